@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PORT ?= 9092
+
+.PHONY: demo test lint broker bench
+
+# The main job on the sample in examples/.
+demo: .venv/installed
+	@mkdir -p out
+	$(BIN)/citestream pipeline --input examples/works.jsonl \
+	  --datacite-records examples/datacite.jsonl \
+	  --output-crossref out/crossref.jsonl --output-datacite out/datacite.jsonl \
+	  --output-arxiv out/arxiv.jsonl --output-crossref-failed out/failed.jsonl
+
+test: .venv/installed-dev lint
+	$(BIN)/pytest
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Single-node Apache Kafka in the foreground. Needs Java 17 and Maven.
+broker:
+	$(PYTHON) deploy/broker/broker.py --port $(PORT)
+
+# For example: make bench ARGS="--snapshot snapshot.tar.gz --peer path/to/binary"
+bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks $(ARGS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	@touch $@ .venv/installed

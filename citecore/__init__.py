@@ -1,0 +1,1 @@
+"""What every part shares: identifiers, records, events, tables, topics."""

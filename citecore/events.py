@@ -1,0 +1,176 @@
+"""The events that pass between stages, and their JSON form on the topics.
+
+`schemas/` publishes the form of those that other programs may consume.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import Annotated, Generic, Literal, TypeVar
+
+import msgspec
+
+from citecore.citations import Citations, Kind, Provenance, Registry, provenance_of
+from citecore.errors import CitestreamError
+
+FORMAT = 1
+"""Version of the event payloads. A consumer stops at one that it does not know."""
+
+Outcome = Literal[
+    "crossref", "datacite", "other-agency", "not-registered", "unknown-prefix", "unverified"
+]
+Doi = Annotated[str, msgspec.Meta(pattern=r"^10[./][^\x00-\x1f]+\Z")]
+
+
+class Version(msgspec.Struct, frozen=True, order=True, gc=False):
+    """Orders the versions of one work: by `indexed` time in milliseconds, then by content."""
+
+    indexed: int
+    digest: str
+
+
+class WorkCitations(msgspec.Struct, gc=False):
+    """The citations that one version of a work adds and retracts."""
+
+    version: Version
+    citations: Citations
+
+
+class Event(msgspec.Struct, tag_field="type", kw_only=True, gc=False):
+    format: int = FORMAT
+
+
+class Registration(Event, tag="registration"):
+    """A registry holds this DOI. Given a bare prefix, it holds DOIs under that prefix."""
+
+    doi: Doi
+    registry: Registry
+
+
+class Verdict(Event, tag="verdict"):
+    """What doi.org said of a DOI in neither index, and when, in seconds since the epoch."""
+
+    doi: Doi
+    outcome: Outcome
+    checked: int
+
+
+class Contributors(Event, tag="contributors"):
+    """The validated ORCID iDs of a work's authors. Replaces any earlier list."""
+
+    doi: Doi
+    orcids: list[str]
+
+
+class Question(Event, tag="question"):
+    """`citing` has a doubtful match with the reading `doi`: answer once that is registered."""
+
+    doi: Doi
+    citing: Doi
+
+
+class Answer(Event, tag="answer"):
+    """The reading `doi`, which `citing` asked about, is registered."""
+
+    doi: Doi
+    citing: Doi
+
+
+class DeadLetter(Event, tag="dead-letter"):
+    """A record that could not be used. `record` is its text, cut at `MAX_DEAD_RECORD` bytes."""
+
+    source: str
+    position: str
+    reason: str
+    record: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.source}, {self.position}: {self.reason}"
+
+
+class CitationEvent(Event, tag="citation", kw_only=True):
+    """One citation on the citations topic. `add` replaces any earlier entry of the same key."""
+
+    op: Literal["add", "retract"]
+    kind: Kind
+    cited: str
+    citing: str
+    provenance: Provenance | None
+    version: Version
+    entry: msgspec.Raw
+
+
+MAX_DEAD_RECORD = 1 << 20
+_NULL = msgspec.Raw(b"null")
+_encoder = msgspec.json.Encoder()
+encode = _encoder.encode
+
+
+def dead_letter(source: str, position: str, reason: str, record: bytes = b"") -> DeadLetter:
+    text = record[:MAX_DEAD_RECORD].decode(errors="backslashreplace")
+    return DeadLetter(source, position, reason, text)
+
+
+def encode_lines(events: Iterable[Event]) -> bytes:
+    return _encoder.encode_lines(events)
+
+
+def citation_events(work: WorkCitations) -> Iterator[tuple[bytes, CitationEvent]]:
+    """Spell out a work's citations, each with its key."""
+    for key, entry in work.citations.items():
+        cited, kind, citing = key.decode().split("\t")
+        event = CitationEvent(
+            op="add" if entry else "retract",
+            kind="doi" if kind == "doi" else "arxiv",
+            cited=cited,
+            citing=citing,
+            provenance=provenance_of(entry) if entry else None,
+            version=work.version,
+            entry=msgspec.Raw(entry) if entry else _NULL,
+        )
+        yield key, event
+
+
+class UnknownFormatError(CitestreamError):
+    """An event was written by a newer release. Skipping it would lose data, so consumers stop."""
+
+
+class _Versioned(msgspec.Struct):
+    format: int = FORMAT
+
+
+E = TypeVar("E", bound=Event)
+
+
+class Reader(Generic[E]):
+    """Decodes events of the given type, or union of types."""
+
+    def __init__(self, event_type: object) -> None:
+        self._decoder: msgspec.json.Decoder[E] = msgspec.json.Decoder(event_type)
+
+    def one(self, data: bytes) -> E:
+        """Raises `ValueError` for a malformed event, `UnknownFormatError` for a newer one."""
+        try:
+            event = self._decoder.decode(data)
+        except msgspec.ValidationError:
+            _require_known(msgspec.json.decode(data, type=_Versioned).format)
+            raise
+        except RecursionError:
+            raise ValueError("nested too deeply") from None
+        if event.format != FORMAT:
+            _require_known(event.format)
+        return event
+
+    def lines(self, data: bytes, source: str, position: str) -> Iterator[E | DeadLetter]:
+        """The events of a JSON Lines message, with a dead letter for each malformed line."""
+        for number, line in enumerate(data.splitlines(), 1):
+            try:
+                yield self.one(line)
+            except ValueError as error:
+                yield dead_letter(source, f"{position}, line {number}", str(error), line)
+
+
+def _require_known(version: int) -> None:
+    if version != FORMAT:
+        raise UnknownFormatError(
+            f"an event has format {version}, and this release reads format {FORMAT}:"
+            " upgrade citestream"
+        )

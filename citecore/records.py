@@ -1,0 +1,242 @@
+"""Crossref and DataCite records, decoded only as far as the processors need them.
+
+Every field is read leniently: a null or wrongly typed one never costs the rest of its record.
+"""
+
+import re
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import Any
+
+import msgspec
+from msgspec import Raw
+
+from citecore import doi as dois
+from citecore.citations import Registry
+
+MAX_RECORD_BYTES = 64 << 20
+TOO_LARGE = "the record is larger than 64 MiB"
+TOO_DEEP = "the record is nested too deeply"
+
+_ABSENT = Raw()
+_MAX_ENVELOPES = 8
+_MAX_MILLISECONDS = 253_402_300_799_000  # the end of the year 9999
+_ESCAPE = re.compile(
+    rb"\\\\|\\ud[89ab]\w\w\\ud[c-f]\w\w|(?P<lone>\\ud[89a-f][0-9a-f]{2})", re.IGNORECASE
+)
+
+
+class Record(msgspec.Struct, gc=False):
+    """One version of one work. The `Raw` fields are JSON, and empty where a field is absent."""
+
+    schema: Registry
+    """Whose metadata format this is."""
+    registry: Registry | None
+    """Who registered the DOI: DataCite mirrors Crossref DOIs, and its drafts are unregistered."""
+    doi: str
+    updated: int
+    """Crossref's `indexed` or DataCite's `updated`, in milliseconds; 0 if unknown."""
+    raw: Raw
+    """The whole record, without any page or array around it."""
+    position: str
+    references: Raw = _ABSENT
+    claims_references: bool = False
+    authors: Raw = _ABSENT
+    """Crossref's `author`, DataCite's `creators`."""
+    others: Raw = _ABSENT
+    """Crossref's `editor`, DataCite's `contributors`."""
+
+
+class BadRecord(msgspec.Struct):
+    position: str
+    reason: str
+    raw: bytes = b""
+
+
+class _Object(msgspec.Struct, gc=False):
+    """Any JSON object of an input: a work, a DataCite record, or an envelope around them."""
+
+    DOI: Any = None
+    indexed: Any = None
+    reference: Raw = _ABSENT
+    reference_count: Any = msgspec.field(default=None, name="reference-count")
+    references_count: Any = msgspec.field(default=None, name="references-count")
+    author: Raw = _ABSENT
+    editor: Raw = _ABSENT
+
+    id: Any = None
+    doi: Any = None
+    state: Any = None
+    updated: Any = None
+    agency: Any = None
+    client_id: Any = None
+    creators: Raw = _ABSENT
+    contributors: Raw = _ABSENT
+    attributes: Raw = _ABSENT
+    relationships: Any = None
+
+    items: list[Raw] | dict[str, Any] | str | float | bool | None = None
+    message: Raw = _ABSENT
+    data: Raw = _ABSENT
+
+
+_decode_object = msgspec.json.Decoder(_Object).decode
+_decode_any = msgspec.json.Decoder(_Object | list[Raw]).decode
+
+
+class MalformedError(ValueError):
+    """The text is not one JSON object or array."""
+
+
+def decode(data: bytes | Raw, position: str = "") -> Iterator[Record | BadRecord]:
+    """The records in one JSON value: a record, an array of them, or a page of an API or dump.
+
+    Raises `MalformedError`, before yielding anything, if `data` itself cannot be parsed.
+    """
+    return _records(_parse(data), Raw(data), position, _MAX_ENVELOPES)
+
+
+def decode_lines(data: bytes, first_line: int = 1) -> Iterator[Record | BadRecord]:
+    """The records in JSON Lines text. Blank lines are passed over."""
+    for number, line in enumerate(data.split(b"\n"), first_line):
+        if line and not line.isspace():
+            text = line.removeprefix(b"\xef\xbb\xbf")  # concatenated files keep their BOMs
+            yield from _nested(Raw(text), f"line {number}", _MAX_ENVELOPES)
+
+
+def decode_leniently(data: bytes, position: str) -> Iterator[Record | BadRecord]:
+    """As `decode`, but malformed JSON is a bad record."""
+    return _nested(Raw(data), position, _MAX_ENVELOPES)
+
+
+def without_lone_surrogates(data: bytes) -> bytes:
+    """Replace each escape that is half of a surrogate pair, which JSON parsers refuse."""
+    return _ESCAPE.sub(lambda found: rb"\ufffd" if found["lone"] else found[0], data)
+
+
+def milliseconds(time: object) -> int:
+    """Read an ISO time, a timestamp or a Crossref date object; 0 if it is none of them."""
+    try:
+        match time:
+            case bool():
+                return 0
+            case int() | float():
+                return int(time) if 0 < time < _MAX_MILLISECONDS else 0
+            case {"$numberLong": str(digits)} | str(digits) if digits.isdigit():
+                return milliseconds(int(digits))
+            case str():
+                moment = datetime.fromisoformat(time)
+                return round(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() * 1000)
+            case dict():
+                found = milliseconds(time.get("timestamp")) or milliseconds(time.get("date-time"))
+                return found or milliseconds(time.get("date-parts"))
+            case [list(parts)]:
+                year, month, day = [*parts, 1, 1][:3]
+                return int(datetime(year, month, day, tzinfo=UTC).timestamp() * 1000)
+    except (ValueError, TypeError, OverflowError):
+        pass
+    return 0
+
+
+def _parse(data: bytes | Raw) -> _Object | list[Raw]:
+    try:
+        try:
+            parsed: _Object | list[Raw] = _decode_any(data)
+        except msgspec.DecodeError:
+            parsed = _decode_any(without_lone_surrogates(bytes(data)))
+    except RecursionError:
+        raise MalformedError(TOO_DEEP) from None
+    except UnicodeDecodeError:
+        raise MalformedError("the text is not UTF-8") from None
+    except msgspec.ValidationError as error:
+        raise MalformedError(f"not a record: {error}") from None
+    except msgspec.DecodeError as error:
+        raise MalformedError(f"invalid JSON: {error}") from None
+    return parsed
+
+
+def _nested(raw: Raw, position: str, depth: int) -> Iterator[Record | BadRecord]:
+    try:
+        if depth == 0:
+            raise MalformedError(TOO_DEEP)
+        return _records(_parse(raw), raw, position, depth)
+    except MalformedError as error:
+        return iter([BadRecord(position, str(error), bytes(raw))])
+
+
+def _records(
+    parsed: _Object | list[Raw], raw: Raw, position: str, depth: int
+) -> Iterator[Record | BadRecord]:
+    if isinstance(parsed, list):
+        for number, item in enumerate(parsed, 1):
+            yield from _nested(item, f"{position}, item {number}".lstrip(", "), depth - 1)
+    elif parsed.DOI is None and isinstance(parsed.items, list):
+        yield from _records(parsed.items, raw, position, depth)
+    elif parsed.DOI is parsed.doi is parsed.id is None and (inner := parsed.message or parsed.data):
+        yield from _nested(inner, position, depth - 1)
+    else:
+        position = position or "item 1"
+        try:
+            if len(raw) > MAX_RECORD_BYTES:
+                raise MalformedError(TOO_LARGE)
+            is_datacite = parsed.DOI is None and (parsed.doi or parsed.id or parsed.attributes)
+            yield (_datacite if is_datacite else _crossref)(parsed, raw, position)
+        except ValueError as error:
+            yield BadRecord(position, str(error), bytes(raw))
+
+
+def _crossref(work: _Object, raw: Raw, position: str) -> Record:
+    return Record(
+        "crossref",
+        "crossref",
+        _own_doi(work.DOI),
+        milliseconds(work.indexed),
+        raw,
+        position,
+        work.reference,
+        _is_positive(work.reference_count) or _is_positive(work.references_count),
+        work.author,
+        work.editor,
+    )
+
+
+def _datacite(outer: _Object, raw: Raw, position: str) -> Record:
+    wrapped = bytes(memoryview(outer.attributes)[:1]) == b"{"
+    fields = _decode_object(outer.attributes) if wrapped else outer
+    client = fields.client_id
+    match outer.relationships:
+        case {"client": {"data": {"id": related}}}:
+            client = related
+    names = (fields.doi, outer.doi, outer.id)
+    return Record(
+        "datacite",
+        datacite_registry(fields.state, client, fields.agency),
+        _own_doi(next((name for name in names if name and isinstance(name, str)), None)),
+        milliseconds(fields.updated),
+        raw,
+        position,
+        authors=fields.creators,
+        others=fields.contributors,
+    )
+
+
+def datacite_registry(state: object, client: object, agency: object = None) -> Registry | None:
+    if str(client).lower() == "crossref.citations" or str(agency).lower() == "crossref":
+        return "crossref"
+    return None if str(state).lower() == "draft" else "datacite"
+
+
+def _own_doi(written: object) -> str:
+    if not written:
+        raise MalformedError("the record has no DOI")
+    if isinstance(written, list) and len(written) == 1:
+        written = written[0]
+    if isinstance(written, str) and (doi := dois.normalise(written)):
+        return doi
+    raise MalformedError(f"the record's DOI is not a DOI: {str(written)[:100]!r}")
+
+
+def _is_positive(count: object) -> bool:
+    if isinstance(count, str):
+        return count.isdigit() and bool(count.strip("0"))
+    return isinstance(count, int | float) and count > 0

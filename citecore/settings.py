@@ -1,0 +1,54 @@
+"""Settings that more than one part reads. Light to import: the command line shows the defaults."""
+
+from dataclasses import dataclass, replace
+from urllib.parse import urlsplit
+
+from citecore.errors import SettingsError
+
+BATCH_SIZE = 500_000
+"""Citations that the embedded runner holds between commits: about 300 MB."""
+
+
+@dataclass(frozen=True)
+class HttpFallback:
+    """How to ask doi.org about cited DOIs that are in neither index."""
+
+    registries: frozenset[str]
+    """`crossref`, `datacite` or both: a DOI that doi.org places in one of these is valid."""
+    url: str = "https://doi.org"
+    concurrency: int = 50
+    timeout: float = 5.0
+    rate: float = 50.0
+    """Requests a second."""
+    negative_days: float = 30.0
+    """How long "does not exist" is believed: DOIs are often cited before they are registered."""
+
+    def __post_init__(self) -> None:
+        if unknown := self.registries - {"crossref", "datacite"}:
+            raise SettingsError(
+                f"--http-fallback takes crossref and datacite, not {min(unknown)!r}"
+            )
+        require_http_url("--resolver-url", self.url)
+
+    def for_sources(self, sources: str) -> "HttpFallback | None":
+        """These settings for the comma-separated `--source` names; None if there are none."""
+        names = sources.lower().replace("all", "crossref,datacite").replace("arxiv", "datacite")
+        registries = frozenset(names.replace(",", " ").split())
+        return replace(self, registries=registries) if registries else None
+
+
+@dataclass(frozen=True)
+class FeedSettings:
+    rotate_bytes: int = 256 << 20
+    keep: int = 0
+    """How many rotated files of each view to keep; 0 keeps all."""
+
+
+def require_http_url(flag: str, url: str) -> None:
+    try:
+        parts = urlsplit(url)
+        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        usable = False
+    if not usable:
+        raise SettingsError(f"{flag} must be an http or https address, not {url!r}")

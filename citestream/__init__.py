@@ -1,0 +1,60 @@
+"""A live, provenance-tagged "cited by" index over Crossref.
+
+The names in `__all__` are the public API. Each loads at its first use, so that the command line
+starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from citecore.errors import (
+        BrokerError,
+        CitestreamError,
+        InputError,
+        ServiceError,
+        SettingsError,
+        StateError,
+    )
+    from citecore.ref import CanonicalRef, Ref, RefParseError
+    from citecore.settings import HttpFallback
+    from citestream.pipeline import run_pipeline
+    from citestream.summary import Summary
+    from processors.mining.references import Match, extract_matches
+    from sinks.outputs import Outputs
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BrokerError",
+    "CanonicalRef",
+    "CitestreamError",
+    "HttpFallback",
+    "InputError",
+    "Match",
+    "Outputs",
+    "Ref",
+    "RefParseError",
+    "ServiceError",
+    "SettingsError",
+    "StateError",
+    "Summary",
+    "extract_matches",
+    "run_pipeline",
+]
+
+_HOMES = {
+    "citecore.ref": ("CanonicalRef", "Ref", "RefParseError"),
+    "citecore.settings": ("HttpFallback",),
+    "citestream.pipeline": ("run_pipeline",),
+    "citestream.summary": ("Summary",),
+    "processors.mining.references": ("Match", "extract_matches"),
+    "sinks.outputs": ("Outputs",),
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module 'citestream' has no attribute {name!r}")
+    home = next((module for module, names in _HOMES.items() if name in names), "citecore.errors")
+    return getattr(import_module(home), name)

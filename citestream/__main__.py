@@ -1,0 +1,3 @@
+from citestream.cli import main
+
+main(prog_name="citestream")

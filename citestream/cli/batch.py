@@ -1,0 +1,193 @@
+"""Commands that read files, do their work and end."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from citecore.errors import SettingsError
+from citecore.settings import HttpFallback
+from citestream.cli import options
+from citestream.cli.options import PATH, SOURCE, option
+from sinks.outputs import Outputs, Source
+
+_datacite_records = option(
+    "--datacite-records",
+    type=click.Path(),
+    multiple=True,
+    metavar="INPUT",
+    help="DataCite records or CSV lists.",
+)
+_load_crossref = option(
+    "--load-crossref-index", type=PATH, metavar="FILE", help="Add a saved index of Crossref DOIs."
+)
+_load_datacite = option(
+    "--load-datacite-index", type=PATH, metavar="FILE", help="Add a saved index of DataCite DOIs."
+)
+_dead_letters = option(
+    "--dead-letters",
+    type=PATH,
+    metavar="FILE",
+    help="Where bad records go.  [default: in the state, or else beside the first output]",
+)
+
+
+@click.command()
+@option(
+    "-i",
+    "--input",
+    "inputs",
+    type=click.Path(),
+    multiple=True,
+    required=True,
+    metavar="INPUT",
+    help="Crossref works: an archive, file, folder or glob, or - for stdin. May be repeated.",
+)
+@_datacite_records
+@_load_crossref
+@_load_datacite
+@options.output_options
+@option("--state", type=PATH, metavar="DIR", help="Keep the index here, for later updates.")
+@options.feed_options
+@options.repair_option
+@options.fallback_options
+@options.strict_option
+@_dead_letters
+@options.workers_option
+@options.batch_size_option
+@options.temp_dir_option
+@option("--keep-intermediates", is_flag=True, help="Do not delete the temporary state.")
+@options.logging_options
+def pipeline(
+    inputs: tuple[str, ...],
+    datacite_records: tuple[str, ...],
+    load_crossref_index: Path | None,
+    load_datacite_index: Path | None,
+    outputs: Outputs,
+    **settings: Any,
+) -> None:
+    """Turn a Crossref snapshot into citation files."""
+    from citestream.loading import Sources
+    from citestream.pipeline import Job
+
+    outputs.check(complete=True)
+    sources = Sources(
+        works=inputs,
+        datacite_records=datacite_records,
+        crossref_index=load_crossref_index,
+        datacite_index=load_datacite_index,
+    )
+    job = Job(**settings)
+    job.check(sources, outputs)
+    click.echo(job.run(sources, outputs))
+
+
+@click.command()
+@click.argument(
+    "inputs", nargs=-1, type=click.Path(), metavar="INPUT...", envvar="CITESTREAM_INPUT"
+)
+@_load_crossref
+@_load_datacite
+@option("--state", type=PATH, metavar="DIR", help="The embedded state to add to.")
+@options.feed_options
+@options.repair_option
+@options.fallback_options
+@options.strict_option
+@_dead_letters
+@options.workers_option
+@options.batch_size_option
+@options.logging_options
+def replay(
+    inputs: tuple[str, ...],
+    load_crossref_index: Path | None,
+    load_datacite_index: Path | None,
+    **settings: Any,
+) -> None:
+    """Add Crossref or DataCite files to a state or to Kafka.
+
+    An INPUT is an archive, file, folder or glob, or - for stdin. Newer versions of a work replace
+    older ones, in whatever order they come. An interrupted replay resumes.
+    """
+    from citestream.loading import Sources
+    from citestream.pipeline import Job
+
+    job = Job(**settings)
+    if not (inputs or load_crossref_index or load_datacite_index):
+        raise SettingsError("name at least one INPUT")
+    sources = Sources(
+        either=inputs, crossref_index=load_crossref_index, datacite_index=load_datacite_index
+    )
+    if not job.state:
+        raise SettingsError("give --state")
+    click.echo(job.run(sources, None))
+
+
+@click.command()
+@options.states_option
+@options.output_options
+@options.workers_option
+@options.temp_dir_option
+@options.logging_options
+def export(
+    states: tuple[Path, ...], outputs: Outputs, workers: int | None, temp_dir: Path | None
+) -> None:
+    """Write the citation files of a state."""
+    from citecore.workers import Pool
+    from citestream.summary import Summary, with_export
+    from sinks.export import export
+    from sinks.view import locate
+
+    outputs.check()
+    with Pool(workers) as pool:
+        overview = export(locate(states), outputs, pool, temp_dir)
+    click.echo(with_export(Summary(), overview, outputs))
+
+
+@click.command()
+@option("-i", "--input", "citations", required=True, metavar="FILE", help="A citations file.")
+@option("--source", type=SOURCE, required=True, help="Whose works count as valid targets.")
+@_datacite_records
+@option("--crossref-index", type=PATH, metavar="FILE", help="A saved index of Crossref DOIs.")
+@option("--datacite-index", type=PATH, metavar="FILE", help="A saved index of DataCite DOIs.")
+@option(
+    "--output-valid", type=PATH, required=True, metavar="FILE", help="With _asserted and _mined."
+)
+@option(
+    "--output-failed", type=PATH, required=True, metavar="FILE", help="With _asserted and _mined."
+)
+@option("--http-fallback", is_flag=True, help="Ask doi.org about DOIs that are in no index.")
+@options.resolver_options
+@options.temp_dir_option
+@options.logging_options
+def validate(
+    citations: str,
+    source: Source,
+    datacite_records: tuple[str, ...],
+    crossref_index: Path | None,
+    datacite_index: Path | None,
+    output_valid: Path,
+    output_failed: Path,
+    http_fallback: bool,
+    resolver: HttpFallback,
+    temp_dir: Path | None,
+) -> None:
+    """Split an existing citations file into valid and failed."""
+    from citestream.loading import Sources
+    from citestream.pipeline import Job
+    from citestream.validation import validate_file
+    from producers.inputs import Input
+
+    crossref, datacite = "--crossref-index", "--datacite-records"
+    given = {crossref: crossref_index, datacite: datacite_records or datacite_index}
+    needed = {"all": [crossref, datacite], "crossref": [crossref]}.get(source, [datacite])
+    if not (http_fallback or any(given[flag] for flag in needed)):
+        raise SettingsError(f"--source {source} needs {', '.join(needed)} or --http-fallback")
+    indexes = Sources(
+        datacite_records=datacite_records,
+        crossref_index=crossref_index,
+        datacite_index=datacite_index,
+    )
+    job = Job(
+        http_fallback=resolver.for_sources(source) if http_fallback else None, temp_dir=temp_dir
+    )
+    click.echo(validate_file(Input(citations), indexes, source, output_valid, output_failed, job))

@@ -1,0 +1,180 @@
+"""The embedded runner: every stage over one RocksDB, in one process, with no broker.
+
+Workers extract. This process passes each batch through the stages until no event is left, and
+commits all tables and bookmarks at once, so a kill loses only work that the next run repeats.
+"""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from functools import partial
+from itertools import groupby, islice
+from pathlib import Path
+from typing import Self
+
+import msgspec
+from xxhash import xxh3_64
+
+from citecore.citations import Citations, Kind
+from citecore.clock import Clock
+from citecore.events import DeadLetter, Registration, Verdict, WorkCitations, encode
+from citecore.registry import REGISTRY_OF_ROW, register
+from citecore.settings import BATCH_SIZE, FeedSettings, HttpFallback
+from citecore.state import StateWriter
+from processors import citing, extract, validate
+from producers import chunks
+from producers.destination import Prepared, Tally
+from sinks.feed import Feed
+from sinks.store import CitationStore, partition_path
+from sinks.view import Partitions, View
+
+log = logging.getLogger(__name__)
+
+BOOKMARK = b"bookmark "
+_BYTES_A_CITATION = 512
+_DOIS_A_ROUND = 1000
+
+_decode_batch = msgspec.msgpack.Decoder(citing.Extracted).decode
+
+
+def _prepare(repair: bool, chunk: chunks.Chunk) -> Prepared:
+    tally = Tally()
+    batch = citing.extract(tally.counting(chunks.decode(chunk)), repair)
+    dead_letters, batch.dead_letters = batch.dead_letters, []
+    return Prepared(tally, dead_letters, msgspec.msgpack.encode(batch))
+
+
+class EmbeddedIndex:
+    """A `Destination` that is a state directory, of which it is the one writer."""
+
+    def __init__(
+        self,
+        directory: Path,
+        *,
+        repair: bool = True,
+        feed: FeedSettings | None = None,
+        batch_size: int = BATCH_SIZE,
+        clock: Clock | None = None,
+    ) -> None:
+        """Without a feed, about `batch_size` citations are held in memory between commits."""
+        self.prepare: Callable[[chunks.Chunk], Prepared] = partial(_prepare, repair)
+        self.variant = ""
+        self.partitions = Partitions({0: partition_path(directory, 0)}, 1)
+        self._batch_size, self._clock = batch_size, clock or Clock()
+        self._held_bytes = 0
+        with ExitStack() as stack:
+            stack.enter_context(StateWriter(directory, "embedded", partitions=1, repair=repair))
+            self._feed = stack.enter_context(closing(Feed(directory, feed))) if feed else None
+            tables = ("works", "waiting", "dead-letters")
+            self._store = CitationStore(self.partitions.paths[0], self._feed, tables)
+            self._database = stack.enter_context(self._store.database)
+            self._resources = stack.pop_all()
+        self._works, self._waiting, self._dead_letters = map(self._database.table, tables)
+
+    def deliver(self, prepared: Prepared) -> None:
+        self._commit_if_due()
+        batch = _decode_batch(prepared.payload)
+        changes = extract.Changes(registrations=batch.registrations)
+        extract.update(self._works, batch.works, changes)
+        self._settle(changes)
+        self._keep(prepared.dead_letters)
+        self._held_bytes += len(prepared.payload)
+
+    def register(self, events: Sequence[Registration | Verdict | DeadLetter]) -> None:
+        self._commit_if_due()
+        self._keep([event for event in events if isinstance(event, DeadLetter)])
+        self._settle(extract.Changes(), [e for e in events if not isinstance(e, DeadLetter)])
+
+    def bookmark(self, name: str) -> bytes | None:
+        return self._database.meta.get(BOOKMARK + name.encode())
+
+    def mark(self, name: str, value: bytes | None) -> None:
+        self._database.meta.changes[BOOKMARK + name.encode()] = value
+
+    def commit(self) -> None:
+        self._store.commit()
+        self._held_bytes = 0
+
+    def flush(self) -> None:
+        """Commit, and leave the state in the form that readers open fastest."""
+        self.commit()
+        self._database.flush()
+
+    def ask_resolver(self, fallback: HttpFallback, kinds: Sequence[Kind]) -> None:
+        """Ask doi.org about each cited DOI that has neither a registry nor a current verdict."""
+        self.flush()
+        with View(self.partitions) as view:
+            keys = (
+                key.decode().split("\t")
+                for key, row, _ in view.pieces()
+                if row not in REGISTRY_OF_ROW
+            )
+            cited = groupby(doi for doi, kind, _ in keys if kind in kinds)
+            self.ask_resolver_about(fallback, (doi for doi, _ in cited))
+
+    def ask_resolver_about(self, fallback: HttpFallback, dois: Iterator[str]) -> None:
+        from processors.resolver import Resolver, is_due
+
+        prefixes = {key.decode() for key, _ in self._database.scan("prefixes")}
+        now, asked = self._clock.now(), 0
+        due = (
+            doi for doi in dois if is_due(doi, self._store.index.get(doi.encode()), fallback, now)
+        )
+        with Resolver(fallback, self._clock) as resolver:
+            while not self._clock.stopped and (batch := list(islice(due, _DOIS_A_ROUND))):
+                self.register(resolver.check(batch, prefixes))
+                self.commit()
+                asked += len(batch)
+                log.info("Asked the resolver about %d DOIs", asked)
+
+    def dead_letters(self) -> Iterator[bytes]:
+        """The committed ones, as JSON."""
+        return (letter for _, letter in self._database.scan("dead-letters"))
+
+    def forget_dead_letters(self, letters: Sequence[DeadLetter]) -> None:
+        self._dead_letters.changes.update(dict.fromkeys(map(_dead_letter_key, letters)))
+
+    def _settle(
+        self, changes: extract.Changes, more: Sequence[Registration | Verdict] = ()
+    ) -> None:
+        """Run the stages that follow extraction. Answers raise no questions, so once is enough."""
+        index = self._store.index
+        news = register(index, [*changes.registrations, *more])
+        answers = validate.announce(self._waiting, news)
+        answers += validate.ask(index, self._waiting, changes.questions)
+        extract.hear(self._works, answers, changes)
+        self._store.apply(news, _merged(changes.first), _merged(changes.revised), self._clock.iso())
+
+    def _keep(self, letters: Sequence[DeadLetter]) -> None:
+        for letter in letters:
+            self._dead_letters.put(_dead_letter_key(letter), encode(letter))
+            self._held_bytes += len(letter.record) + _BYTES_A_CITATION
+
+    def _commit_if_due(self) -> None:
+        """Before a batch rather than after it, so that the batch before has its bookmark."""
+        held = max(self._store.uncommitted, self._held_bytes // _BYTES_A_CITATION)
+        if held >= (1 if self._feed else self._batch_size):
+            self.commit()
+
+    def close(self) -> None:
+        """What has not been committed is dropped."""
+        self._resources.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _merged(works: Sequence[WorkCitations]) -> Citations:
+    merged: Citations = {}
+    for work in works:
+        merged.update(work.citations)
+    return merged
+
+
+def _dead_letter_key(letter: DeadLetter) -> bytes:
+    """Reading the same bad record again does not make a second letter."""
+    digest = xxh3_64(letter.record.encode()).hexdigest()
+    return f"{letter.source}\t{letter.position:>24}\t{digest}".encode()

@@ -1,0 +1,77 @@
+"""What a run read and wrote, for programs and for people."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from sinks.outputs import Outputs, view_path
+from sinks.overview import Overview
+
+_PROVENANCES = ("publisher", "crossref", "mined")
+_LABELS = {
+    "crossref": "valid, Crossref",
+    "datacite": "valid, DataCite",
+    "failed": "failed",
+    "arxiv": "valid, arXiv ids",
+    "arxiv-failed": "failed, arXiv ids",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """Counts of cited works and citations are by group.
+
+    The groups are `crossref`, `datacite` and `failed` for DOIs, and `arxiv` and `arxiv-failed` for
+    arXiv ids. A group with nothing in it is absent.
+    """
+
+    works: int = 0
+    """Crossref records read, counting every version."""
+    datacite_records: int = 0
+    dead_letters: int = 0
+    dead_letter_file: Path | None = None
+    cited_works: dict[str, int] = field(default_factory=dict)
+    citations: dict[str, dict[str, int]] = field(default_factory=dict)
+    """By group, then by provenance."""
+    files: tuple[Path, ...] = ()
+
+    def __str__(self) -> str:
+        return "\n".join([*self._reading(), *self._table(), *self._writing()]).strip("\n")
+
+    def _reading(self) -> Iterator[str]:
+        if self.works or self.datacite_records or self.dead_letters:
+            where = f" (in {self.dead_letter_file})" if self.dead_letter_file else ""
+            yield (
+                f"Read {self.works:,} works and {self.datacite_records:,} DataCite records;"
+                f" dead letters: {self.dead_letters:,}{where}"
+            )
+
+    def _table(self) -> Iterator[str]:
+        if not self.cited_works:
+            return
+        yield ""
+        yield " " * 17 + "".join(f"{h:>14}" for h in ("cited works", "citations", *_PROVENANCES))
+        for group, label in _LABELS.items():
+            if group in self.cited_works:
+                counts = [self.citations[group][provenance] for provenance in _PROVENANCES]
+                cells = (self.cited_works[group], sum(counts), *counts)
+                yield f"{label:17}" + "".join(f"{cell:>14,}" for cell in cells)
+
+    def _writing(self) -> Iterator[str]:
+        if not self.files:
+            return
+        yield f"\nWrote {len(self.files)} files:"
+        splits = {view_path(path, view) for path in self.files for view in ("_asserted", "_mined")}
+        for path in self.files:
+            if path not in splits:
+                is_split = view_path(path, "_mined") in self.files
+                yield f"  {path}" + (" (with _asserted and _mined)" if is_split else "")
+
+
+def with_export(summary: Summary, overview: Overview, outputs: Outputs) -> Summary:
+    citations = {
+        group: {provenance: overview.citations[group, provenance] for provenance in _PROVENANCES}
+        for group in overview.works
+    }
+    files = tuple(outputs.paths())
+    return replace(summary, cited_works=dict(overview.works), citations=citations, files=files)

@@ -1,0 +1,1 @@
+"""Records in, events out: extraction, validation, contributors, and their Faust agents."""

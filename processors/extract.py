@@ -1,0 +1,102 @@
+"""The extract stage: keeps the newest version of each work, and says what each one changes.
+
+Its table is partitioned by citing DOI. A row holds the work's version, the keys of its citations,
+and its doubtful matches with the readings that are known to be registered.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import msgspec
+
+from citecore.citations import Citations
+from citecore.events import Answer, Question, Registration, Version, WorkCitations
+from citecore.tables import Table
+from processors.citing import CitingWork, Mention, settle
+
+
+class _Row(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
+    indexed: int
+    digest: str
+    sure_keys: list[bytes]
+    open_mentions: list[Mention] = []
+    registered: list[str] = []
+
+    def open_citations(self, citing: str) -> Citations:
+        return (
+            settle(citing, self.open_mentions, set(self.registered)) if self.open_mentions else {}
+        )
+
+
+_decode_row = msgspec.msgpack.Decoder(_Row).decode
+_encode_row = msgspec.msgpack.Encoder().encode
+
+
+@dataclass
+class Changes:
+    """Events to pass on, `first` before `revised`."""
+
+    first: list[WorkCitations] = field(default_factory=list)
+    """Of works that the table did not know, so that nothing is replaced."""
+    revised: list[WorkCitations] = field(default_factory=list)
+    registrations: list[Registration] = field(default_factory=list)
+    questions: list[Question] = field(default_factory=list)
+
+
+def update(table: Table, works: Sequence[CitingWork], changes: Changes) -> None:
+    """Take in versions of works, one after the other.
+
+    Two versions of a work are never merged: a retry with other batch bounds would miss a
+    retraction.
+    """
+    keys = [work.doi.encode() for work in works]
+    stored = dict(zip(keys, table.get_many(keys), strict=True))
+    for key, work in zip(keys, works, strict=True):
+        version = work.version
+        new = _Row(version.indexed, version.digest, list(work.citations), work.open_mentions)
+        if (encoded := stored[key]) is None:
+            changes.registrations.append(Registration(work.doi, "crossref"))
+            if citations := work.citations | new.open_citations(work.doi):
+                changes.first.append(WorkCitations(version, citations))
+            asked: set[str] = set()
+        else:
+            old = _decode_row(encoded)
+            if version <= Version(old.indexed, old.digest):
+                continue
+            asked = _doubtful_readings(old.open_mentions)
+            new.registered = sorted(_doubtful_readings(new.open_mentions) & set(old.registered))
+            if version.digest != old.digest:
+                retracted = dict.fromkeys([*old.sure_keys, *old.open_citations(work.doi)])
+                citations = retracted | work.citations | new.open_citations(work.doi)
+                changes.revised.append(WorkCitations(version, citations))
+        if new.open_mentions:
+            unasked = sorted(_doubtful_readings(new.open_mentions) - asked)
+            changes.questions += (Question(doi, work.doi) for doi in unasked)
+        stored[key] = table.changes[key] = _encode_row(new)
+
+
+def hear(table: Table, answers: Iterable[Answer], changes: Changes) -> None:
+    """Move the citations for which a better reading has turned out to be registered."""
+    heard: dict[str, set[str]] = {}
+    for answer in answers:
+        heard.setdefault(answer.citing, set()).add(answer.doi)
+    rows = table.get_many([citing.encode() for citing in heard])
+    for (citing, registered), encoded in zip(heard.items(), rows, strict=True):
+        if encoded is None:
+            continue
+        row = _decode_row(encoded)
+        # An answer can outlive the version that asked.
+        news = registered & _doubtful_readings(row.open_mentions) - set(row.registered)
+        if not news:
+            continue
+        before = row.open_citations(citing)
+        row.registered = sorted([*row.registered, *news])
+        after = row.open_citations(citing)
+        moved = {key: after.get(key) for key in before | after if before.get(key) != after.get(key)}
+        if moved:
+            changes.revised.append(WorkCitations(Version(row.indexed, row.digest), moved))
+        table.put(citing.encode(), _encode_row(row))
+
+
+def _doubtful_readings(mentions: list[Mention]) -> set[str]:
+    return {r.doi for m in mentions if m.candidate.is_doubtful for r in m.candidate.readings}

@@ -1,0 +1,1 @@
+"""Finding DOIs and arXiv ids in references. Pure functions, linear in the text."""

@@ -1,0 +1,86 @@
+"""Finding arXiv ids in text.
+
+Nearly every well-formed id exists, so no index could catch a false one. An id therefore needs
+evidence: a label, an archive's name, a category after it, or arXiv named in the same reference.
+"""
+
+import re
+from collections.abc import Iterator
+
+from citecore import arxiv
+from citecore.citations import Provenance
+from processors.mining import dois
+from processors.mining.candidates import Candidate, Reading
+from processors.mining.repairs import INVISIBLE
+
+_DASH = "[-\u2010-\u2015\u2212]"
+_ARCHIVE = arxiv.ARCHIVES.replace("-", _DASH)
+_CLASS = rf"(?:\.\s?[a-z]{{2,8}}(?:{_DASH}[a-z]{{2,4}})?)?"
+_CATEGORY = rf"(?:{_ARCHIVE}|stat|econ|eess|q{_DASH}fin){_CLASS}"
+_GAP = rf"[\s{INVISIBLE}]"
+
+_MODERN = re.compile(
+    rf"(?<![0-9])(?P<month>[0-9]{{4}})\.{_GAP}?(?P<number>[0-9]{{4,5}})(?![0-9])(?:v[0-9]{{1,3}})?",
+    re.IGNORECASE,
+)
+_OLD_NUMBER = re.compile(rf"(?:/|%2f){_GAP}?([0-9]{{7}})(?![0-9])(?:v[0-9]{{1,3}})?", re.IGNORECASE)
+_OLD_HEAD = re.compile(rf"(?<![a-z])(?P<archive>{_ARCHIVE}){_CLASS}{_GAP}?\Z", re.IGNORECASE)
+_LABEL = re.compile(
+    r"(?:(?:arxiv|\bcorr\b)(?!.*arxiv)|(?<![\w/])abs(?=/)|lanl\.gov)"
+    rf"(?:[\s{INVISIBLE}:.,;/=\[\]()\uff1a-]|%2f|%3a|org|abs|pdf|html|ps|e-?prints?|preprints?"
+    rf"|id|no|vol|{_CATEGORY}){{0,12}}\Z",
+    re.IGNORECASE,
+)
+_CATEGORY_AFTER = re.compile(rf"\s?\[{_CATEGORY}\]", re.IGNORECASE)
+_NAMES_ARXIV = re.compile(r"(?i:(?<![a-z])arxiv)|\bCoRR\b")
+_DIGITS = re.compile(r"[0-9]{4}(?:\.|[0-9]{3})")
+
+
+def names_arxiv(text: str) -> bool:
+    return ("xiv" in text.lower() or "CoRR" in text) and _NAMES_ARXIV.search(text) is not None
+
+
+def in_text(text: str, provenance: Provenance, arxiv_is_named: bool) -> Iterator[Candidate]:
+    """The ids in one field. `arxiv_is_named` says whether any field of the reference does so."""
+    if not _DIGITS.search(text):
+        return
+    found = sorted([*_modern(text, arxiv_is_named), *_old(text)])
+    if not found:
+        return
+    foreign = iter(s for s in dois.spans(text) if not text.startswith("48550", s.start + 3))
+    span = next(foreign, None)
+    for start, end, id_, repair in found:
+        while span and span.end <= start:
+            span = next(foreign, None)
+        if not (span and span.suffix <= start and text[start : start + 6].lower() != "arxiv:"):
+            reading = Reading(arxiv.DOI_PREFIX + id_, text[start:end], repair)
+            yield Candidate("arxiv", provenance, [reading], reading)
+
+
+def _modern(text: str, arxiv_is_named: bool) -> Iterator[tuple[int, int, str, str | None]]:
+    for found in _MODERN.finditer(text):
+        if not (id_ := arxiv.modern_id(found["month"], found["number"])):
+            continue
+        padded = not id_.endswith(f".{found['number']}")
+        if label := _label_before(text, found.start()):
+            yield label.start(), found.end(), id_, "arxiv-padding" if padded else None
+        elif (
+            (arxiv_is_named or _CATEGORY_AFTER.match(text, found.end()))
+            and found[0].startswith(id_)
+            and text[found.start() - 1 : found.start()] in ("", *" \n:([,")
+            and not re.match(r"[-./]?\w", text[found.end() : found.end() + 2])
+        ):
+            yield found.start(), found.end(), id_, None
+
+
+def _old(text: str) -> Iterator[tuple[int, int, str, str | None]]:
+    for found in _OLD_NUMBER.finditer(text):
+        head = _OLD_HEAD.search(text, max(found.start() - 24, 0), found.start())
+        if head and (id_ := arxiv.old_id(re.sub(_DASH, "-", head["archive"]), found[1])):
+            label = _label_before(text, head.start())
+            if label or text[head.start() - 1 : head.start()] != "/":  # else another site's path
+                yield (label or head).start(), found.end(), id_, None
+
+
+def _label_before(text: str, position: int) -> re.Match[str] | None:
+    return _LABEL.search(text, max(position - 48, 0), position)

@@ -1,0 +1,112 @@
+"""The matches of one reference: which fields count, with what provenance, and only once each."""
+
+from collections.abc import Container, Iterator, Mapping
+from dataclasses import dataclass
+
+from citecore import arxiv
+from citecore.citations import RANK, Kind, Provenance
+from processors.mining import arxiv_ids, dois
+from processors.mining.candidates import Candidate, Reading
+
+
+@dataclass(frozen=True, slots=True)
+class Match:
+    """A work that a reference cites."""
+
+    kind: Kind
+    id: str
+    """A folded DOI, or an arXiv id without its version."""
+    raw_match: str
+    provenance: Provenance
+    repair: str | None = None
+    """The rule that led from `raw_match` to `id`, if it took one."""
+
+
+def extract_matches(
+    reference: Mapping[str, object], *, registered: Container[str] = (), repair: bool = True
+) -> list[Match]:
+    """The DOIs and arXiv ids in one item of a Crossref work's `reference` list.
+
+    A doubtful match takes its first reading that is in `registered` (folded DOIs), and otherwise
+    its most likely one. An arXiv DOI gives two matches, one of each kind.
+    """
+    return [
+        Match(
+            found.kind,
+            reading.doi.removeprefix(arxiv.DOI_PREFIX) if found.kind == "arxiv" else reading.doi,
+            reading.raw_match,
+            found.provenance,
+            reading.repair,
+        )
+        for found, reading in resolve(candidates(reference, repair), registered)
+    ]
+
+
+def asserted_by(reference: Mapping[str, object]) -> Provenance:
+    """The provenance of the reference's `DOI` field."""
+    asserter = reference.get("doi-asserted-by")
+    return (
+        "publisher"
+        if asserter == "publisher"
+        else "crossref"
+        if asserter == "crossref"
+        else "mined"
+    )
+
+
+def may_cite(text: str) -> bool:
+    """A quick test that every text with a DOI or an arXiv id in it passes."""
+    return "10." in text or "/" in text or "[" in text or "%" in text or arxiv_ids.names_arxiv(text)
+
+
+def candidates(reference: Mapping[str, object], repair: bool) -> list[Candidate]:
+    """Everything that the reference may cite, the `DOI` field first."""
+    written = list(_strings(reference.get("DOI")))
+    # `key` often holds the citing work's own DOI. The order of fields must not matter.
+    texts = [
+        text
+        for name in sorted(reference)
+        if name != "DOI" and name != "key"
+        for text in _strings(reference[name])
+    ]
+    provenance = asserted_by(reference)
+    found = [candidate for text in written for candidate in dois.in_field(text, provenance, repair)]
+    asserted = {r.doi for c in found for r in (c.readings[0], c.best) if r}
+    known = found[0].readings[0].doi if found else ""
+    for text in texts:
+        if "10" in text:
+            found += (
+                candidate
+                for candidate in dois.in_text(text, repair, known)
+                if asserted.isdisjoint(reading.doi for reading in candidate.readings)
+            )
+    named = arxiv_ids.names_arxiv("\n".join(written + texts))
+    for text in written:
+        found += arxiv_ids.in_text(text, provenance, named)
+    for text in texts:
+        if named or "/" in text or "[" in text:
+            found += arxiv_ids.in_text(text, "mined", named)
+    return found
+
+
+def resolve(found: list[Candidate], registered: Container[str]) -> list[tuple[Candidate, Reading]]:
+    """Settle one reference's candidates. Of those that cite the same work, the best is kept."""
+    kept: dict[tuple[Kind, str], tuple[Candidate, Reading]] = {}
+    for candidate in found:
+        if reading := candidate.resolve(registered):
+            earlier = kept.get((candidate.kind, reading.doi))
+            if not earlier or _merit(candidate, reading) > _merit(*earlier):
+                kept[candidate.kind, reading.doi] = candidate, reading
+    return list(kept.values())
+
+
+def _merit(candidate: Candidate, reading: Reading) -> tuple[int, bool]:
+    return RANK[candidate.provenance], reading.repair is None
+
+
+def _strings(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, list | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _strings(item)

@@ -1,0 +1,75 @@
+"""What a producer feeds: Kafka topics, or an embedded state."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import msgspec
+
+from citecore.events import DeadLetter, Registration
+from citecore.records import Record
+from producers.chunks import Chunk
+
+
+class Tally(msgspec.Struct):
+    """What was read."""
+
+    works: int = 0
+    datacite_records: int = 0
+    dead_letters: int = 0
+    newest: dict[str, int] = {}
+    """The latest update time in milliseconds, for `crossref` and for `datacite`."""
+
+    def counting(
+        self, found: Iterable[tuple[str, Record] | DeadLetter]
+    ) -> Iterator[tuple[str, Record] | DeadLetter]:
+        """Pass `found` through, counting its records."""
+        for item in found:
+            if isinstance(item, tuple):
+                record = item[1]
+                self.works += record.schema == "crossref"
+                self.datacite_records += record.schema == "datacite"
+                if record.updated > self.newest.get(record.schema, 0):
+                    self.newest[record.schema] = record.updated
+            yield item
+
+    def add(self, other: "Tally") -> None:
+        self.works += other.works
+        self.datacite_records += other.datacite_records
+        self.dead_letters += other.dead_letters
+        for schema, time in other.newest.items():
+            self.newest[schema] = max(time, self.newest.get(schema, 0))
+
+
+class Prepared(NamedTuple):
+    """A chunk in the form that its destination takes."""
+
+    tally: Tally
+    dead_letters: list[DeadLetter]
+    payload: Any
+
+
+class Destination(Protocol):
+    """Takes records at least once. A bookmark is never durable before what was delivered ahead."""
+
+    @property
+    def prepare(self) -> Callable[[Chunk], Prepared]:
+        """The costly, stateless half of delivery. Picklable, so that workers can run it."""
+
+    @property
+    def variant(self) -> str:
+        """Differs between settings under which the same input must be read again."""
+
+    def deliver(self, prepared: Prepared) -> None:
+        """May block, and may commit."""
+
+    def register(self, events: Sequence[Registration | DeadLetter]) -> None:
+        """Deliver rows of an index file."""
+
+    def bookmark(self, name: str) -> bytes | None:
+        """The latest value given to `mark`, in this run or an earlier one."""
+
+    def mark(self, name: str, value: bytes | None) -> None:
+        """Set or delete a bookmark, as of the next commit."""
+
+    def commit(self) -> None:
+        """On return, everything delivered and marked is durable."""

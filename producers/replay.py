@@ -1,0 +1,112 @@
+"""Replaying files into a destination, from where an earlier run left off."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+
+import msgspec
+
+from citecore.citations import Registry
+from citecore.errors import InputError
+from citecore.events import DeadLetter
+from citecore.workers import Pool
+from producers import chunks
+from producers.destination import Destination, Tally
+from producers.index_files import read_index
+from producers.inputs import Input
+
+log = logging.getLogger(__name__)
+
+NEWEST = "newest"
+"""The bookmark of `Tally.newest` over all replays, from which following starts."""
+
+_LOGGED_DEAD_LETTERS = 10
+
+
+class _Place(msgspec.Struct):
+    """How far one input has been read."""
+
+    chunks: int = 0
+    finished: bool = False
+    tally: Tally = msgspec.field(default_factory=Tally)
+
+
+@dataclass
+class Replay:
+    """One run. `strict` raises `InputError` at the first bad record."""
+
+    destination: Destination
+    pool: Pool
+    strict: bool = False
+    advance: Callable[[Tally], None] = lambda _: None
+    """Called with the running total after every chunk."""
+    total: Tally = field(default_factory=Tally)
+
+    def records(self, source: Input, schema: Registry | None = None) -> None:
+        """Deliver an input. Raises `InputError` if it has no record (of `schema`, if given)."""
+        fingerprint = source.fingerprint()
+        name = fingerprint and f"input {fingerprint} {self.destination.variant}"
+        saved = self.destination.bookmark(name) if name else None
+        place = msgspec.json.decode(saved or b"{}", type=_Place)
+        if self.strict and place.tally.dead_letters:
+            place = _Place()
+        self.total.add(place.tally)
+        if place.finished:
+            log.info("%s has been read before", source.name)
+        elif place.chunks:
+            log.info("Resuming %s after %d works", source.name, place.tally.works)
+        first_dead_letter = None
+        unread = islice(chunks.cut(source.members()), place.chunks, None)
+        for prepared in () if place.finished else self.pool.map(self.destination.prepare, unread):
+            prepared.tally.dead_letters = len(prepared.dead_letters)
+            self._report(prepared.dead_letters)
+            first_dead_letter = first_dead_letter or next(iter(prepared.dead_letters), None)
+            self.destination.deliver(prepared)
+            place.chunks += 1
+            place.tally.add(prepared.tally)
+            self.total.add(prepared.tally)
+            self._mark(name, place)
+            self.advance(self.total)
+        _require_records(source, place.tally, schema, first_dead_letter)
+        place.finished = True
+        self._mark(name, place)
+        newest = msgspec.json.decode(self.destination.bookmark(NEWEST) or b"{}")
+        place.tally.add(Tally(newest=newest))
+        self.destination.mark(NEWEST, msgspec.json.encode(place.tally.newest))
+
+    def index_file(self, path: Path, registry: Registry) -> None:
+        name = f"index {Input(path).fingerprint()} {registry}"
+        if self.destination.bookmark(name):
+            return
+        log.info("Loading the %s index %s", registry, path)
+        for events in read_index(path, registry):
+            dead_letters = [event for event in events if isinstance(event, DeadLetter)]
+            self._report(dead_letters)
+            self.total.dead_letters += len(dead_letters)
+            self.destination.register(events)
+        self.destination.mark(name, b"true")
+
+    def _mark(self, name: str | None, place: _Place) -> None:
+        if name:
+            self.destination.mark(name, msgspec.json.encode(place))
+
+    def _report(self, dead_letters: list[DeadLetter]) -> None:
+        if dead_letters and self.strict:
+            raise InputError(str(dead_letters[0]))
+        for letter in dead_letters[: max(_LOGGED_DEAD_LETTERS - self.total.dead_letters, 0)]:
+            log.warning("Dead letter: %s", letter)
+
+
+def _require_records(
+    source: Input, tally: Tally, schema: Registry | None, first_dead_letter: DeadLetter | None
+) -> None:
+    name = "standard input" if source.name == "-" else source.name
+    if not tally.works + tally.datacite_records:
+        cause = f" ({first_dead_letter})" if first_dead_letter else ""
+        raise InputError(f"{name} holds no record{cause}")
+    if schema == "crossref" and not tally.works:
+        raise InputError(f"{name} holds no Crossref work: give it as --datacite-records")
+    if schema == "datacite" and not tally.datacite_records:
+        raise InputError(f"{name} holds no DataCite record: give it as --input")

@@ -1,0 +1,1 @@
+"""Events in, answers out: the citation store, exports, change feed and lookup."""

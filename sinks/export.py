@@ -1,0 +1,130 @@
+"""Exporting: from citation stores to the output files."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from itertools import chain, groupby
+from operator import itemgetter
+from pathlib import Path
+from typing import NamedTuple
+
+from citecore.citations import RANK, provenance_initials
+from citecore.files import scratch
+from citecore.registry import Reason
+from citecore.workers import Pool
+from sinks import lines
+from sinks.groups import classify
+from sinks.outputs import Group, Outputs
+from sinks.overview import MOST_CITED, Overview
+from sinks.spill import Spill, Spilled
+from sinks.view import Partitions, Piece, View
+
+_CITATIONS_A_TASK = 100_000
+
+
+def export(
+    partitions: Partitions, outputs: Outputs, pool: Pool, temp_dir: Path | None = None
+) -> Overview:
+    """Write `outputs`. No file replaces an earlier one until all are complete.
+
+    Needs scratch space for as much as it writes. With no files named, it only counts.
+    """
+    overview = Overview()
+    with View(partitions) as view, scratch(temp_dir) as folder, ExitStack() as drafts:
+        count = min(pool.size * 4, view.counts().citations // _CITATIONS_A_TASK)
+        tasks = [
+            _Task(partitions, start, stop, outputs, folder / f"{number}.spill")
+            for number, (start, stop) in enumerate(view.ranges(count))
+        ]
+        spills = []
+        for spilled, found in pool.map(_spill_range, tasks):
+            spills.append(spilled)
+            overview.add(found)
+        lines.write_files(outputs.citation_files(), spills, drafts)
+        if outputs.edges or outputs.crossref_index or outputs.datacite_index:
+            from sinks import parquet
+
+            parquet.write(view, outputs, drafts)
+    return overview
+
+
+class _Task(NamedTuple):
+    partitions: Partitions
+    start: bytes
+    stop: bytes
+    outputs: Outputs
+    spill: Path
+
+
+def _spill_range(task: _Task) -> tuple[Spilled, Overview]:
+    spill, tally = Spill(task.spill), _Tally()
+    source, layout = task.outputs.source, task.outputs.layout
+    written = {group for _, group in task.outputs.citation_files()}
+
+    def shares(group: Group, pieces: Iterator[Piece]) -> Iterator[Sequence[lines.Share | None]]:
+        for _, _, entries in pieces:
+            mined = tally.entries(group, entries)
+            if group in written:
+                yield lines.shares(entries, mined, layout)
+
+    with View(task.partitions) as view:
+        prefixes = view.prefixes
+        for key, pieces in groupby(view.pieces(task.start, task.stop), itemgetter(0)):
+            _, row, entries = first = next(pieces)
+            cited, kind, _ = key.decode().split("\t")
+            if not (placed := classify(cited, kind == "arxiv", row, source, prefixes)):
+                continue
+            group, reason = placed
+            head = lines.line_head(cited, group, reason)
+            if second := next(pieces, None):
+                lines.spill_long_work(
+                    spill, group, head, shares(group, chain((first, second), pieces))
+                )
+            else:
+                mined = tally.entries(group, entries)
+                if group in written:
+                    lines.spill_work(spill, group, head, lines.shares(entries, mined, layout))
+            tally.work(cited, group, reason)
+    return spill.close(), tally.overview()
+
+
+class _Tally:
+    """Builds an `Overview` at little cost for each work."""
+
+    def __init__(self) -> None:
+        self._overview = Overview()
+        self._initials: dict[Group, bytearray] = defaultdict(bytearray)
+        self._citers = 0
+
+    def entries(self, group: Group, entries: Sequence[bytes]) -> int:
+        """Count entries of the current work. Returns how many are mined."""
+        initials = provenance_initials(entries)
+        self._citers += len(entries)
+        held = self._initials[group]
+        held += initials
+        if len(held) > 1 << 20:
+            self._count_initials()
+        return initials.count(b"m")
+
+    def work(self, cited: str, group: Group, reason: Reason | None) -> None:
+        """End the current work."""
+        overview, most_cited = self._overview, self._overview.most_cited
+        overview.works[group] += 1
+        if reason:
+            overview.reasons[reason] += 1
+        elif len(most_cited) < MOST_CITED:
+            heapq.heappush(most_cited, (self._citers, cited, group))
+        elif self._citers >= most_cited[0][0]:
+            heapq.heappushpop(most_cited, (self._citers, cited, group))
+        self._citers = 0
+
+    def overview(self) -> Overview:
+        self._count_initials()
+        return self._overview
+
+    def _count_initials(self) -> None:
+        for group, initials in self._initials.items():
+            for provenance in RANK:
+                self._overview.citations[group, provenance] += initials.count(ord(provenance[0]))
+            initials.clear()

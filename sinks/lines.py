@@ -1,0 +1,135 @@
+"""The one writer of output files: a cited work's line in each of the three views."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import BinaryIO
+
+import orjson
+
+from citecore import arxiv, compression
+from citecore.citations import MINED_MARK, decode_entry
+from citecore.files import replacing
+from citecore.registry import Reason
+from sinks.outputs import VIEWS, Group, Layout, view_path
+from sinks.spill import Spill, Spilled, by_count
+
+_LONG_LINE_BYTES = 4 << 20
+_BLOCK_BYTES = 1 << 20
+_MATCH = b'"raw_match":'
+_LINE_START = b'%b,"reference_count":%d,"citation_count":%d,"cited_by":['
+
+Share = tuple[int, int, bytes]
+"""Some entries of one view: how many, with how many matches, and their JSON joined by commas."""
+
+
+def line_head(cited: str, group: Group, reason: Reason | None) -> bytes:
+    """The start of a line, up to its counts."""
+    if group in ("arxiv", "arxiv-failed"):
+        id_ = cited.removeprefix(arxiv.DOI_PREFIX)
+        head = orjson.dumps({"arxiv_doi": f"10.48550/arXiv.{id_}", "arxiv_id": id_})[:-1]
+    else:
+        head = b'{"doi":' + orjson.dumps(cited)
+    return b'%b,"reason":"%b"' % (head, reason.encode()) if reason else head
+
+
+def shares(entries: Sequence[bytes], mined: int, layout: Layout) -> tuple[Share | None, ...]:
+    """What `entries`, of which `mined` are mined, add to the all, asserted and mined views."""
+    whole = _share(entries, layout)
+    if mined in (0, len(entries)):
+        return (whole, None, whole) if mined else (whole, whole, None)
+    asserted = _share([entry for entry in entries if MINED_MARK not in entry], layout)
+    return whole, asserted, _share([entry for entry in entries if MINED_MARK in entry], layout)
+
+
+def _share(entries: Sequence[bytes], layout: Layout) -> Share:
+    body = b",".join(entries)
+    matches = body.count(_MATCH)
+    if matches != len(entries):  # a reference may itself have a field of that name
+        matches = sum(len(decode_entry(e).matches) if e.count(_MATCH) > 1 else 1 for e in entries)
+    if layout == "flat":
+        body = b",".join(orjson.dumps(decode_entry(entry).flat()) for entry in entries)
+    return len(entries), matches, body
+
+
+def spill_work(spill: Spill, group: Group, head: bytes, views: Sequence[Share | None]) -> None:
+    """Add a cited work whose entries are all at hand."""
+    line, rendered = b"", None
+    for view, share in zip(VIEWS, views, strict=True):
+        if share:
+            count, matches, body = share
+            if share is not rendered:
+                line, rendered = (
+                    b"".join((_LINE_START % (head, matches, count), body, b"]}\n")),
+                    share,
+                )
+            spill.add((group, view), count, line)
+
+
+@dataclass
+class _Line:
+    count: int = 0
+    matches: int = 0
+    held: bytearray = field(default_factory=bytearray)
+    set_aside: list[tuple[int, int]] = field(default_factory=list)
+
+
+def spill_long_work(
+    spill: Spill, group: Group, head: bytes, pieces: Iterable[Sequence[Share | None]]
+) -> None:
+    """Add a cited work with any number of entries, in bounded memory."""
+    lines = [_Line() for _ in VIEWS]
+    for views in pieces:
+        for line, share in zip(lines, views, strict=True):
+            if share:
+                line.held += b"," + share[2] if line.count else share[2]
+                line.count, line.matches = line.count + share[0], line.matches + share[1]
+                if len(line.held) > _LONG_LINE_BYTES:
+                    line.set_aside.append(spill.set_aside(bytes(line.held)))
+                    line.held.clear()
+    for view, line in zip(VIEWS, lines, strict=True):
+        start, end = _LINE_START % (head, line.matches, line.count), bytes(line.held) + b"]}\n"
+        if line.set_aside:
+            parts = [spill.set_aside(start), *line.set_aside, spill.set_aside(end)]
+            spill.add_parts((group, view), line.count, parts)
+        elif line.count:
+            spill.add((group, view), line.count, start + end)
+
+
+def write_files(
+    outputs: Iterable[tuple[Path, Group]], spills: Sequence[Spilled], drafts: ExitStack
+) -> None:
+    """Write the three files of each output. They take their names when `drafts` closes."""
+    with ThreadPoolExecutor(4) as threads:
+        jobs = [
+            threads.submit(_write, name, drafts.enter_context(replacing(name)), blocks)
+            for path, group in outputs
+            for view in VIEWS
+            for name, blocks in [(view_path(path, view), by_count(spills, (group, view)))]
+        ]
+        for job in jobs:
+            job.result()
+
+
+def _write(path: Path, file: BinaryIO, blocks: Iterator[bytes]) -> None:
+    if packed := compression.compressor(path, file):
+        with packed:
+            packed.writelines(_even(blocks))
+    else:
+        file.writelines(blocks)
+    file.flush()
+    os.fsync(file)
+
+
+def _even(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    """Blocks of one size: what a compressor writes depends on how its input is cut."""
+    held = bytearray()
+    for block in blocks:
+        held += block
+        while len(held) >= _BLOCK_BYTES:
+            yield bytes(held[:_BLOCK_BYTES])
+            del held[:_BLOCK_BYTES]
+    yield bytes(held)

@@ -1,0 +1,162 @@
+"""The sink stage: one partition's citations, and what is known of the DOIs that they cite.
+
+| table       | key                         | value                           |
+|-------------|-----------------------------|---------------------------------|
+| `citations` | `cited TAB kind TAB citing` | the `cited_by` entry, as JSON   |
+| `index`     | DOI                         | see `citecore.registry`         |
+| `prefixes`  | prefix of a registered DOI  | empty                           |
+| `orcids`    | DOI                         | its authors' iDs, space-parted  |
+"""
+
+import zlib
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+
+from citecore import doi as dois
+from citecore.citations import Citations, Kind, provenance_of
+from citecore.events import FORMAT, Contributors
+from citecore.registry import REGISTRY_OF_ROW, News
+from citecore.rocks import Database
+from sinks.changes import NO_ENTRY, Change, decoder, encode_changes
+from sinks.feed import Feed
+
+TABLES = ("citations", "index", "prefixes", "orcids")
+SAMPLE = b"sample "
+"""Starts the meta rows that hold a fair sample of cited DOIs, where an export splits its work."""
+
+_COUNTS, _OUTBOX = b"counts", b"outbox"
+_SAMPLES, _SAMPLE_EVERY = 512, 1024
+
+_Difference = tuple[bytes, bytes | None, bytes | None]  # key, old entry, new entry
+
+
+class Counts(msgspec.Struct):
+    citations: int = 0
+    """Rows: a cited arXiv DOI has two, one of each kind."""
+    crossref: int = 0
+    datacite: int = 0
+    last_seq: int = 0
+
+
+def partition_path(state: Path, number: int) -> Path:
+    return state / "partitions" / str(number)
+
+
+def read_counts(database: Database) -> Counts:
+    return msgspec.json.decode(database.meta.get(_COUNTS) or b"{}", type=Counts)
+
+
+class CitationStore:
+    """Applies events to a partition. Nothing is durable, or in the feed, before `commit`."""
+
+    def __init__(self, path: Path, feed: Feed | None, more_tables: Iterable[str] = ()) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        self.database = Database(path, (*TABLES, *more_tables), scanned="citations")
+        self.index = self.database.table("index")
+        self._citations = self.database.table("citations")
+        self._counts = read_counts(self.database)
+        self._feed = feed
+        self._changes: list[Change] = []
+        if feed:
+            feed.last_seq = max(feed.last_seq, self._counts.last_seq)
+            if outbox := self.database.meta.get(_OUTBOX):
+                self._publish(feed, decoder.decode_lines(outbox))
+
+    @property
+    def uncommitted(self) -> int:
+        return len(self._citations.changes) + len(self.index.changes)
+
+    def apply(self, news: Sequence[News], first: Citations, revised: Citations, time: str) -> None:
+        """Take in a batch. With a feed, commit it before the next.
+
+        `news` is what `register` made of the batch's registrations in `self.index`. The keys of
+        `first` are known to be new, which saves reading them; any citation may be in `revised`.
+        """
+        self._note(news)
+        if not self._feed:
+            self._counts.citations += len(first)
+            self._citations.changes.update(first)
+            self._replace(revised)
+            return
+        turned_valid = self._cited_among(news)
+        differences = self._replace(revised, first)
+        self._changes += self._describe(self._feed, turned_valid, differences, time)
+
+    def set_contributors(self, events: Iterable[Contributors]) -> None:
+        orcids = self.database.table("orcids")
+        for event in events:
+            orcids.changes[event.doi.encode()] = " ".join(event.orcids).encode() or None
+
+    def commit(self, *, sync: bool = True) -> None:
+        """Write all tables and `database.meta` at once, then append to the feed."""
+        meta = self.database.meta
+        for key in islice(self._citations.changes, _SAMPLE_EVERY // 2, None, _SAMPLE_EVERY):
+            meta.put(b"%b%d" % (SAMPLE, zlib.crc32(key) % _SAMPLES), key.partition(b"\t")[0])
+        meta.put(_COUNTS, msgspec.json.encode(self._counts))
+        changes, self._changes = self._changes, []
+        if changes:
+            meta.put(_OUTBOX, encode_changes(changes))
+        self.database.commit(sync=sync)
+        if self._feed and changes:
+            self._publish(self._feed, changes)
+
+    def _publish(self, feed: Feed, changes: Sequence[Change]) -> None:
+        feed.append(changes)
+        self.database.meta.delete(_OUTBOX)
+        self.database.commit(sync=False)
+
+    def _note(self, news: Sequence[News]) -> None:
+        prefixes = {dois.prefix(item.doi).encode() for item in news}
+        self.database.table("prefixes").changes.update(dict.fromkeys(prefixes, b""))
+        for doi, registry, previous in news:
+            if "/" in doi:
+                self._counts.crossref += registry == "crossref"
+                self._counts.datacite += (registry == "datacite") - (previous == "datacite")
+
+    def _replace(self, revised: Citations, first: Citations | None = None) -> list[_Difference]:
+        """Store the citations, and return those that differ from what was stored."""
+        first = first or {}
+        keys = [key for key in revised if key not in first] if first else list(revised)
+        olds = zip(keys, self._citations.get_many(keys), strict=True)
+        differences: list[_Difference] = [
+            (key, None, entry) for key, new in first.items() if (entry := revised.get(key, new))
+        ]
+        differences += [(key, old, revised[key]) for key, old in olds if old != revised[key]]
+        self._counts.citations += sum((old is None) - (new is None) for _, old, new in differences)
+        self._citations.changes.update({key: new for key, _, new in differences})
+        return differences
+
+    def _cited_among(self, news: Sequence[News]) -> list[News]:
+        by_start = {f"{item.doi}\t".encode(): item for item in news}
+        cited = self.database.prefixes_in_use("citations", by_start)
+        return [item for start, item in by_start.items() if start in cited]
+
+    def _describe(
+        self, feed: Feed, turned_valid: list[News], differences: list[_Difference], time: str
+    ) -> list[Change]:
+        seq = feed.last_seq
+        changes = [
+            Change(FORMAT, seq := seq + 1, time, "valid", item.doi, item.registry)
+            for item in turned_valid
+        ]
+        rows = self.index.get_many([key[: key.index(b"\t")] for key, _, _ in differences])
+        for (key, old, new), row in zip(differences, rows, strict=True):
+            cited, written_kind, citing = key.decode().split("\t")
+            kind: Kind = "doi" if written_kind == "doi" else "arxiv"
+            op: Literal["add", "change", "retract"]
+            op = "add" if old is None else "change" if new else "retract"
+            seq += 1
+            changes.append(
+                Change(
+                    FORMAT, seq, time, op, cited, REGISTRY_OF_ROW.get(row), kind, citing,
+                    provenance_of(new or old or b""),
+                    provenance_of(old) if old and new else None,
+                    msgspec.Raw(new) if new else NO_ENTRY,
+                )
+            )  # fmt: skip
+        feed.last_seq = self._counts.last_seq = seq
+        return changes
