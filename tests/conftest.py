@@ -1,0 +1,31 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from tests.support.data import SAMPLES
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def isolated_environment(monkeypatch, tmp_path_factory):
+    """No test takes settings from the developer's shell, or reaches an address beyond loopback."""
+    for name in list(os.environ):
+        if name.startswith("CITESTREAM_") and not name.startswith("CITESTREAM_TEST_"):
+            monkeypatch.delenv(name)
+    for name in ("HTTP_PROXY", "HTTPS_PROXY", "ALL_PROXY"):
+        monkeypatch.setenv(name, "http://127.0.0.1:1")
+        monkeypatch.setenv(name.lower(), "http://127.0.0.1:1")
+    for name in ("NO_PROXY", "no_proxy"):
+        monkeypatch.setenv(name, "127.0.0.1,localhost")
+    monkeypatch.setenv("TMPDIR", str(tmp_path_factory.mktemp("tmp")))
+
+
+@pytest.fixture(scope="session")
+def samples():
+    """The folder of real records. Tests that need it are skipped without it."""
+    if not SAMPLES.is_dir():
+        pytest.skip("the real sample records are not here: set CITESTREAM_TEST_DATA")
+    return SAMPLES

@@ -1,0 +1,1 @@
+"""What tests share: sample records, the command line, loopback servers."""

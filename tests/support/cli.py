@@ -1,0 +1,29 @@
+"""Running `citestream` as its users do: as a process."""
+
+import subprocess
+import sys
+import time
+
+COMMAND = [sys.executable, "-m", "citestream"]
+
+
+def run(*arguments, status=0, **options):
+    """Run to the end, and require the exit `status`."""
+    command = [*COMMAND, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def start(*arguments, **options):
+    return subprocess.Popen([*COMMAND, *map(str, arguments)], **options)
+
+
+def eventually(condition, seconds=60):
+    """The first true result of `condition`."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"still false after {seconds} s: {condition}"
+        time.sleep(0.02)
+    return result
