@@ -1,0 +1,55 @@
+"""An OpenAlex dump as the engine's view `openalex`."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+from citecore.errors import InputError, SettingsError
+from citestream.analysis.documents import JSON, batches
+from citestream.analysis.engine import Engine
+from citestream.analysis.openalex import FORMATS
+
+_LAYOUTS = ("data/jsonl", "jsonl", "data", ".", "legacy-data")
+
+_NEWEST_RECORDS = """
+    CREATE VIEW records AS FROM works UNION ALL FROM sources;
+    CREATE TABLE repeated AS
+        SELECT id, max(position) AS newest FROM records GROUP BY id HAVING count(*) > 1;
+    CREATE VIEW openalex AS
+        FROM records ANTI JOIN repeated ON records.id = repeated.id AND position < newest
+"""
+
+
+class Dump:
+    """Where the works and sources are. Raises `InputError` if a given place holds none."""
+
+    def __init__(self, root: Path | None, works: Path | None, sources: Path | None) -> None:
+        given = {"works": works, "sources": sources}
+        self.paths = {
+            entity: found
+            for entity, path in given.items()
+            if (found := path or _find(root, entity))
+        }
+        if root and not self.paths:
+            raise InputError(f"{root} is not an OpenAlex dump: it has no works or sources folder")
+        self._batches = {entity: batches(path, JSON) for entity, path in self.paths.items()}
+
+    def load(self, engine: Engine, needed: Collection[str]) -> None:
+        """Read the `needed` entities. Of a record that comes twice, the last counts.
+
+        That is the newest: a copy synced without deleting keeps old `updated_date=` folders.
+        """
+        for entity in needed:
+            if entity not in self.paths:
+                raise SettingsError(
+                    f"the input has ids of OpenAlex {entity}: give --openalex-{entity}"
+                )
+        for entity, format_ in FORMATS.items():
+            count = engine.load(entity, format_, self._batches[entity] if entity in needed else [])
+            if entity in needed and not count:
+                raise InputError(f"{self.paths[entity]} holds no record")
+        engine.execute(_NEWEST_RECORDS)
+
+
+def _find(root: Path | None, entity: str) -> Path | None:
+    folders = [root / layout / entity for layout in _LAYOUTS] if root else []
+    return next(filter(Path.is_dir, folders), None)

@@ -1,0 +1,63 @@
+"""Reading resources: from Meta CSV, from its reduced form, and from the tables of a mapping."""
+
+import re
+from collections.abc import Iterator
+
+from citestream.analysis import identifiers
+from citestream.analysis.staging import FLAG, TEXT, TEXTS, Format, Reject, Row
+from citestream.analysis.tables import read_table
+from producers.streams import Stream
+
+_OPENALEX_ID = re.compile(r"[WS][0-9]+")
+
+
+def _read_resources(document: Stream, reject: Reject) -> Iterator[Row]:
+    for line, cells in read_table(document, [("omid", "ids"), ("id",)], reject):
+        try:
+            names = identifiers.parse(cells.get("omid", ""))
+            ids = identifiers.parse(cells["ids" if "ids" in cells else "id"])
+        except ValueError as error:
+            reject(f"{document.name}, line {line}", str(error))
+            continue
+        external = [id_ for id_ in ids if not id_.startswith("omid:")]
+        yield (
+            names[0] if names else min(ids, key=_fitness_as_name, default=None),
+            " ".join(external),
+            cells.get("type", ""),
+            identifiers.to_try(external),
+            any(id_.startswith("openalex:") for id_ in external),
+        )
+
+
+def _fitness_as_name(id_: str) -> tuple[bool, bool]:
+    """A resource goes by its OMID. Before Meta has given it one: by its DOI, or its first id."""
+    return not id_.startswith("omid:"), not id_.startswith("doi:")
+
+
+def _read_non_mapped(document: Stream, reject: Reject) -> Iterator[Row]:
+    for line, cells in read_table(document, [("omid", "openalex_id"), ("omid",)], reject):
+        if cells.get("openalex_id"):
+            reject(f"{document.name}, line {line}", "it has an OpenAlex id, so it is mapped")
+        elif not cells["omid"]:
+            reject(f"{document.name}, line {line}", "the omid is empty")
+        else:
+            yield cells["omid"], cells.get("type")
+
+
+def _read_multi_mapped(document: Stream, reject: Reject) -> Iterator[Row]:
+    for line, cells in read_table(document, [("omid", "openalex_id")], reject):
+        cell = cells["openalex_id"]
+        ids = [identifiers.last_segment(written) for written in cell.split()]
+        if len(ids) > 1 and all(map(_OPENALEX_ID.fullmatch, ids)):
+            yield cells["omid"], cells.get("type", ""), ids
+        else:
+            reason = f"{cell[:100]!r} is not two or more ids of OpenAlex works or sources"
+            reject(f"{document.name}, line {line}", reason)
+
+
+RESOURCES = Format(
+    {"omid": TEXT, "ids": TEXT, "type": TEXT, "tried": TEXTS, "has_openalex_id": FLAG},
+    _read_resources,
+)
+NON_MAPPED = Format({"omid": TEXT, "type": TEXT}, _read_non_mapped)
+MULTI_MAPPED = Format({"omid": TEXT, "type": TEXT, "ids": TEXTS}, _read_multi_mapped)

@@ -1,0 +1,52 @@
+"""Reading a state as resources: every DOI that is registered or cited."""
+
+import heapq
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from operator import itemgetter
+from pathlib import Path
+
+from citecore.citations import provenance_initials
+from citestream.analysis import meta, rdf
+from citestream.analysis.staging import Reject, Row
+from sinks.view import Partitions, View, locate
+
+Batch = list[Partitions]
+
+
+def batches(states: Sequence[Path]) -> list[Batch]:
+    """One for each partition: a DOI's registry and citations are in the same one."""
+    paths, total = locate(states)
+    return [[Partitions({number: path}, total)] for number, path in paths.items()]
+
+
+def _dois(partition: Partitions) -> Iterator[tuple[str, str, str]]:
+    """Each DOI with its type and source. A state knows of no types but these two."""
+    with View(partition) as view:
+        registered = ((doi, registry) for doi, registry in view.index_rows() if "/" in doi)
+        cited = (
+            (key[: key.index(b"\t")].decode(), _cited_by(entries))
+            for key, _, entries in view.pieces()
+        )
+        for doi, pairs in groupby(heapq.merge(registered, cited, key=itemgetter(0)), itemgetter(0)):
+            facts = {fact for _, fact in pairs}
+            registry = min(facts & {"crossref", "datacite"}, default="no-registry")
+            citations = min(facts & {"asserted", "mined-only"}, default="uncited")
+            type_ = "unregistered" if registry == "no-registry" else "work"
+            yield f"doi:{doi}", type_, f"{registry} {citations}"
+
+
+def _cited_by(entries: Sequence[bytes]) -> str:
+    return "asserted" if provenance_initials(entries).strip(b"m") else "mined-only"
+
+
+def _read_resources(partition: Partitions, _: Reject) -> Iterator[Row]:
+    return ((doi, doi, type_, [doi], False) for doi, type_, _ in _dois(partition))
+
+
+def _read_provenance(partition: Partitions, _: Reject) -> Iterator[Row]:
+    return ((doi, type_, False, source) for doi, type_, source in _dois(partition))
+
+
+RESOURCES = meta.RESOURCES._replace(read=_read_resources)
+PROVENANCE = rdf.PROVENANCE._replace(read=_read_provenance)
