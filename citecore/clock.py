@@ -1,5 +1,6 @@
 """Time as a value that is passed in, so that retries and expiry are tested without waiting."""
 
+import signal
 import threading
 import time
 from datetime import UTC, datetime
@@ -32,3 +33,16 @@ class Clock:
     @property
     def stopped(self) -> bool:
         return self._stopped.is_set()
+
+
+def stopped_by_signals() -> Clock:
+    """A clock that SIGTERM or SIGINT stops. A second signal ends the process at once."""
+    clock = Clock()
+
+    def stop(number: int, _: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        clock.stop()
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, stop)
+    return clock

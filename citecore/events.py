@@ -3,7 +3,8 @@
 `schemas/` publishes the form of those that other programs may consume.
 """
 
-from collections.abc import Iterable, Iterator
+import zlib
+from collections.abc import Iterator
 from typing import Annotated, Generic, Literal, TypeVar
 
 import msgspec
@@ -82,6 +83,11 @@ class DeadLetter(Event, tag="dead-letter"):
     reason: str
     record: str = ""
 
+    def key(self) -> bytes:
+        """Meeting the same bad record again does not make a second letter."""
+        digest = zlib.crc32(self.record.encode())
+        return f"{self.source}\t{self.position:>24}\t{digest:08x}".encode()
+
     def __str__(self) -> str:
         return f"{self.source}, {self.position}: {self.reason}"
 
@@ -100,17 +106,12 @@ class CitationEvent(Event, tag="citation", kw_only=True):
 
 MAX_DEAD_RECORD = 1 << 20
 _NULL = msgspec.Raw(b"null")
-_encoder = msgspec.json.Encoder()
-encode = _encoder.encode
+encode = msgspec.json.Encoder().encode
 
 
 def dead_letter(source: str, position: str, reason: str, record: bytes = b"") -> DeadLetter:
     text = record[:MAX_DEAD_RECORD].decode(errors="backslashreplace")
     return DeadLetter(source, position, reason, text)
-
-
-def encode_lines(events: Iterable[Event]) -> bytes:
-    return _encoder.encode_lines(events)
 
 
 def citation_events(work: WorkCitations) -> Iterator[tuple[bytes, CitationEvent]]:
@@ -159,13 +160,16 @@ class Reader(Generic[E]):
             _require_known(event.format)
         return event
 
-    def lines(self, data: bytes, source: str, position: str) -> Iterator[E | DeadLetter]:
-        """The events of a JSON Lines message, with a dead letter for each malformed line."""
+    def lines(self, data: bytes, source: str, position: str) -> tuple[list[E], list[DeadLetter]]:
+        """The events of a JSON Lines message, and a dead letter for each malformed line."""
+        events, dead_letters = [], []
         for number, line in enumerate(data.splitlines(), 1):
             try:
-                yield self.one(line)
+                events.append(self.one(line))
             except ValueError as error:
-                yield dead_letter(source, f"{position}, line {number}", str(error), line)
+                place = f"{position}, line {number}"
+                dead_letters.append(dead_letter(source, place, str(error), line))
+        return events, dead_letters
 
 
 def _require_known(version: int) -> None:

@@ -109,6 +109,11 @@ def decode_leniently(data: bytes, position: str) -> Iterator[Record | BadRecord]
     return _nested(Raw(data), position, _MAX_ENVELOPES)
 
 
+def one_line(value: bytes) -> bytes:
+    """A JSON value as a line of JSON Lines. Line breaks can only stand between its tokens."""
+    return value.replace(b"\n", b" ")
+
+
 def without_lone_surrogates(data: bytes) -> bytes:
     """Replace each escape that is half of a surrogate pair, which JSON parsers refuse."""
     return _ESCAPE.sub(lambda found: rb"\ufffd" if found["lone"] else found[0], data)

@@ -19,12 +19,11 @@ from contextlib import suppress
 from itertools import chain, islice
 from typing import Any, Self, TypeVar
 
+from citecore.children import python_running
 from citecore.errors import CitestreamError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-
-_BOOT = "import sys; sys.path[:] = sys.argv[1:]; from citecore.workers import serve; serve()"
 
 
 def usable_cores() -> int:
@@ -80,8 +79,7 @@ class Pool:
     def _take_worker(self) -> subprocess.Popen[bytes]:
         with suppress(queue.Empty):
             return self._idle.get_nowait()
-        command = [sys.executable, "-P", "-c", _BOOT, *sys.path]
-        worker = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        worker = python_running(__name__, "serve")
         self._started.append(worker)
         for pipe in (worker.stdin, worker.stdout):
             with suppress(OSError, AttributeError):  # wider pipes are a Linux extra
@@ -107,7 +105,6 @@ class Pool:
 
 def serve() -> None:
     """A worker's main loop."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     gc.set_threshold(200_000)  # tasks make millions of objects and no cycles
     tasks, results, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr

@@ -6,14 +6,13 @@ commits all tables and bookmarks at once, so a kill loses only work that the nex
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from itertools import groupby, islice
 from pathlib import Path
 from typing import Self
 
 import msgspec
-from xxhash import xxh3_64
 
 from citecore.citations import Citations, Kind
 from citecore.clock import Clock
@@ -95,6 +94,11 @@ class EmbeddedIndex:
         self._store.commit()
         self._held_bytes = 0
 
+    @contextmanager
+    def producing(self, name: str) -> Iterator[None]:
+        yield
+        self.commit()
+
     def flush(self) -> None:
         """Commit, and leave the state in the form that readers open fastest."""
         self.commit()
@@ -132,7 +136,7 @@ class EmbeddedIndex:
         return (letter for _, letter in self._database.scan("dead-letters"))
 
     def forget_dead_letters(self, letters: Sequence[DeadLetter]) -> None:
-        self._dead_letters.changes.update(dict.fromkeys(map(_dead_letter_key, letters)))
+        self._dead_letters.changes.update(dict.fromkeys(map(DeadLetter.key, letters)))
 
     def _settle(
         self, changes: extract.Changes, more: Sequence[Registration | Verdict] = ()
@@ -147,7 +151,7 @@ class EmbeddedIndex:
 
     def _keep(self, letters: Sequence[DeadLetter]) -> None:
         for letter in letters:
-            self._dead_letters.put(_dead_letter_key(letter), encode(letter))
+            self._dead_letters.put(letter.key(), encode(letter))
             self._held_bytes += len(letter.record) + _BYTES_A_CITATION
 
     def _commit_if_due(self) -> None:
@@ -172,9 +176,3 @@ def _merged(works: Sequence[WorkCitations]) -> Citations:
     for work in works:
         merged.update(work.citations)
     return merged
-
-
-def _dead_letter_key(letter: DeadLetter) -> bytes:
-    """Reading the same bad record again does not make a second letter."""
-    digest = xxh3_64(letter.record.encode()).hexdigest()
-    return f"{letter.source}\t{letter.position:>24}\t{digest}".encode()

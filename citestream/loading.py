@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from citecore.citations import Registry
@@ -63,15 +63,28 @@ class Sources:
         digest = hashlib.sha256(repr((prints, list(self._indexes))).encode())
         return digest.hexdigest() if all(prints) else None
 
-    def load(self, destination: Destination, pool: Pool, strict: bool) -> Tally:
+    def load(
+        self,
+        destination: Destination,
+        pool: Pool,
+        strict: bool,
+        on_chunk: Callable[[], None] | None = None,
+    ) -> Tally:
         """Deliver and commit everything."""
-        with progress([source for source, _ in self._inputs]) as advance:
+        inputs = [source for source, _ in self._inputs]
+        name = " ".join(["replay", *(source.name for source in inputs[:3])])
+        with destination.producing(ascii(name)[1:-1]), progress(inputs) as show:
+
+            def advance(total: Tally) -> None:
+                show(total)
+                if on_chunk:
+                    on_chunk()
+
             replay = Replay(destination, pool, strict, advance)
             for registry, path in self._indexes.items():
                 replay.index_file(path, registry)
             for source, schema in self._inputs:
                 replay.records(source, schema)
-        destination.commit()
         return replay.total
 
 

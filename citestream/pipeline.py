@@ -4,7 +4,7 @@ import hashlib
 import logging
 import os
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -92,12 +92,13 @@ class Job:
     batch_size: int = BATCH_SIZE
     temp_dir: Path | None = None
     keep_intermediates: bool = False
+    on_chunk: Callable[[], None] | None = None
+    """Called for every chunk that has been read."""
 
     def check(self, sources: Sources, outputs: Outputs) -> None:
         """Raise `SettingsError` for whatever would stop `pipeline` later, or leave it useless."""
         outputs.check(complete=True)
-        written = [*outputs.paths(), self._dead_letter_path(outputs)]
-        sources.refuse_to_overwrite(written)
+        sources.refuse_to_overwrite(filter(None, [*outputs.paths(), self.dead_letters]))
         if self.dead_letters:
             require_writable(self.dead_letters)
             if self.dead_letters.resolve() in map(Path.resolve, outputs.paths()):
@@ -124,7 +125,7 @@ class Job:
             self.directory(sources, outputs) as directory,
             self.open(directory) as index,
         ):
-            tally = sources.load(index, pool, self.strict)
+            tally = sources.load(index, pool, self.strict, self.on_chunk)
             if self.http_fallback:
                 index.ask_resolver(self.http_fallback, KINDS[outputs.source if outputs else "all"])
             index.flush()
@@ -141,7 +142,7 @@ class Job:
 
     def summarise(self, tally: Tally, letters: Iterable[bytes], outputs: Outputs | None) -> Summary:
         """Sum up the reading, and write the dead letters to their file if there are any."""
-        path = self._dead_letter_path(outputs) if tally.dead_letters or self.dead_letters else None
+        path = self._dead_letter_path(outputs) if tally.dead_letters else self.dead_letters
         if path:
             with replacing(path) as file:
                 file.writelines(letter + b"\n" for letter in letters)
@@ -153,7 +154,9 @@ class Job:
         )
 
     @contextmanager
-    def directory(self, sources: Sources, outputs: Outputs | None) -> Iterator[Path]:
+    def directory(
+        self, sources: Sources, outputs: Outputs | None, topics: str = ""
+    ) -> Iterator[Path]:
         """The state; or else a temporary one, which the same command finds again after a kill."""
         if self.state:
             yield self.state
@@ -166,6 +169,7 @@ class Job:
         identity = (
             fingerprint or os.urandom(8),
             outputs,
+            topics,
             str(Path.cwd()),
             self._bearing_settings(),
         )
@@ -193,9 +197,9 @@ class Job:
         http = self.http_fallback
         return os.getuid(), self.repair, http and (sorted(http.registries), http.url)
 
-    def _dead_letter_path(self, outputs: Outputs | None) -> Path:
+    def _dead_letter_path(self, outputs: Outputs | None) -> Path | None:
         if self.dead_letters or self.state or not outputs:
-            return self.dead_letters or (self.state or Path()) / "dead-letters.jsonl"
+            return self.dead_letters or (self.state and self.state / "dead-letters.jsonl")
         first = outputs.paths()[0]
         return first.with_name(f"{first.name.partition('.json')[0]}_dead_letters.jsonl")
 

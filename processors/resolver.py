@@ -11,6 +11,7 @@ import httpx
 import orjson
 
 from citecore import doi as dois
+from citecore import metrics
 from citecore.clock import Clock
 from citecore.events import Outcome, Registration, Verdict
 from citecore.http import USER_AGENT, RateLimit, backoff, retry_after
@@ -79,13 +80,17 @@ class Resolver:
                 return Registration(doi, outcome)
             return Verdict(doi, outcome, int(self._clock.now()))
 
-        return list(self._threads.map(event, asked))
+        events = list(self._threads.map(event, asked))
+        for found in events:
+            outcome = found.registry if isinstance(found, Registration) else found.outcome
+            metrics.HTTP_VERDICTS.labels(outcome).inc()
+        return events
 
     def _agency(self, name: str) -> Outcome:
         route = "doiRA" if "/" in name else "ra"
         url = f"{self._settings.url.rstrip('/')}/{route}/{_path(name)}"
         for attempt in range(_ATTEMPTS):
-            if self._failures_in_a_row >= _GIVE_UP_AFTER:
+            if self._failures_in_a_row >= _GIVE_UP_AFTER or self._clock.stopped:
                 break
             if attempt:
                 self._clock.sleep(backoff(attempt, first=0.25))

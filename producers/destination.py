@@ -1,6 +1,7 @@
 """What a producer feeds: Kafka topics, or an embedded state."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol
 
 import msgspec
@@ -73,3 +74,13 @@ class Destination(Protocol):
 
     def commit(self) -> None:
         """On return, everything delivered and marked is durable."""
+
+    def producing(self, name: str) -> AbstractContextManager[None]:
+        """A delivery that commits at its end. Until then doi.org is asked nothing, even if this
+        process is killed: the DOIs that seem to be missing may yet come."""
+
+    def dead_letters(self) -> Iterator[bytes]:
+        """The committed ones, as JSON."""
+
+    def forget_dead_letters(self, letters: Sequence[DeadLetter]) -> None:
+        """Not before what was delivered ahead is durable."""

@@ -70,8 +70,10 @@ class Outputs:
         return [*paths, Path(self.edges)] if self.edges else paths
 
     @property
-    def wants_arxiv(self) -> bool:
-        return self.source in ("all", "arxiv")
+    def names_a_file(self) -> bool:
+        return bool(
+            self.citation_files() or self.edges or self.crossref_index or self.datacite_index
+        )
 
     def check(self, *, complete: bool = False) -> None:
         """Raise `SettingsError` for a contradiction, or a file that cannot be written.
@@ -87,7 +89,7 @@ class Outputs:
                 flag = field.name.replace("_", "-")
                 raise SettingsError(f"--output-{flag} contradicts --source {self.source}")
         missing = [name for name in _VALID_FOR[self.source] if not getattr(self, name)]
-        if missing and (complete or not any(getattr(self, f.name) for f in fields(self)[2:])):
+        if missing and (complete or not self.names_a_file):
             flags = " and ".join(f"--output-{name}" for name in missing)
             raise SettingsError(f"--source {self.source} needs {flags}")
         for path, _ in self.citation_files():

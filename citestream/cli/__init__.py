@@ -9,7 +9,7 @@ import click
 
 from citecore.errors import CitestreamError, SettingsError
 from citestream import __version__
-from citestream.cli import batch, reading
+from citestream.cli import analyze, batch, convert, reading, services
 
 
 class _Main(click.Group):
@@ -52,9 +52,13 @@ def main() -> None:
 for _command in (
     batch.pipeline,
     batch.replay,
+    services.process,
+    services.sink,
     batch.export,
     batch.validate,
     reading.tail,
     reading.id_,
+    convert.convert,
+    analyze.analyze,
 ):
     main.add_command(_command)

@@ -1,15 +1,25 @@
 """Commands that read files, do their work and end."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from citecore.errors import SettingsError
+from citecore.files import require_writable
+from citecore.kafka.settings import Kafka
 from citecore.settings import HttpFallback
 from citestream.cli import options
 from citestream.cli.options import PATH, SOURCE, option
+from citestream.cli.service_options import (
+    health_options,
+    optional_broker_options,
+    require_one_destination,
+)
 from sinks.outputs import Outputs, Source
+
+if TYPE_CHECKING:
+    from citecore.health import Health
 
 _datacite_records = option(
     "--datacite-records",
@@ -48,6 +58,7 @@ _dead_letters = option(
 @_load_datacite
 @options.output_options
 @option("--state", type=PATH, metavar="DIR", help="Keep the index here, for later updates.")
+@optional_broker_options
 @options.feed_options
 @options.repair_option
 @options.fallback_options
@@ -64,6 +75,7 @@ def pipeline(
     load_crossref_index: Path | None,
     load_datacite_index: Path | None,
     outputs: Outputs,
+    kafka: Kafka | None,
     **settings: Any,
 ) -> None:
     """Turn a Crossref snapshot into citation files."""
@@ -79,7 +91,12 @@ def pipeline(
     )
     job = Job(**settings)
     job.check(sources, outputs)
-    click.echo(job.run(sources, outputs))
+    if kafka:
+        from citestream import streamed
+
+        click.echo(streamed.run(job, kafka, sources, outputs))
+    else:
+        click.echo(job.run(sources, outputs))
 
 
 @click.command()
@@ -89,6 +106,8 @@ def pipeline(
 @_load_crossref
 @_load_datacite
 @option("--state", type=PATH, metavar="DIR", help="The embedded state to add to.")
+@optional_broker_options
+@option("--full", is_flag=True, help="Send Kafka whole records, not just what processors use.")
 @options.feed_options
 @options.repair_option
 @options.fallback_options
@@ -96,11 +115,15 @@ def pipeline(
 @_dead_letters
 @options.workers_option
 @options.batch_size_option
+@health_options
 @options.logging_options
 def replay(
     inputs: tuple[str, ...],
     load_crossref_index: Path | None,
     load_datacite_index: Path | None,
+    kafka: Kafka | None,
+    full: bool,
+    health: "Health",
     **settings: Any,
 ) -> None:
     """Add Crossref or DataCite files to a state or to Kafka.
@@ -111,15 +134,24 @@ def replay(
     from citestream.loading import Sources
     from citestream.pipeline import Job
 
-    job = Job(**settings)
+    job = Job(**settings, on_chunk=health.beat)
+    require_one_destination(kafka, job.state)
+    if kafka and (job.http_fallback or not job.repair):
+        raise SettingsError("with --broker, --http-fallback and --no-repair belong to `process`")
     if not (inputs or load_crossref_index or load_datacite_index):
         raise SettingsError("name at least one INPUT")
     sources = Sources(
         either=inputs, crossref_index=load_crossref_index, datacite_index=load_datacite_index
     )
-    if not job.state:
-        raise SettingsError("give --state")
-    click.echo(job.run(sources, None))
+    if job.dead_letters:
+        require_writable(job.dead_letters)
+    health.ready = True
+    if kafka:
+        from citestream import streamed
+
+        click.echo(streamed.replay(job, kafka, sources, full=full))
+    else:
+        click.echo(job.run(sources, None))
 
 
 @click.command()

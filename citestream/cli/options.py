@@ -7,8 +7,8 @@ from typing import Any, get_args
 
 import click
 
+from citecore import logs
 from citecore.settings import BATCH_SIZE, FeedSettings, HttpFallback
-from citestream.cli import logs
 from sinks.outputs import Layout, Outputs, Source
 
 Command = Callable[..., Any]
@@ -66,7 +66,7 @@ def group(name: str | None, *options: Decorator) -> Callable[[Command], Decorato
     option("--log-format", type=click.Choice(["text", "json"]), default="text", help="Of stderr."),
 )
 def logging_options(log_level: str, log_format: str) -> None:
-    logs.configure(log_level, as_json=log_format == "json")
+    logs.configure(log_level, log_format == "json")
 
 
 def _output(name: str, help_: str) -> Decorator:

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import click
 
+from citecore.clock import stopped_by_signals
 from citecore.errors import SettingsError
 from citestream.cli.options import PATH, option
-from citestream.cli.stopping import clock_stopped_by_signals
 
 
 @click.command()
@@ -69,7 +69,7 @@ def tail(
 
     save(after)
     wanted = Filter(frozenset(provenance), frozenset(registry), tuple(map(fold, prefix)))
-    for changes in read_changes(state, after, clock_stopped_by_signals() if follow else None):
+    for changes in read_changes(state, after, stopped_by_signals() if follow else None):
         sys.stdout.buffer.write(encode_changes(wanted.select(changes)))
         sys.stdout.buffer.flush()
         save(changes[-1].seq)

@@ -16,6 +16,9 @@ LEVELS = {
 }
 _OURS = ("citecore", "producers", "processors", "sinks", "citestream")
 
+current: tuple[str, bool] | None = None
+"""The arguments of `configure`, for child processes."""
+
 
 class _Stderr(logging.Handler):
     """Looks `sys.stderr` up for every line, since a progress bar takes it over."""
@@ -37,8 +40,10 @@ class _Json(logging.Formatter):
         return json.dumps(line)
 
 
-def configure(level: str, *, as_json: bool) -> None:
+def configure(level: str, as_json: bool) -> None:
     """Libraries stay at warnings whatever the level: their debug lines can hold credentials."""
+    global current
+    current = level, as_json
     handler = _Stderr()
     text = logging.Formatter("%(asctime)s %(levelname)-7s %(message)s", "%H:%M:%S")
     handler.setFormatter(_Json() if as_json else text)

@@ -1,0 +1,68 @@
+"""`/healthz`, `/readyz` and `/metrics` of a service."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+from citecore.errors import SettingsError
+
+_STUCK_SECONDS = 900
+"""Longer than any wait that is still a retry: a broker outage is given up after five minutes."""
+
+
+class Health:
+    """A service is *healthy* while its main loop turns, and *ready* once it is doing its job."""
+
+    def __init__(self) -> None:
+        self.ready = False
+        self.beat()
+
+    def beat(self) -> None:
+        self._last_beat = time.monotonic()
+
+    def answer(self, path: str) -> tuple[int, str, bytes]:
+        """Status, content type and body."""
+        if path == "/metrics":
+            from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+
+            return 200, CONTENT_TYPE_LATEST, generate_latest()
+        healthy = time.monotonic() - self._last_beat < _STUCK_SECONDS
+        if (well := {"/healthz": healthy, "/readyz": healthy and self.ready}.get(path)) is None:
+            return 404, "text/plain", b"try /healthz, /readyz or /metrics\n"
+        return (200, "text/plain", b"ok\n") if well else (503, "text/plain", b"not yet\n")
+
+
+@contextmanager
+def reporting(host: str, port: int | None) -> Iterator[Health]:
+    """Serve a new `Health` from a thread, if there is a port."""
+    health = Health()
+    if port is None:
+        yield health
+        return
+
+    class Handler(BaseHTTPRequestHandler):
+        timeout = 10
+
+        def do_GET(self) -> None:
+            status, content_type, body = health.answer(self.path.partition("?")[0])
+            self.send_response(status)
+            self.send_header("Content-Type", content_type)
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body)
+
+        def log_message(self, *_: object) -> None:
+            """Probes are not news."""
+
+    try:
+        server = ThreadingHTTPServer((host, port), Handler)
+    except OSError as error:
+        raise SettingsError(f"cannot listen on {host}:{port}: {error.strerror}") from None
+    with server:
+        threading.Thread(target=server.serve_forever, args=[0.1], daemon=True).start()
+        try:
+            yield health
+        finally:
+            server.shutdown()

@@ -1,0 +1,1 @@
+"""Kafka for every part: connection settings, topics, sending, and how far consumers are."""

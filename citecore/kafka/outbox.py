@@ -1,0 +1,91 @@
+"""Which topic and partition each kind of event goes to."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+
+from citecore import doi as dois
+from citecore import events, metrics
+from citecore.events import (
+    Answer,
+    Contributors,
+    DeadLetter,
+    Question,
+    Registration,
+    Verdict,
+    WorkCitations,
+)
+from citecore.kafka.clients import Sender
+from citecore.kafka.topics import Topics
+
+RECORDS = f"records/{events.FORMAT}"
+ANSWERS = f"answers/{events.FORMAT}"
+"""Values of the `citestream` header on the works topic. A message without one holds records."""
+
+_MESSAGE_BYTES = 512 << 10
+
+
+class Outbox:
+    """Nothing is certain to be on a topic until `flush` has returned."""
+
+    def __init__(self, topics: Topics) -> None:
+        self._name, self._partitions = topics.kafka.name, topics.partitions
+        self._sender = Sender(topics.kafka)
+        self.flush = self._sender.flush
+
+    def records(self, partition: int, message: bytes) -> None:
+        self._sender.send(self._name("works"), partition, message, kind=RECORDS)
+
+    def citations(self, works: Iterable[WorkCitations]) -> None:
+        """One message a citation, keyed so that compaction keeps the latest word on each."""
+        topic, send, partitions = self._name("citations"), self._sender.send, self._partitions
+        sent = []
+        for work in works:
+            for key, event in events.citation_events(work):
+                send(topic, dois.partition(event.cited, partitions), events.encode(event), key)
+                sent.append(event.provenance)
+        for provenance, count in Counter(sent).items():
+            op = "add" if provenance else "retract"
+            metrics.CITATION_EVENTS.labels(op, provenance or "").inc(count)
+
+    def registry(self, news: Iterable[Registration | Verdict | Contributors]) -> None:
+        self._send_lines("registry", ((event.doi, event) for event in news))
+
+    def questions(self, questions: Iterable[Question]) -> None:
+        self._send_lines("questions", ((event.doi, event) for event in questions))
+
+    def answers(self, answers: Iterable[Answer]) -> None:
+        """These share the works topic, so that a retry meets versions and answers in one order."""
+        self._send_lines("works", ((event.citing, event) for event in answers), ANSWERS)
+
+    def dead_letters(self, letters: Iterable[DeadLetter]) -> None:
+        for letter in letters:
+            self._sender.send(self._name("dead-letters"), 0, events.encode(letter), letter.key())
+            metrics.DEAD_LETTERS.inc()
+
+    def forget_dead_letters(self, letters: Iterable[DeadLetter]) -> None:
+        for letter in letters:
+            self._sender.send(self._name("dead-letters"), 0, None, letter.key())
+
+    def control(self, name: str, value: bytes | None) -> None:
+        self._sender.send(self._name("control"), 0, value, name.encode())
+
+    def _send_lines(
+        self, topic: str, placed: Iterable[tuple[str, events.Event]], kind: str | None = None
+    ) -> None:
+        lines = ((doi, events.encode(event)) for doi, event in placed)
+        for partition, message in pack(lines, self._partitions):
+            self._sender.send(self._name(topic), partition, message, kind=kind)
+
+
+def pack(lines: Iterable[tuple[str, bytes]], partitions: int) -> Iterator[tuple[int, bytes]]:
+    """Join lines, each given with its DOI, into JSON Lines messages of one partition each."""
+    held: dict[int, bytearray] = defaultdict(bytearray)
+    for doi, line in lines:
+        partition = dois.partition(doi, partitions)
+        message = held[partition]
+        message += line
+        message += b"\n"
+        if len(message) >= _MESSAGE_BYTES:
+            yield partition, bytes(held.pop(partition))
+    for partition, message in held.items():
+        yield partition, bytes(message)

@@ -1,0 +1,24 @@
+"""Every metric, named and explained. A service reports those that it has a part in."""
+
+from prometheus_client import Counter, Gauge
+
+RECORDS = Counter(
+    "citestream_records", "Records read from files, an API or the works topic.", ["schema"]
+)
+CITATION_EVENTS = Counter(
+    "citestream_citation_events",
+    "Citation events sent by an extractor, or taken in by a sink. Retractions have no provenance.",
+    ["op", "provenance"],
+)
+DEAD_LETTERS = Counter("citestream_dead_letters", "Records and messages that could not be used.")
+HTTP_VERDICTS = Counter(
+    "citestream_http_verdicts", "Cited DOIs asked about at doi.org, by outcome.", ["outcome"]
+)
+LAG = Gauge(
+    "citestream_lag_messages",
+    "Messages not yet processed, in this service's partitions.",
+    ["topic"],
+)
+WATERMARK_AGE = Gauge(
+    "citestream_watermark_age_seconds", "How far a follower is behind its API.", ["registry"]
+)

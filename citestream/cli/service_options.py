@@ -1,0 +1,102 @@
+"""Options of the commands that talk to Kafka or keep running."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from citecore.errors import SettingsError
+from citecore.kafka.settings import DEFAULT_PARTITIONS, Kafka, read_properties
+from citestream.cli import options
+from citestream.cli.options import PATH, POSITIVE, SECONDS, Command, Decorator, group, option
+from sinks.outputs import Outputs
+
+if TYPE_CHECKING:
+    from citecore.health import Health
+    from sinks.refresh import Refresher
+
+
+def _kafka_options(*, required: bool) -> Decorator:
+    @group(
+        "kafka",
+        option(
+            "--broker",
+            required=required,
+            metavar="ADDR",
+            help="Kafka's host:port, or several with commas.",
+        ),
+        option(
+            "--topic-prefix", default=Kafka.prefix, metavar="NAME", help="Of topics and groups."
+        ),
+        option(
+            "--partitions",
+            type=POSITIVE,
+            metavar="N",
+            help=f"Of each topic.  [default: as they have, or {DEFAULT_PARTITIONS} for new ones]",
+        ),
+        option(
+            "--kafka-config",
+            type=PATH,
+            metavar="FILE",
+            help="Client properties, such as SASL and TLS.",
+        ),
+    )
+    def build(
+        broker: str | None, topic_prefix: str, partitions: int | None, kafka_config: Path | None
+    ) -> Kafka | None:
+        if not broker:
+            return None
+        return Kafka(broker, topic_prefix, partitions, read_properties(kafka_config, os.environ))
+
+    return build
+
+
+broker_options = _kafka_options(required=True)
+optional_broker_options = _kafka_options(required=False)
+
+
+def require_one_destination(kafka: Kafka | None, state: object) -> None:
+    if bool(kafka) == bool(state):
+        raise SettingsError("give either --broker or --state")
+
+
+@group(
+    "health",
+    option(
+        "--metrics-port",
+        type=click.IntRange(1, 65535),
+        metavar="PORT",
+        help="Serve /healthz, /readyz and /metrics.",
+    ),
+    option("--metrics-host", default="127.0.0.1", metavar="HOST", help="Where to listen for that."),
+)
+def health_options(metrics_port: int | None, metrics_host: str) -> "Health":
+    from citecore.health import reporting
+
+    return click.get_current_context().with_resource(reporting(metrics_host, metrics_port))
+
+
+@group(
+    "refresher",
+    option(
+        "--export-every",
+        type=SECONDS,
+        default=60,
+        metavar="SECONDS",
+        help="Rewrite the outputs this often, if anything changed.",
+    ),
+    options.temp_dir_option,
+)
+def _refresher(export_every: float, temp_dir: Path | None, outputs: Outputs) -> "Refresher | None":
+    from citecore.clock import Clock
+    from sinks.refresh import Refresher
+
+    if not outputs.names_a_file:
+        return None
+    outputs.check()
+    return Refresher(outputs, export_every, temp_dir, Clock())
+
+
+def refresh_options(command: Command) -> Command:
+    return options.output_options(_refresher(command))

@@ -1,0 +1,93 @@
+"""Commands that run until they are stopped."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from citecore.clock import stopped_by_signals
+from citecore.kafka.settings import Kafka
+from citecore.settings import FeedSettings, HttpFallback
+from citestream.cli import options
+from citestream.cli.options import PATH, option
+from citestream.cli.service_options import (
+    broker_options,
+    health_options,
+    refresh_options,
+)
+
+if TYPE_CHECKING:
+    from citecore.health import Health
+    from sinks.refresh import Refresher
+
+_state = option(
+    "--state", type=PATH, required=True, metavar="DIR", help="This instance's own directory."
+)
+
+
+@click.group()
+def process() -> None:
+    """Run one processor on Kafka. Start more of it to share the partitions."""
+
+
+@process.command()
+@broker_options
+@_state
+@options.repair_option
+@health_options
+@options.logging_options
+def extract(kafka: Kafka, state: Path, repair: bool, health: "Health") -> None:
+    """Turn works into citation events and registrations."""
+    from processors.agents import extract
+
+    extract.run(kafka, state, health, repair=repair)
+
+
+@process.command()
+@broker_options
+@_state
+@options.fallback_options
+@option(
+    "--http-after",
+    type=click.FloatRange(min=0),
+    default=20,
+    metavar="SECONDS",
+    help="How long the flow must be at rest before doi.org is asked.",
+)
+@health_options
+@options.logging_options
+def validate(
+    kafka: Kafka,
+    state: Path,
+    http_fallback: HttpFallback | None,
+    http_after: float,
+    health: "Health",
+) -> None:
+    """Settle doubtful matches against the index, and ask doi.org."""
+    from processors.agents import validate
+
+    validate.run(kafka, state, health, http_fallback=http_fallback, http_after=http_after)
+
+
+@click.command()
+@broker_options
+@_state
+@option("--group", default="sink", metavar="NAME", help="Sinks of one group share the partitions.")
+@refresh_options
+@options.feed_options
+@health_options
+@options.logging_options
+def sink(
+    kafka: Kafka,
+    state: Path,
+    group: str,
+    refresher: "Refresher | None",
+    feed: FeedSettings | None,
+    health: "Health",
+) -> None:
+    """Aggregate citation events into a state, its change feed and output files."""
+    from sinks import service
+
+    service.run(
+        kafka, state, health, stopped_by_signals(), group=group, feed=feed, refresher=refresher
+    )

@@ -1,0 +1,141 @@
+"""`replay` and `pipeline` with `--broker`. The pipeline runs the services as child processes."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from pathlib import Path
+
+from citecore.children import Child
+from citecore.clock import stopped_by_signals
+from citecore.errors import CitestreamError, StateError
+from citecore.health import Health
+from citecore.kafka import control
+from citecore.kafka.outbox import Outbox
+from citecore.kafka.settings import Kafka
+from citecore.kafka.topics import Offsets, Topics
+from citecore.settings import FeedSettings
+from citecore.workers import Pool
+from citestream.loading import Sources
+from citestream.pipeline import Job
+from citestream.summary import Summary, with_export
+from producers.kafka import KafkaDestination
+from sinks.export import export
+from sinks.outputs import Outputs
+from sinks.view import View, locate, read_offsets
+
+log = logging.getLogger(__name__)
+
+_SINK_GROUP = "pipeline-sink"
+"""Not the standing sinks' group: this sink needs every partition."""
+_SECONDS_BETWEEN_LINES = 10
+
+
+def run(job: Job, kafka: Kafka, sources: Sources, outputs: Outputs) -> Summary:
+    """The outputs cover everything on the topics, also what earlier runs have put there."""
+    topics = Topics(kafka)
+    with Pool(job.workers) as pool, job.directory(sources, outputs, topics.identity()) as state:
+        if job.http_fallback:
+            _forget_resolved(topics)
+        destination = KafkaDestination(topics)
+        with _services(job, kafka, state) as services:
+            tally = sources.load(destination, pool, job.strict, lambda: _check(services))
+            _settle(topics, state, services, asks_http=job.http_fallback is not None)
+        letters = list(destination.dead_letters())
+        tally.dead_letters = len(letters)
+        summary = job.summarise(tally, letters, outputs)
+        log.info("Writing the outputs")
+        return with_export(summary, export(locate([state]), outputs, pool, job.temp_dir), outputs)
+
+
+def replay(job: Job, kafka: Kafka, sources: Sources, *, full: bool) -> Summary:
+    destination = KafkaDestination(Topics(kafka), full=full)
+    with Pool(job.workers) as pool:
+        tally = sources.load(destination, pool, job.strict, job.on_chunk)
+    return job.summarise(tally, destination.dead_letters(), None)
+
+
+@contextmanager
+def _services(job: Job, kafka: Kafka, state: Path) -> Iterator[dict[str, Child]]:
+    """The sink has `state` itself, so that `export`, `tail` and `lookup` take the same --state."""
+    tables = state / ".processors"
+    calls: dict[str, Callable[[], None]] = {
+        "extract": partial(_extract, kafka, tables / "extract", job),
+        "validate": partial(_validate, kafka, tables / "validate", job),
+        "sink": partial(_sink, kafka, state, job.feed if job.state else None),
+    }
+    services: dict[str, Child] = {}
+    try:
+        for name, call in calls.items():
+            services[name] = Child(name, call)
+        yield services
+    finally:
+        for service in services.values():
+            service.terminate()
+        with ExitStack() as waits:
+            for service in services.values():
+                waits.callback(service.wait)
+
+
+def _extract(kafka: Kafka, state: Path, job: Job) -> None:
+    from processors.agents import extract
+
+    extract.run(kafka, state, Health(), repair=job.repair)
+
+
+def _validate(kafka: Kafka, state: Path, job: Job) -> None:
+    from processors.agents import validate
+
+    validate.run(kafka, state, Health(), http_fallback=job.http_fallback)
+
+
+def _sink(kafka: Kafka, state: Path, feed: FeedSettings | None) -> None:
+    from sinks import service
+
+    service.run(kafka, state, Health(), stopped_by_signals(), group=_SINK_GROUP, feed=feed)
+
+
+def _check(services: dict[str, Child]) -> None:
+    for name, service in services.items():
+        if not service.is_running():
+            raise CitestreamError(f"{name} was stopped before the run had settled")
+
+
+def _settle(topics: Topics, state: Path, services: dict[str, Child], *, asks_http: bool) -> None:
+    groups = {name: _SINK_GROUP if name == "sink" else name for name in services}
+    last_line = time.monotonic()
+    while True:
+        _check(services)
+        resolved = (
+            control.under(topics.read_table("control"), control.RESOLVED) if asks_http else {}
+        )
+        lags, ends = topics.lags(groups)
+        if ends and _is_stored(state, ends):
+            wanted = {str(n): b"%d" % ends["citations", n] for n in range(topics.partitions)}
+            if not asks_http or resolved == wanted:
+                return
+        if time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
+            last_line = time.monotonic()
+            behind = ", ".join(f"{name} {lag:,}" for name, lag in lags.items() if lag)
+            log.info("Waiting for %s", f"messages: {behind}" if behind else "the services")
+        time.sleep(0.2)
+
+
+def _is_stored(state: Path, ends: Offsets) -> bool:
+    """The group's offsets may be an earlier run's, whose store is gone: ask the store itself."""
+    with suppress(StateError), View(locate([state])) as view:
+        return all(
+            read_offsets(view.database(number)).get(topic, 0) == ends[topic, number]
+            for number in view.partitions.paths
+            for topic in ("citations", "registry")
+        )
+    return False
+
+
+def _forget_resolved(topics: Topics) -> None:
+    """So that this run waits for a round of its own, which tries the unverified DOIs again."""
+    outbox = Outbox(topics)
+    for number in range(topics.partitions):
+        outbox.control(f"{control.RESOLVED}{number}", None)
+    outbox.flush()

@@ -1,0 +1,1 @@
+"""The stages as Faust agents: the only code of the processors that talks to Kafka."""

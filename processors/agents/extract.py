@@ -1,0 +1,76 @@
+"""`process extract`: works in; citations, registrations and questions out."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from citecore import doi as dois
+from citecore import metrics
+from citecore.errors import SettingsError
+from citecore.events import Answer, DeadLetter, Reader
+from citecore.health import Health
+from citecore.kafka import control
+from citecore.kafka.outbox import Outbox
+from citecore.kafka.settings import Kafka
+from citecore.kafka.topics import Topics
+from citecore.records import Record, one_line
+from citecore.tables import Table
+from processors import citing, extract
+from processors.agents import works_topic
+from processors.agents.processor import Message, Processor
+
+_answers: Reader[Answer] = Reader(Answer)
+
+
+def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> None:
+    processor = Processor("extract", Topics(kafka), state, health)
+    outbox = processor.outbox
+    _agree_on_repair(processor.topics, outbox, repair)
+
+    def own_records(partition: int, message: Message) -> Iterator[tuple[str, Record] | DeadLetter]:
+        """Pass on to its own partition each record that another client has put in this one."""
+        schemas: Counter[str] = Counter()
+        for item in works_topic.records_in(message):
+            if isinstance(item, tuple):
+                record = item[1]
+                if (home := dois.partition(record.doi, processor.topics.partitions)) != partition:
+                    outbox.records(home, one_line(bytes(record.raw)))
+                    continue
+                schemas[record.schema] += 1
+            yield item
+        for schema, count in schemas.items():
+            metrics.RECORDS.labels(schema).inc(count)
+
+    def stage(partition: int, messages: Sequence[Message], table: Table) -> None:
+        changes = extract.Changes()
+        for message in messages:
+            if works_topic.holds_answers(message):
+                answers, dead_letters = _answers.lines(
+                    message.value, message.topic, message.position
+                )
+                extract.hear(table, answers, changes)
+            else:
+                batch = citing.extract(own_records(partition, message), repair)
+                extract.update(table, batch.works, changes)
+                changes.registrations += batch.registrations
+                dead_letters = batch.dead_letters
+            outbox.dead_letters(dead_letters)
+        outbox.registry(changes.registrations)
+        outbox.questions(changes.questions)
+        outbox.citations([*changes.first, *changes.revised])
+
+    processor.run(stage)
+
+
+def _agree_on_repair(topics: Topics, outbox: Outbox, repair: bool) -> None:
+    """Output would depend on which extractor had a work, so the first one decides for all."""
+    ours = b"true" if repair else b"false"
+    agreed = topics.read_table("control").get(control.REPAIR.encode())
+    if agreed is None:
+        outbox.control(control.REPAIR, ours)
+        outbox.flush()
+    elif agreed != ours:
+        raise SettingsError(
+            f"these topics were extracted {'with' if repair else 'without'} --no-repair: use the"
+            " same setting, or another --topic-prefix"
+        )

@@ -1,0 +1,48 @@
+"""`process validate`: registrations and questions in; answers, and doi.org's verdicts, out."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from citecore.events import Contributors, Question, Reader, Registration, Verdict
+from citecore.health import Health
+from citecore.kafka.settings import Kafka
+from citecore.kafka.topics import Topics
+from citecore.registry import register
+from citecore.settings import HttpFallback
+from citecore.tables import Table
+from processors import validate
+from processors.agents.processor import Message, Processor
+
+_Input = Registration | Verdict | Question | Contributors
+_reader: Reader[_Input] = Reader(_Input)
+
+
+def run(
+    kafka: Kafka,
+    state: Path,
+    health: Health,
+    *,
+    http_fallback: HttpFallback | None = None,
+    http_after: float = 0,
+) -> None:
+    """doi.org is asked only after the flow has been at rest for `http_after` seconds."""
+    processor = Processor("validate", Topics(kafka), state, health)
+
+    def stage(partition: int, messages: Sequence[Message], table: Table) -> None:
+        events: list[_Input] = []
+        for message in messages:
+            found, dead_letters = _reader.lines(message.value, message.topic, message.position)
+            events += found
+            processor.outbox.dead_letters(dead_letters)
+        # One table serves as both: the index's keys are DOIs, and those of questions are not.
+        news = register(table, [e for e in events if isinstance(e, Registration | Verdict)])
+        processor.outbox.answers(validate.announce(table, news))
+        questions = [event for event in events if isinstance(event, Question)]
+        processor.outbox.answers(validate.ask(table, table, questions))
+
+    if http_fallback:
+        from processors.agents.fallback import Fallback
+
+        processor.run(stage, Fallback(processor, state, http_fallback, http_after).run)
+    else:
+        processor.run(stage)

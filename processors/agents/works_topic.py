@@ -1,0 +1,38 @@
+"""Reading the works topic, to which any client may write."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+from citecore import records
+from citecore.events import DeadLetter, UnknownFormatError, dead_letter
+from citecore.kafka.outbox import ANSWERS, RECORDS
+from citecore.records import BadRecord, MalformedError, Record
+from processors.agents.processor import Message
+
+
+def holds_answers(message: Message) -> bool:
+    """Raises `UnknownFormatError` for a message of a newer release."""
+    if message.kind not in (None, RECORDS, ANSWERS):
+        name, _, version = message.kind.partition("/")
+        if name.isalpha() and version.isdecimal():
+            raise UnknownFormatError(
+                f"{message.topic}, {message.position} has format {message.kind}, and this release"
+                f" reads {RECORDS}: upgrade citestream"
+            )
+    return message.kind == ANSWERS
+
+
+def records_in(message: Message) -> Iterator[tuple[str, Record] | DeadLetter]:
+    """A message is JSON Lines; or, from another client, one JSON value laid out in any way."""
+    found: Iterator[Record | BadRecord] = records.decode_lines(message.value)
+    if not message.value or message.value.isspace():
+        found = iter([BadRecord("line 1", "the message is empty")])
+    elif message.kind is None:
+        with suppress(MalformedError):
+            found = records.decode(message.value)
+    source = f"{message.topic}, {message.position}"
+    for item in found:
+        if isinstance(item, BadRecord):
+            yield dead_letter(source, item.position, item.reason, item.raw)
+        else:
+            yield source, item
