@@ -1,0 +1,1 @@
+"""Crossref and DataCite records as OpenCitations Meta CSV and citation CSV."""

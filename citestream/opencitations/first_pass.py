@@ -1,0 +1,76 @@
+"""The first pass: reads the inputs, and keeps the newest version of each work."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from citecore.events import DeadLetter, Registration, encode
+from citecore.rocks import Database
+from citecore.tables import Table
+from citestream.opencitations.entities import Stored, Translator
+from processors.contributors.chain import OrcidChain
+from producers.chunks import Chunk
+from producers.destination import Prepared
+
+_BOOKMARK = b"bookmark "
+_BYTES_A_COMMIT = 16 << 20
+
+
+class Collector:
+    """A `Destination` that is a conversion's work database."""
+
+    def __init__(
+        self, work: Database, verdicts: Database, chain: OrcidChain, translator: Translator
+    ) -> None:
+        self.prepare: Callable[[Chunk], Prepared] = translator
+        self.variant = ""
+        self._work, self._verdicts, self._chain = work, verdicts, chain
+        self._held_bytes = 0
+
+    def deliver(self, prepared: Prepared) -> None:
+        if self._held_bytes >= _BYTES_A_COMMIT:  # now that the chunk before has its bookmark
+            self.commit()
+        rows: list[Stored] = prepared.payload
+        dois = [doi for doi, _, _ in rows]
+        self._keep_newest(self._work.table("entities"), dois, [entity for _, entity, _ in rows])
+        self._keep_newest(self._work.table("links"), dois, [links for _, _, links in rows])
+        self._chain.confirm_listed(self._verdicts.meta, [doi.decode() for doi in dois])
+        self.register(prepared.dead_letters)
+
+    def register(self, events: Sequence[Registration | DeadLetter]) -> None:
+        for event in events:
+            if isinstance(event, DeadLetter):
+                letter = encode(event)
+                self._work.table("dead-letters").put(_key(event), letter)
+                self._held_bytes += len(letter)
+
+    def dead_letters(self) -> Iterator[bytes]:
+        return (letter for _, letter in self._work.scan("dead-letters"))
+
+    def forget_dead_letters(self, letters: Sequence[DeadLetter]) -> None:
+        self._work.table("dead-letters").changes.update(dict.fromkeys(map(_key, letters)))
+
+    @contextmanager
+    def producing(self, name: str) -> Iterator[None]:
+        yield
+        self.commit()
+
+    def bookmark(self, name: str) -> bytes | None:
+        return self._work.meta.get(_BOOKMARK + name.encode())
+
+    def mark(self, name: str, value: bytes | None) -> None:
+        self._work.meta.changes[_BOOKMARK + name.encode()] = value
+
+    def commit(self) -> None:
+        self._verdicts.commit()
+        self._work.commit()
+        self._held_bytes = 0
+
+    def _keep_newest(self, table: Table, keys: list[bytes], values: list[bytes]) -> None:
+        for key, value, stored in zip(keys, values, table.get_many(keys), strict=True):
+            if value > (table.changes.get(key) or stored or b""):
+                table.put(key, value)
+                self._held_bytes += len(key) + len(value)
+
+
+def _key(letter: DeadLetter) -> bytes:
+    return f"{letter.source}\t{letter.position:>24}".encode()
