@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 
 from stdnum import isbn as isbns
 from stdnum import issn as issns
@@ -42,6 +43,7 @@ def orcid(text: str) -> str | None:
     return f"{digits[:4]}-{digits[4:8]}-{digits[8:12]}-{digits[12:]}"
 
 
+@lru_cache(maxsize=4096)  # a journal's is on every one of its articles
 def issn(text: str) -> str | None:
     """`1225-4339`. `0000-0000` has a good check digit, but only ever stands for "none"."""
     digits = _issn_digits(text)

@@ -48,6 +48,7 @@ _ENTITY = re.compile(r"&#?\w{1,32};")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1b\x7f]")
 _IDS_IN_BRACKETS = re.compile(r"\[((?:\s*+[^\s\[\]:]++:[^\s\[\]]++)*+\s*+)\]")
 _NOT_IN_A_NAME = re.compile(r"[\[\]{}()?;,]|(?<![^\W\d_])\.")
+_TIDY_NAME = re.compile(r"(?:[A-Za-z]++\.?+(?:[ '-](?=[A-Za-z]))?+)*+")
 _DASH = re.compile(r"[\u00ad\u2010-\u2015\u2043\u2212]")
 _PAGE = re.compile(r"[^\W_]+(?:\.[^\W_]+)*")
 _THOUSANDS = re.compile(r"\b(\d\d?),(?=\d{3}\b)")
@@ -59,6 +60,8 @@ def plain(text: str) -> str:
     """One line of NFKC text."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text)
+    elif text.isalnum() or not text:
+        return text
     return " ".join((text if text.isprintable() else _CONTROL.sub("", text)).split())
 
 
@@ -84,7 +87,7 @@ def with_ids(name: str, ids: Sequence[str]) -> str:
 def own_ids(doi: str, type_: str, isbns: list[str], issns: list[str], has_venue: bool) -> str:
     """The `id` cell."""
     ids = [f"doi:{doi}"]
-    if type_ in _OWN_ISBN:
+    if isbns and type_ in _OWN_ISBN:
         ids += schemes.labelled("isbn", isbns)
     if type_ in _OWN_ISSN or (type_ == "report series" and not has_venue):
         ids += schemes.labelled("issn", issns)
@@ -98,7 +101,7 @@ def venue_ids(type_: str, isbns: list[str], issns: list[str]) -> list[str]:
 
 def page_range(written: str) -> str:
     """`first-last`. As in OpenCitations' own data, a range is in digits or Roman numerals."""
-    pages = _PAGE.findall(_THOUSANDS.sub(r"\1", plain(written)))
+    pages = _PAGE.findall(plain(_THOUSANDS.sub(r"\1", written) if "," in written else written))
     if len(pages) > 1:
         numbers = (_ROMAN.fullmatch(page) or _DIGITS.search(page) for page in pages)
         pages = [number[0] for number in numbers if number]
@@ -120,7 +123,7 @@ def agents(named: Iterable[tuple[str, str | None]]) -> str:
 
 
 def _name_part(text: str) -> str:
-    if text.isascii() and text.isalpha():
+    if _TIDY_NAME.fullmatch(text):
         return text
     spaced = unescaped(text).replace(",", " ").replace(";", " ")
     return " ".join(_DASH.sub("-", _NOT_IN_A_NAME.sub("", spaced)).split())

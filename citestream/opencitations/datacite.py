@@ -45,11 +45,14 @@ def row(doi: str, attributes: Object, publishers: Publishers) -> cells.Row:
 
 
 def _isbns_and_issns(entries: list[Object], field: str) -> tuple[list[str], list[str]]:
-    typed = [(text(entry.get(f"{field}Type")).upper(), text(entry.get(field))) for entry in entries]
-    return (
-        [value for kind, value in typed if kind == "ISBN"],
-        [value for kind, value in typed if kind in ("ISSN", "EISSN", "LISSN")],
-    )
+    isbns, issns = [], []
+    for entry in entries:
+        match text(entry.get(f"{field}Type")).upper():
+            case "ISBN":
+                isbns.append(text(entry.get(field)))
+            case "ISSN" | "EISSN" | "LISSN":
+                issns.append(text(entry.get(field)))
+    return isbns, issns
 
 
 def _title(titles: list[Object]) -> str:

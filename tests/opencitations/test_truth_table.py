@@ -6,6 +6,7 @@ from itertools import product
 import pytest
 from click.testing import CliRunner
 
+from citestream.cli import options
 from citestream.cli.convert import convert as command
 from tests.support.data import write_jsonl
 from tests.support.orcid import X, Y, credited, orcid_api, write_index
@@ -31,7 +32,7 @@ def redis(shared_redis):
 @pytest.fixture
 def run(tmp_path, read_output, monkeypatch):
     """Runs the command in this process, without its process-wide settings."""
-    monkeypatch.setattr("citestream.cli.logs.configure", lambda *_, **__: None)
+    monkeypatch.setattr(options.logs, "configure", lambda *_, **__: None)
     monkeypatch.setattr(gc, "set_threshold", lambda _: None)
 
     def invoke(source, records, *flags):
