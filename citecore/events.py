@@ -14,6 +14,7 @@ from citecore.errors import CitestreamError
 
 FORMAT = 1
 """Version of the event payloads. A consumer stops at one that it does not know."""
+NOT_AN_EVENT = "not an event: "
 
 Outcome = Literal[
     "crossref", "datacite", "other-agency", "not-registered", "unknown-prefix", "unverified"
@@ -82,6 +83,11 @@ class DeadLetter(Event, tag="dead-letter"):
     position: str
     reason: str
     record: str = ""
+
+    @property
+    def is_record(self) -> bool:
+        """False for a malformed event, which no producer could send again."""
+        return not self.reason.startswith(NOT_AN_EVENT)
 
     def key(self) -> bytes:
         """Meeting the same bad record again does not make a second letter."""
@@ -168,7 +174,7 @@ class Reader(Generic[E]):
                 events.append(self.one(line))
             except ValueError as error:
                 place = f"{position}, line {number}"
-                dead_letters.append(dead_letter(source, place, str(error), line))
+                dead_letters.append(dead_letter(source, place, f"{NOT_AN_EVENT}{error}", line))
         return events, dead_letters
 
 

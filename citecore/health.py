@@ -4,7 +4,6 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from citecore.errors import SettingsError
 
@@ -15,8 +14,8 @@ _STUCK_SECONDS = 900
 class Health:
     """A service is *healthy* while its main loop turns, and *ready* once it is doing its job."""
 
-    def __init__(self) -> None:
-        self.ready = False
+    def __init__(self, is_served: bool = False) -> None:
+        self.ready, self.is_served = False, is_served
         self.beat()
 
     def beat(self) -> None:
@@ -37,10 +36,11 @@ class Health:
 @contextmanager
 def reporting(host: str, port: int | None) -> Iterator[Health]:
     """Serve a new `Health` from a thread, if there is a port."""
-    health = Health()
+    health = Health(is_served=port is not None)
     if port is None:
         yield health
         return
+    from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
     class Handler(BaseHTTPRequestHandler):
         timeout = 10

@@ -221,6 +221,10 @@ class Database:
         durably.sync = True
         self._root.delete(_PENDING_KEY, durably)
 
+    def version(self) -> int:
+        """Grows with every commit."""
+        return self._root.latest_sequence_number()
+
     def flush(self) -> None:
         """Move the write-ahead log into table files, so that readers open at once."""
         with storage_errors(self.path):

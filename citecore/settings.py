@@ -37,6 +37,28 @@ class HttpFallback:
         return replace(self, registries=registries) if registries else None
 
 
+@dataclass(frozen=True, kw_only=True)
+class Following:
+    """How to follow an API. Times and lengths are in seconds."""
+
+    start: int | None = None
+    until: int | None = None
+    once: bool = False
+    interval: float = 600
+    window: int = 86_400
+    overlap: int = 1800
+    """A Crossref deposit can take 20 minutes to become visible."""
+    margin: int = 7 * 86_400
+    """A snapshot is gathered over days, so its newest record is later than some it lacks."""
+    mailto: str | None = None
+    timeout: float = 120
+    retries: int = 8
+
+    def __post_init__(self) -> None:
+        if self.start is not None and self.until is not None and self.until < self.start:
+            raise SettingsError("--until is before --from")
+
+
 @dataclass(frozen=True)
 class FeedSettings:
     rotate_bytes: int = 256 << 20

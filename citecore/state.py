@@ -1,10 +1,13 @@
 """State directories: their format version, their fixed settings, and their one writer."""
 
 import fcntl
+import itertools
 import json
 import os
 import socket
 import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
 
@@ -34,6 +37,29 @@ def read_manifest(directory: Path) -> dict[str, Any]:
 
 def is_state(directory: Path) -> bool:
     return (directory / _MANIFEST).exists()
+
+
+@contextmanager
+def free_slot(directory: Path) -> Iterator[Path]:
+    """The first numbered subdirectory that no other process has: for replicas on one volume."""
+    directory.mkdir(parents=True, exist_ok=True)
+    for number in itertools.count():
+        with (directory / f".slot-{number}").open("a") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                continue
+            yield directory / str(number)
+            return
+
+
+def with_slots(directories: Iterable[Path]) -> list[Path]:
+    """The states that these name: a directory of numbered slots stands for all of them."""
+    states: list[Path] = []
+    for directory in directories:
+        slots = [] if is_state(directory) else directory.glob(f"[0-9]*/{_MANIFEST}")
+        states += sorted(manifest.parent for manifest in slots) or [directory]
+    return states
 
 
 class StateWriter:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from citecore.settings import HttpFallback
     from citestream.pipeline import run_pipeline
     from citestream.summary import Summary
+    from processors.contributors.settings import OrcidSettings
     from processors.mining.references import Match, extract_matches
     from sinks.outputs import Outputs
 
@@ -32,6 +33,7 @@ __all__ = [
     "HttpFallback",
     "InputError",
     "Match",
+    "OrcidSettings",
     "Outputs",
     "Ref",
     "RefParseError",
@@ -48,6 +50,7 @@ _HOMES = {
     "citecore.settings": ("HttpFallback",),
     "citestream.pipeline": ("run_pipeline",),
     "citestream.summary": ("Summary",),
+    "processors.contributors.settings": ("OrcidSettings",),
     "processors.mining.references": ("Match", "extract_matches"),
     "sinks.outputs": ("Outputs",),
 }

@@ -5,7 +5,7 @@ commits all tables and bookmarks at once, so a kill loses only work that the nex
 """
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from itertools import groupby, islice
@@ -17,10 +17,13 @@ import msgspec
 from citecore.citations import Citations, Kind
 from citecore.clock import Clock
 from citecore.events import DeadLetter, Registration, Verdict, WorkCitations, encode
+from citecore.kafka import control
+from citecore.records import Record
 from citecore.registry import REGISTRY_OF_ROW, register
 from citecore.settings import BATCH_SIZE, FeedSettings, HttpFallback
 from citecore.state import StateWriter
 from processors import citing, extract, validate
+from processors.contributors.settings import OrcidSettings
 from producers import chunks
 from producers.destination import Prepared, Tally
 from sinks.feed import Feed
@@ -29,18 +32,26 @@ from sinks.view import Partitions, View
 
 log = logging.getLogger(__name__)
 
-BOOKMARK = b"bookmark "
 _BYTES_A_CITATION = 512
 _DOIS_A_ROUND = 1000
 
 _decode_batch = msgspec.msgpack.Decoder(citing.Extracted).decode
 
 
-def _prepare(repair: bool, chunk: chunks.Chunk) -> Prepared:
+def _prepare(repair: bool, with_contributors: bool, chunk: chunks.Chunk) -> Prepared:
     tally = Tally()
-    batch = citing.extract(tally.counting(chunks.decode(chunk)), repair)
+    found: Iterable[tuple[str, Record] | DeadLetter] = tally.counting(chunks.decode(chunk))
+    authorships = []
+    if with_contributors:
+        from processors.contributors.stage import authorship
+
+        found = list(found)
+        authorships = [
+            a for item in found if isinstance(item, tuple) and (a := authorship(item[1]))
+        ]
+    batch = citing.extract(found, repair)
     dead_letters, batch.dead_letters = batch.dead_letters, []
-    return Prepared(tally, dead_letters, msgspec.msgpack.encode(batch))
+    return Prepared(tally, dead_letters, (msgspec.msgpack.encode(batch), authorships))
 
 
 class EmbeddedIndex:
@@ -52,12 +63,15 @@ class EmbeddedIndex:
         *,
         repair: bool = True,
         feed: FeedSettings | None = None,
+        contributors: OrcidSettings | None = None,
         batch_size: int = BATCH_SIZE,
         clock: Clock | None = None,
     ) -> None:
         """Without a feed, about `batch_size` citations are held in memory between commits."""
-        self.prepare: Callable[[chunks.Chunk], Prepared] = partial(_prepare, repair)
-        self.variant = ""
+        self.prepare: Callable[[chunks.Chunk], Prepared] = partial(
+            _prepare, repair, bool(contributors)
+        )
+        self.variant = "contributors" if contributors else ""
         self.partitions = Partitions({0: partition_path(directory, 0)}, 1)
         self._batch_size, self._clock = batch_size, clock or Clock()
         self._held_bytes = 0
@@ -65,19 +79,32 @@ class EmbeddedIndex:
             stack.enter_context(StateWriter(directory, "embedded", partitions=1, repair=repair))
             self._feed = stack.enter_context(closing(Feed(directory, feed))) if feed else None
             tables = ("works", "waiting", "dead-letters")
-            self._store = CitationStore(self.partitions.paths[0], self._feed, tables)
+            self._store = CitationStore(
+                self.partitions.paths[0], self._feed, [*tables, "contributors"]
+            )
             self._database = stack.enter_context(self._store.database)
+            self._chain = None
+            if contributors:
+                from processors.contributors.stage import OrcidChain
+
+                self._chain = stack.enter_context(OrcidChain(contributors, directory))
             self._resources = stack.pop_all()
         self._works, self._waiting, self._dead_letters = map(self._database.table, tables)
 
     def deliver(self, prepared: Prepared) -> None:
         self._commit_if_due()
-        batch = _decode_batch(prepared.payload)
+        encoded, authorships = prepared.payload
+        if self._chain:
+            from processors.contributors.stage import update
+
+            table = self._database.table("contributors")
+            self._store.set_contributors(update(table, authorships, self._chain))
+        batch = _decode_batch(encoded)
         changes = extract.Changes(registrations=batch.registrations)
         extract.update(self._works, batch.works, changes)
         self._settle(changes)
         self._keep(prepared.dead_letters)
-        self._held_bytes += len(prepared.payload)
+        self._held_bytes += len(encoded)
 
     def register(self, events: Sequence[Registration | Verdict | DeadLetter]) -> None:
         self._commit_if_due()
@@ -85,10 +112,10 @@ class EmbeddedIndex:
         self._settle(extract.Changes(), [e for e in events if not isinstance(e, DeadLetter)])
 
     def bookmark(self, name: str) -> bytes | None:
-        return self._database.meta.get(BOOKMARK + name.encode())
+        return self._database.meta.get((control.BOOKMARK + name).encode())
 
     def mark(self, name: str, value: bytes | None) -> None:
-        self._database.meta.changes[BOOKMARK + name.encode()] = value
+        self._database.meta.changes[(control.BOOKMARK + name).encode()] = value
 
     def commit(self) -> None:
         self._store.commit()
@@ -96,7 +123,10 @@ class EmbeddedIndex:
 
     @contextmanager
     def producing(self, name: str) -> Iterator[None]:
+        key = (control.PRODUCING + name).encode()
+        self._database.meta.put(key, b"%d" % self._clock.now())
         yield
+        self._database.meta.delete(key)
         self.commit()
 
     def flush(self) -> None:
@@ -104,7 +134,7 @@ class EmbeddedIndex:
         self.commit()
         self._database.flush()
 
-    def ask_resolver(self, fallback: HttpFallback, kinds: Sequence[Kind]) -> None:
+    def ask_resolver(self, fallback: HttpFallback, kinds: Sequence[Kind]) -> int:
         """Ask doi.org about each cited DOI that has neither a registry nor a current verdict."""
         self.flush()
         with View(self.partitions) as view:
@@ -114,9 +144,10 @@ class EmbeddedIndex:
                 if row not in REGISTRY_OF_ROW
             )
             cited = groupby(doi for doi, kind, _ in keys if kind in kinds)
-            self.ask_resolver_about(fallback, (doi for doi, _ in cited))
+            return self.ask_resolver_about(fallback, (doi for doi, _ in cited))
 
-    def ask_resolver_about(self, fallback: HttpFallback, dois: Iterator[str]) -> None:
+    def ask_resolver_about(self, fallback: HttpFallback, dois: Iterator[str]) -> int:
+        """Returns how many were due."""
         from processors.resolver import Resolver, is_due
 
         prefixes = {key.decode() for key, _ in self._database.scan("prefixes")}
@@ -130,6 +161,7 @@ class EmbeddedIndex:
                 self.commit()
                 asked += len(batch)
                 log.info("Asked the resolver about %d DOIs", asked)
+        return asked
 
     def dead_letters(self) -> Iterator[bytes]:
         """The committed ones, as JSON."""

@@ -68,17 +68,17 @@ class Sources:
         destination: Destination,
         pool: Pool,
         strict: bool,
-        on_chunk: Callable[[], None] | None = None,
+        on_chunk: Callable[[Tally], None] | None = None,
     ) -> Tally:
         """Deliver and commit everything."""
         inputs = [source for source, _ in self._inputs]
         name = " ".join(["replay", *(source.name for source in inputs[:3])])
         with destination.producing(ascii(name)[1:-1]), progress(inputs) as show:
 
-            def advance(total: Tally) -> None:
-                show(total)
+            def advance(tally: Tally) -> None:
+                show(replay.total)
                 if on_chunk:
-                    on_chunk()
+                    on_chunk(tally)
 
             replay = Replay(destination, pool, strict, advance)
             for registry, path in self._indexes.items():

@@ -4,12 +4,13 @@ import hashlib
 import logging
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from citecore.citations import Kind
+from citecore.clock import Clock
 from citecore.errors import InputError, SettingsError
 from citecore.files import replacing, require_writable, scratch
 from citecore.settings import BATCH_SIZE, FeedSettings, HttpFallback
@@ -18,6 +19,7 @@ from citecore.workers import Pool
 from citestream.embedded import EmbeddedIndex
 from citestream.loading import Name, Names, Sources
 from citestream.summary import Summary, with_export
+from processors.contributors.settings import OrcidSettings
 from producers.destination import Tally
 from sinks.export import export
 from sinks.outputs import Outputs, Source
@@ -44,6 +46,7 @@ def run_pipeline(
     feed: bool = True,
     repair: bool = True,
     http_fallback: HttpFallback | None = None,
+    contributors: OrcidSettings | None = None,
     strict: bool = False,
     dead_letters: Name | None = None,
     workers: int | None = None,
@@ -67,6 +70,7 @@ def run_pipeline(
         feed=FeedSettings() if feed else None,
         repair=repair,
         http_fallback=http_fallback,
+        contributors=contributors,
         strict=strict,
         dead_letters=Path(dead_letters) if dead_letters else None,
         workers=workers,
@@ -86,14 +90,14 @@ class Job:
     """Only a state has a feed."""
     repair: bool = True
     http_fallback: HttpFallback | None = None
+    contributors: OrcidSettings | None = None
     strict: bool = False
     dead_letters: Path | None = None
     workers: int | None = None
     batch_size: int = BATCH_SIZE
     temp_dir: Path | None = None
     keep_intermediates: bool = False
-    on_chunk: Callable[[], None] | None = None
-    """Called for every chunk that has been read."""
+    clock: Clock | None = None
 
     def check(self, sources: Sources, outputs: Outputs) -> None:
         """Raise `SettingsError` for whatever would stop `pipeline` later, or leave it useless."""
@@ -118,27 +122,32 @@ class Job:
         except OSError as error:
             raise SettingsError(f"cannot use {error.filename}: {error.strerror}") from None
 
-    def run(self, sources: Sources, outputs: Outputs | None) -> Summary:
-        """Load `sources` on the embedded runner, and export if there are `outputs`."""
+    def run(self, sources: Sources, outputs: Outputs) -> Summary:
+        """Load and export on the embedded runner."""
         with (
             Pool(self.workers) as pool,
             self.directory(sources, outputs) as directory,
             self.open(directory) as index,
         ):
-            tally = sources.load(index, pool, self.strict, self.on_chunk)
+            tally = sources.load(index, pool, self.strict)
             if self.http_fallback:
-                index.ask_resolver(self.http_fallback, KINDS[outputs.source if outputs else "all"])
+                index.ask_resolver(self.http_fallback, KINDS[outputs.source])
             index.flush()
             summary = self.summarise(tally, index.dead_letters(), outputs)
-            if not outputs:
-                return summary
             log.info("Writing the outputs")
             overview = export(index.partitions, outputs, pool, self.temp_dir)
             return with_export(summary, overview, outputs)
 
     def open(self, directory: Path) -> EmbeddedIndex:
         feed = self.feed if self.state else None
-        return EmbeddedIndex(directory, repair=self.repair, feed=feed, batch_size=self.batch_size)
+        return EmbeddedIndex(
+            directory,
+            repair=self.repair,
+            feed=feed,
+            contributors=self.contributors,
+            batch_size=self.batch_size,
+            clock=self.clock,
+        )
 
     def summarise(self, tally: Tally, letters: Iterable[bytes], outputs: Outputs | None) -> Summary:
         """Sum up the reading, and write the dead letters to their file if there are any."""
@@ -154,9 +163,7 @@ class Job:
         )
 
     @contextmanager
-    def directory(
-        self, sources: Sources, outputs: Outputs | None, topics: str = ""
-    ) -> Iterator[Path]:
+    def directory(self, sources: Sources, outputs: Outputs, topics: str = "") -> Iterator[Path]:
         """The state; or else a temporary one, which the same command finds again after a kill."""
         if self.state:
             yield self.state
@@ -195,7 +202,12 @@ class Job:
     def _bearing_settings(self) -> tuple[object, ...]:
         """Those that change what a state holds."""
         http = self.http_fallback
-        return os.getuid(), self.repair, http and (sorted(http.registries), http.url)
+        return (
+            os.getuid(),
+            self.repair,
+            self.contributors,
+            http and (sorted(http.registries), http.url),
+        )
 
     def _dead_letter_path(self, outputs: Outputs | None) -> Path | None:
         if self.dead_letters or self.state or not outputs:

@@ -1,4 +1,4 @@
-"""`replay` and `pipeline` with `--broker`. The pipeline runs the services as child processes."""
+"""`pipeline --broker`: the whole flow through Kafka, with the services as child processes."""
 
 import logging
 import time
@@ -13,13 +13,14 @@ from citecore.errors import CitestreamError, StateError
 from citecore.health import Health
 from citecore.kafka import control
 from citecore.kafka.outbox import Outbox
-from citecore.kafka.settings import Kafka
+from citecore.kafka.settings import PIPELINE_SINK_GROUP, Kafka
 from citecore.kafka.topics import Offsets, Topics
 from citecore.settings import FeedSettings
 from citecore.workers import Pool
 from citestream.loading import Sources
 from citestream.pipeline import Job
 from citestream.summary import Summary, with_export
+from processors.contributors.settings import OrcidSettings
 from producers.kafka import KafkaDestination
 from sinks.export import export
 from sinks.outputs import Outputs
@@ -27,8 +28,6 @@ from sinks.view import View, locate, read_offsets
 
 log = logging.getLogger(__name__)
 
-_SINK_GROUP = "pipeline-sink"
-"""Not the standing sinks' group: this sink needs every partition."""
 _SECONDS_BETWEEN_LINES = 10
 
 
@@ -40,20 +39,13 @@ def run(job: Job, kafka: Kafka, sources: Sources, outputs: Outputs) -> Summary:
             _forget_resolved(topics)
         destination = KafkaDestination(topics)
         with _services(job, kafka, state) as services:
-            tally = sources.load(destination, pool, job.strict, lambda: _check(services))
+            tally = sources.load(destination, pool, job.strict, lambda _: _check(services))
             _settle(topics, state, services, asks_http=job.http_fallback is not None)
         letters = list(destination.dead_letters())
         tally.dead_letters = len(letters)
         summary = job.summarise(tally, letters, outputs)
         log.info("Writing the outputs")
         return with_export(summary, export(locate([state]), outputs, pool, job.temp_dir), outputs)
-
-
-def replay(job: Job, kafka: Kafka, sources: Sources, *, full: bool) -> Summary:
-    destination = KafkaDestination(Topics(kafka), full=full)
-    with Pool(job.workers) as pool:
-        tally = sources.load(destination, pool, job.strict, job.on_chunk)
-    return job.summarise(tally, destination.dead_letters(), None)
 
 
 @contextmanager
@@ -65,6 +57,10 @@ def _services(job: Job, kafka: Kafka, state: Path) -> Iterator[dict[str, Child]]
         "validate": partial(_validate, kafka, tables / "validate", job),
         "sink": partial(_sink, kafka, state, job.feed if job.state else None),
     }
+    if job.contributors:
+        calls["contributors"] = partial(
+            _contributors, kafka, tables / "contributors", job.contributors
+        )
     services: dict[str, Child] = {}
     try:
         for name, call in calls.items():
@@ -90,10 +86,16 @@ def _validate(kafka: Kafka, state: Path, job: Job) -> None:
     validate.run(kafka, state, Health(), http_fallback=job.http_fallback)
 
 
+def _contributors(kafka: Kafka, state: Path, settings: OrcidSettings) -> None:
+    from processors.agents import contributors
+
+    contributors.run(kafka, state, Health(), settings)
+
+
 def _sink(kafka: Kafka, state: Path, feed: FeedSettings | None) -> None:
     from sinks import service
 
-    service.run(kafka, state, Health(), stopped_by_signals(), group=_SINK_GROUP, feed=feed)
+    service.run(kafka, state, Health(), stopped_by_signals(), group=PIPELINE_SINK_GROUP, feed=feed)
 
 
 def _check(services: dict[str, Child]) -> None:
@@ -103,7 +105,7 @@ def _check(services: dict[str, Child]) -> None:
 
 
 def _settle(topics: Topics, state: Path, services: dict[str, Child], *, asks_http: bool) -> None:
-    groups = {name: _SINK_GROUP if name == "sink" else name for name in services}
+    groups = {name: PIPELINE_SINK_GROUP if name == "sink" else name for name in services}
     last_line = time.monotonic()
     while True:
         _check(services)

@@ -14,9 +14,9 @@ from citecore import records
 from citecore.citations import RANK, Citations, Entry, EntryMatch, citation_key
 from citecore.events import DeadLetter, Registration, Version, dead_letter, encode
 from citecore.records import MAX_RECORD_BYTES, Record
+from processors import plain
 from processors.mining import references
 from processors.mining.candidates import Candidate, Reading
-from processors.mining.dois import PLAIN
 
 MAX_REFERENCE_DEPTH = 32
 _MAX_READINGS_A_WORK = 200_000
@@ -119,47 +119,13 @@ _position = attrgetter("position")
 
 
 def _scan(citing: str, listed: list[Any], repair: bool) -> tuple[Citations, list[Mention]]:
-    """The finished entries of plain references, and the mentions of all others.
-
-    A plain reference has a flawless `DOI` field and nothing else to find, and no other reference
-    cites the same work. Nineteen citations in twenty are plain, so this loop sets the speed of a
-    whole run, and writes their entries itself, exactly as `settle` would.
-    """
-    entries: Citations = {}
-    positions: dict[bytes, int] = {}
-    mentions: list[Mention] = []
-    key_tail = f"\tdoi\t{citing}".encode()
-    head = b'{"doi":%b,"provenance":"' % encode(citing)
-    for position, reference in enumerate(listed):
-        try:
-            fields = reference.copy()
-            fields.pop("key", None)
-            written = fields.pop("DOI", "")
-            if not references.may_cite("\n".join(fields.values())):
-                if written == "":
-                    continue
-                doi = written.lower()
-                if _is_plain(doi) and written.isascii() and doi != citing:
-                    key = doi.encode() + key_tail
-                    if key not in entries:
-                        by = _ASSERTERS.get(fields.get("doi-asserted-by"), b"mined")
-                        positions[key] = position
-                        entries[key] = _PLAIN_ENTRY % (
-                            head, by, written.encode(), by, _dumps(reference, option=_SORTED),
-                        )  # fmt: skip
-                        continue
-        except (TypeError, AttributeError):  # a field, or the reference, is not of the usual type
-            pass
-        mentions += _mentions(position, reference, repair)
+    """The finished entries of plain references, and the mentions of all others."""
+    entries, positions, others = plain.entries(citing, listed)
+    mentions = [m for position in others for m in _mentions(position, listed[position], repair)]
     for key in {key for mention in mentions for key in _keys(mention, citing)} & entries.keys():
-        del entries[key]
+        del entries[key]  # it is cited twice, or may be
         mentions += _mentions(positions[key], listed[positions[key]], repair)
     return entries, mentions
-
-
-_PLAIN_ENTRY = b'%b%b","matches":[{"raw_match":"%b","provenance":"%b","reference":%b}]}'
-_ASSERTERS = {"publisher": b"publisher", "crossref": b"crossref"}
-_is_plain, _dumps, _SORTED = PLAIN.fullmatch, orjson.dumps, orjson.OPT_SORT_KEYS
 
 
 def _mentions(position: int, reference: object, repair: bool) -> list[Mention]:
@@ -170,7 +136,7 @@ def _mentions(position: int, reference: object, repair: bool) -> list[Mention]:
         raise ValueError(f"reference {position + 1} is nested over {MAX_REFERENCE_DEPTH} deep")
     found = references.candidates(fields, repair)
     # Sorted keys: a record reads the same from the API as from a snapshot, which orders them anew.
-    text = _dumps(fields, option=_SORTED) if found else b""
+    text = orjson.dumps(fields, option=orjson.OPT_SORT_KEYS) if found else b""
     return [Mention(position, text, candidate) for candidate in found]
 
 

@@ -33,6 +33,13 @@ class Tally(msgspec.Struct):
                     self.newest[record.schema] = record.updated
             yield item
 
+    def report(self) -> None:
+        """Count this in the process's metrics."""
+        from citecore import metrics
+
+        metrics.RECORDS.labels("crossref").inc(self.works)
+        metrics.RECORDS.labels("datacite").inc(self.datacite_records)
+
     def add(self, other: "Tally") -> None:
         self.works += other.works
         self.datacite_records += other.datacite_records

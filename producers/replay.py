@@ -41,7 +41,7 @@ class Replay:
     pool: Pool
     strict: bool = False
     advance: Callable[[Tally], None] = lambda _: None
-    """Called with the running total after every chunk."""
+    """Called with the tally of each chunk."""
     total: Tally = field(default_factory=Tally)
 
     def records(self, source: Input, schema: Registry | None = None) -> None:
@@ -68,7 +68,7 @@ class Replay:
             place.tally.add(prepared.tally)
             self.total.add(prepared.tally)
             self._mark(name, place)
-            self.advance(self.total)
+            self.advance(prepared.tally)
         _require_records(source, place.tally, schema, first_dead_letter)
         place.finished = True
         self._mark(name, place)

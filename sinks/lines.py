@@ -20,7 +20,7 @@ from sinks.spill import Spill, Spilled, by_count
 _LONG_LINE_BYTES = 4 << 20
 _BLOCK_BYTES = 1 << 20
 _MATCH = b'"raw_match":'
-_LINE_START = b'%b,"reference_count":%d,"citation_count":%d,"cited_by":['
+LINE_START = b'%b,"reference_count":%d,"citation_count":%d,"cited_by":['
 
 Share = tuple[int, int, bytes]
 """Some entries of one view: how many, with how many matches, and their JSON joined by commas."""
@@ -38,14 +38,14 @@ def line_head(cited: str, group: Group, reason: Reason | None) -> bytes:
 
 def shares(entries: Sequence[bytes], mined: int, layout: Layout) -> tuple[Share | None, ...]:
     """What `entries`, of which `mined` are mined, add to the all, asserted and mined views."""
-    whole = _share(entries, layout)
+    whole = share(entries, layout)
     if mined in (0, len(entries)):
         return (whole, None, whole) if mined else (whole, whole, None)
-    asserted = _share([entry for entry in entries if MINED_MARK not in entry], layout)
-    return whole, asserted, _share([entry for entry in entries if MINED_MARK in entry], layout)
+    asserted = share([entry for entry in entries if MINED_MARK not in entry], layout)
+    return whole, asserted, share([entry for entry in entries if MINED_MARK in entry], layout)
 
 
-def _share(entries: Sequence[bytes], layout: Layout) -> Share:
+def share(entries: Sequence[bytes], layout: Layout) -> Share:
     body = b",".join(entries)
     matches = body.count(_MATCH)
     if matches != len(entries):  # a reference may itself have a field of that name
@@ -58,13 +58,13 @@ def _share(entries: Sequence[bytes], layout: Layout) -> Share:
 def spill_work(spill: Spill, group: Group, head: bytes, views: Sequence[Share | None]) -> None:
     """Add a cited work whose entries are all at hand."""
     line, rendered = b"", None
-    for view, share in zip(VIEWS, views, strict=True):
-        if share:
-            count, matches, body = share
-            if share is not rendered:
+    for view, part in zip(VIEWS, views, strict=True):
+        if part:
+            count, matches, body = part
+            if part is not rendered:
                 line, rendered = (
-                    b"".join((_LINE_START % (head, matches, count), body, b"]}\n")),
-                    share,
+                    b"".join((LINE_START % (head, matches, count), body, b"]}\n")),
+                    part,
                 )
             spill.add((group, view), count, line)
 
@@ -83,15 +83,15 @@ def spill_long_work(
     """Add a cited work with any number of entries, in bounded memory."""
     lines = [_Line() for _ in VIEWS]
     for views in pieces:
-        for line, share in zip(lines, views, strict=True):
-            if share:
-                line.held += b"," + share[2] if line.count else share[2]
-                line.count, line.matches = line.count + share[0], line.matches + share[1]
+        for line, part in zip(lines, views, strict=True):
+            if part:
+                line.held += b"," + part[2] if line.count else part[2]
+                line.count, line.matches = line.count + part[0], line.matches + part[1]
                 if len(line.held) > _LONG_LINE_BYTES:
                     line.set_aside.append(spill.set_aside(bytes(line.held)))
                     line.held.clear()
     for view, line in zip(VIEWS, lines, strict=True):
-        start, end = _LINE_START % (head, line.matches, line.count), bytes(line.held) + b"]}\n"
+        start, end = LINE_START % (head, line.matches, line.count), bytes(line.held) + b"]}\n"
         if line.set_aside:
             parts = [spill.set_aside(start), *line.set_aside, spill.set_aside(end)]
             spill.add_parts((group, view), line.count, parts)

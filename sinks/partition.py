@@ -10,6 +10,7 @@ from confluent_kafka import Message
 from citecore import metrics
 from citecore.citations import Citations, citation_key, provenance_of
 from citecore.events import (
+    NOT_AN_EVENT,
     CitationEvent,
     Contributors,
     DeadLetter,
@@ -76,9 +77,7 @@ class SinkPartition:
                 provenances.append(provenance_of(entry) if entry else "")
                 citations[key] = entry
             except (ValueError, LookupError) as error:
-                dead_letters.append(
-                    dead_letter(*_place(message), f"not a citation: {error}", value)
-                )
+                dead_letters.append(dead_letter(*_place(message), f"{NOT_AN_EVENT}{error}", value))
         for provenance, count in Counter(provenances).items():
             metrics.CITATION_EVENTS.labels("add" if provenance else "retract", provenance).inc(
                 count

@@ -63,8 +63,8 @@ def run(
                 if refresher:
                     refresher.stale |= sink.take_changed()
                     # A store that is being rebuilt must not replace whole files with parts.
-                    if refresher.is_due() and sink.has_caught_up and sink.partitions().paths:
-                        refresher.start(sink.partitions())
+                    if sink.has_caught_up and sink.partitions().paths:
+                        refresher.poll(sink.partitions())
             health.ready = False
             sink.commit()
             last, was_whole = sink.partitions(), sink.has_caught_up

@@ -16,7 +16,7 @@ from citecore.citations import Registry
 from citecore.errors import StateError
 from citecore.registry import REGISTRY_OF_ROW
 from citecore.rocks import Database
-from citecore.state import read_manifest
+from citecore.state import read_manifest, with_slots
 from sinks.store import SAMPLE, Counts, partition_path, read_counts
 
 OFFSETS = b"offsets"
@@ -39,6 +39,7 @@ def locate(states: Sequence[Path], *, partial: bool = False) -> Partitions:
 
     Raises `StateError` if the states do not belong together or, unless `partial`, lack a partition.
     """
+    states = with_slots(states)
     manifests = [read_manifest(state) for state in states]
     for state, manifest in zip(states, manifests, strict=True):
         if manifest["role"] not in ("embedded", "sink"):
@@ -88,6 +89,10 @@ class View:
 
     def databases(self) -> list[Database]:
         return [self.database(number) for number in self.partitions.paths]
+
+    def version(self) -> list[int]:
+        """Differs once anything has been written."""
+        return [database.version() for database in self.databases()]
 
     def counts(self) -> Counts:
         each = [msgspec.structs.astuple(read_counts(database)) for database in self.databases()]

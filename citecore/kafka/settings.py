@@ -8,6 +8,8 @@ from pathlib import Path
 from citecore.errors import SettingsError
 
 DEFAULT_PARTITIONS = 8
+PIPELINE_SINK_GROUP = "pipeline-sink"
+"""Not that of the standing sinks: the sink of `pipeline --broker` needs every partition."""
 _ENVIRONMENT = "CITESTREAM_KAFKA_"
 _JAAS_FIELD = re.compile(r'(username|password)\s*=\s*"((?:[^"\\]|\\.)*)"')
 

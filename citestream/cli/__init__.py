@@ -9,7 +9,7 @@ import click
 
 from citecore.errors import CitestreamError, SettingsError
 from citestream import __version__
-from citestream.cli import analyze, batch, convert, reading, services
+from citestream.cli import analyze, batch, convert, follow, operating, reading, services
 
 
 class _Main(click.Group):
@@ -52,11 +52,16 @@ def main() -> None:
 for _command in (
     batch.pipeline,
     batch.replay,
+    follow.follow,
     services.process,
     services.sink,
     batch.export,
     batch.validate,
     reading.tail,
+    reading.lookup,
+    reading.serve,
+    operating.status,
+    operating.dead_letters,
     reading.id_,
     convert.convert,
     analyze.analyze,

@@ -5,16 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from citecore.clock import stopped_by_signals
 from citecore.errors import SettingsError
 from citecore.files import require_writable
 from citecore.kafka.settings import Kafka
 from citecore.settings import HttpFallback
 from citestream.cli import options
-from citestream.cli.options import PATH, SOURCE, option
+from citestream.cli.options import PATH, SECONDS, SOURCE, option
 from citestream.cli.service_options import (
+    contributors_options,
+    full_option,
     health_options,
     optional_broker_options,
-    require_one_destination,
 )
 from sinks.outputs import Outputs, Source
 
@@ -62,6 +64,7 @@ _dead_letters = option(
 @options.feed_options
 @options.repair_option
 @options.fallback_options
+@contributors_options
 @options.strict_option
 @_dead_letters
 @options.workers_option
@@ -107,10 +110,11 @@ def pipeline(
 @_load_datacite
 @option("--state", type=PATH, metavar="DIR", help="The embedded state to add to.")
 @optional_broker_options
-@option("--full", is_flag=True, help="Send Kafka whole records, not just what processors use.")
+@full_option
 @options.feed_options
 @options.repair_option
 @options.fallback_options
+@contributors_options
 @options.strict_option
 @_dead_letters
 @options.workers_option
@@ -131,13 +135,11 @@ def replay(
     An INPUT is an archive, file, folder or glob, or - for stdin. Newer versions of a work replace
     older ones, in whatever order they come. An interrupted replay resumes.
     """
+    from citestream.destinations import replay
     from citestream.loading import Sources
     from citestream.pipeline import Job
 
-    job = Job(**settings, on_chunk=health.beat)
-    require_one_destination(kafka, job.state)
-    if kafka and (job.http_fallback or not job.repair):
-        raise SettingsError("with --broker, --http-fallback and --no-repair belong to `process`")
+    job = Job(**settings)
     if not (inputs or load_crossref_index or load_datacite_index):
         raise SettingsError("name at least one INPUT")
     sources = Sources(
@@ -145,31 +147,42 @@ def replay(
     )
     if job.dead_letters:
         require_writable(job.dead_letters)
-    health.ready = True
-    if kafka:
-        from citestream import streamed
-
-        click.echo(streamed.replay(job, kafka, sources, full=full))
-    else:
-        click.echo(job.run(sources, None))
+    click.echo(replay(job, kafka, sources, health, full=full))
 
 
 @click.command()
 @options.states_option
 @options.output_options
+@option(
+    "--every",
+    type=SECONDS,
+    metavar="SECONDS",
+    help="Keep running, and export again if anything changed.",
+)
 @options.workers_option
 @options.temp_dir_option
+@health_options
 @options.logging_options
 def export(
-    states: tuple[Path, ...], outputs: Outputs, workers: int | None, temp_dir: Path | None
+    states: tuple[Path, ...],
+    outputs: Outputs,
+    every: float | None,
+    workers: int | None,
+    temp_dir: Path | None,
+    health: "Health",
 ) -> None:
-    """Write the citation files of a state."""
+    """Write the citation files of a state, or of several sinks' states."""
     from citecore.workers import Pool
     from citestream.summary import Summary, with_export
     from sinks.export import export
+    from sinks.refresh import Refresher, keep_fresh
     from sinks.view import locate
 
     outputs.check()
+    if every:
+        clock = stopped_by_signals()
+        keep_fresh(states, Refresher(outputs, every, temp_dir, clock, workers), health, clock)
+        return
     with Pool(workers) as pool:
         overview = export(locate(states), outputs, pool, temp_dir)
     click.echo(with_export(Summary(), overview, outputs))

@@ -3,12 +3,14 @@
 import json
 import sys
 from pathlib import Path
+from typing import get_args
 
 import click
 
 from citecore.clock import stopped_by_signals
 from citecore.errors import SettingsError
-from citestream.cli.options import PATH, option
+from citestream.cli.options import PATH, logging_options, option, states_option
+from sinks.outputs import Layout
 
 
 @click.command()
@@ -43,12 +45,15 @@ def tail(
     """Print changes to the citations as they happen, as JSON Lines."""
     from citecore.doi import fold
     from citecore.files import replacing, require_writable
-    from citecore.state import read_manifest
+    from citecore.state import read_manifest, with_slots
     from sinks.changes import encode_changes
     from sinks.tail import Filter, latest_seq, read_changes
 
     if from_start and after is not None:
         raise SettingsError("--from-start contradicts --after")
+    state, *others = with_slots([state])
+    if others:
+        raise SettingsError(f"each sink has a feed of its own: tail {state}, {others[0]} and so on")
     read_manifest(state)
     if cursor:
         require_writable(cursor)
@@ -93,3 +98,64 @@ def id_(identifier: str, profile: str | None, version: str | None, normalised: b
     elif version:
         raise SettingsError("--version needs --profile")
     click.echo(json.dumps(fields, ensure_ascii=False))
+
+
+@click.command()
+@click.argument("identifiers", nargs=-1, required=True, metavar="ID...")
+@states_option
+@option("--only", type=click.Choice(["asserted", "mined"]), help="Only these citations.")
+@option("--layout", type=click.Choice(get_args(Layout)), default="nested", help="Of entries.")
+@option(
+    "--save", type=PATH, metavar="DIR", help="Write <safekey>.json for each, and print its path."
+)
+def lookup(
+    identifiers: tuple[str, ...],
+    states: tuple[Path, ...],
+    only: str | None,
+    layout: Layout,
+    save: Path | None,
+) -> None:
+    """Print the citers of a DOI, DOI URL or arXiv id, as a line of an export.
+
+    With - for ID, they are read from stdin, one a line.
+    """
+    from citecore.files import replacing
+    from citecore.ref import Ref
+    from sinks.lookup import CitedWork
+    from sinks.view import View, locate
+
+    texts = filter(str.strip, sys.stdin) if identifiers == ("-",) else identifiers
+    refs = [Ref.parse(text) for text in texts]
+    if save:
+        owners: dict[str, Ref] = {}
+        for ref in refs:
+            owner = owners.setdefault(ref.safekey().lower(), ref)
+            if owner.normalised != ref.normalised:
+                raise SettingsError(f"{owner.id} and {ref.id} would be saved under one name")
+        save.mkdir(parents=True, exist_ok=True)
+    with View(locate(states, partial=True)) as view:
+        for ref in refs:
+            line = CitedWork(view, ref, only).line(layout)
+            if save:
+                with replacing(path := save / f"{ref.safekey()}.json") as file:
+                    file.writelines(line)
+                click.echo(path)
+            else:
+                sys.stdout.buffer.writelines(line)
+
+
+@click.command()
+@states_option
+@option(
+    "--host",
+    default="127.0.0.1",
+    metavar="HOST",
+    help="There is no login: think before you widen it.",
+)
+@option("--port", type=click.IntRange(1, 65535), default=8080, metavar="PORT")
+@logging_options
+def serve(states: tuple[Path, ...], host: str, port: int) -> None:
+    """Serve a read-only JSON API, and a page to look at the citations."""
+    from citestream.web.server import serve
+
+    serve(states, host, port)

@@ -1,4 +1,4 @@
-"""Options of the commands that talk to Kafka or keep running."""
+"""Options that connect a command to other systems: Kafka, ORCID, probes, fresh exports."""
 
 import os
 from pathlib import Path
@@ -10,6 +10,8 @@ from citecore.errors import SettingsError
 from citecore.kafka.settings import DEFAULT_PARTITIONS, Kafka, read_properties
 from citestream.cli import options
 from citestream.cli.options import PATH, POSITIVE, SECONDS, Command, Decorator, group, option
+from citestream.cli.orcid_options import orcid_options
+from processors.contributors.settings import OrcidSettings
 from sinks.outputs import Outputs
 
 if TYPE_CHECKING:
@@ -54,11 +56,28 @@ def _kafka_options(*, required: bool) -> Decorator:
 
 broker_options = _kafka_options(required=True)
 optional_broker_options = _kafka_options(required=False)
+full_option = option(
+    "--full", is_flag=True, help="Send Kafka whole records, not just what processors use."
+)
+sink_group_option = option(
+    "--group", default="sink", metavar="NAME", help="The sinks' consumer group."
+)
 
 
-def require_one_destination(kafka: Kafka | None, state: object) -> None:
-    if bool(kafka) == bool(state):
-        raise SettingsError("give either --broker or --state")
+@group(
+    "contributors",
+    option(
+        "--contributors", is_flag=True, help="Validate ORCID iDs and mark author self-citations."
+    ),
+)
+def _if_contributors(contributors: bool, orcid: OrcidSettings) -> OrcidSettings | None:
+    if not contributors and (orcid.index or orcid.redis_url):
+        raise SettingsError("--orcid-index and --redis-url need --contributors")
+    return orcid if contributors else None
+
+
+def contributors_options(command: Command) -> Command:
+    return orcid_options(_if_contributors(command))
 
 
 @group(

@@ -10,19 +10,33 @@ from citecore.kafka.settings import Kafka
 from citecore.settings import FeedSettings, HttpFallback
 from citestream.cli import options
 from citestream.cli.options import PATH, option
+from citestream.cli.orcid_options import orcid_options
 from citestream.cli.service_options import (
     broker_options,
     health_options,
     refresh_options,
+    sink_group_option,
 )
+from processors.contributors.settings import OrcidSettings
 
 if TYPE_CHECKING:
     from citecore.health import Health
     from sinks.refresh import Refresher
 
-_state = option(
-    "--state", type=PATH, required=True, metavar="DIR", help="This instance's own directory."
+
+@options.group(
+    "state",
+    option(
+        "--state", type=PATH, required=True, metavar="DIR", help="This instance's own directory."
+    ),
+    option(
+        "--slots", is_flag=True, help="Replicas share --state: take its first free subdirectory."
+    ),
 )
+def _state(state: Path, slots: bool) -> Path:
+    from citecore.state import free_slot
+
+    return click.get_current_context().with_resource(free_slot(state)) if slots else state
 
 
 @click.group()
@@ -69,10 +83,23 @@ def validate(
     validate.run(kafka, state, health, http_fallback=http_fallback, http_after=http_after)
 
 
+@process.command()
+@broker_options
+@_state
+@orcid_options
+@health_options
+@options.logging_options
+def contributors(kafka: Kafka, state: Path, orcid: OrcidSettings, health: "Health") -> None:
+    """Validate authors' ORCID iDs, so that exports mark author self-citations."""
+    from processors.agents import contributors
+
+    contributors.run(kafka, state, health, orcid)
+
+
 @click.command()
 @broker_options
 @_state
-@option("--group", default="sink", metavar="NAME", help="Sinks of one group share the partitions.")
+@sink_group_option
 @refresh_options
 @options.feed_options
 @health_options

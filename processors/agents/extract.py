@@ -25,7 +25,6 @@ _answers: Reader[Answer] = Reader(Answer)
 def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> None:
     processor = Processor("extract", Topics(kafka), state, health)
     outbox = processor.outbox
-    _agree_on_repair(processor.topics, outbox, repair)
 
     def own_records(partition: int, message: Message) -> Iterator[tuple[str, Record] | DeadLetter]:
         """Pass on to its own partition each record that another client has put in this one."""
@@ -59,7 +58,9 @@ def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> No
         outbox.questions(changes.questions)
         outbox.citations([*changes.first, *changes.revised])
 
-    processor.run(stage)
+    with processor:
+        _agree_on_repair(processor.topics, outbox, repair)
+        processor.run(stage)
 
 
 def _agree_on_repair(topics: Topics, outbox: Outbox, repair: bool) -> None:

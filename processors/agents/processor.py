@@ -16,7 +16,7 @@ import signal
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import faust
 from aiokafka.errors import KafkaError
@@ -36,7 +36,6 @@ from processors.agents.table_store import BatchStore
 
 log = logging.getLogger(__name__)
 
-_BATCH_BYTES = 8 << 20
 _QUEUED_MESSAGES = 128
 _NEVER = 1e9
 
@@ -54,7 +53,10 @@ Stage = Callable[[int, Sequence[Message], Table], None]
 
 
 class Processor:
-    def __init__(self, name: str, topics: Topics, state: Path, health: Health) -> None:
+    def __init__(
+        self, name: str, topics: Topics, state: Path, health: Health, batch_bytes: int = 8 << 20
+    ) -> None:
+        self._batch_bytes = batch_bytes
         self.topics, self.outbox = topics, Outbox(topics)
         self._name, self._state, self._health = name, state, health
         self._changelog = Sender(topics.kafka, track_offsets=True)
@@ -62,11 +64,17 @@ class Processor:
         self._failure: BaseException | None = None
         self._stopping = asyncio.Event()
         self._done: dict[TP, int] = {}
+        self._writer = StateWriter(state, name, topics=topics.identity())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._writer.close()
 
     def run(self, stage: Stage, background: Callable[[], Awaitable[None]] | None = None) -> None:
         """Process until SIGTERM or SIGINT. Any failure ends the process: nothing is skipped."""
-        with StateWriter(self._state, self._name, topics=self.topics.identity()):
-            asyncio.run(self._serve(stage, background))
+        asyncio.run(self._serve(stage, background))
         if self._failure:
             raise self._failure
 
@@ -147,7 +155,7 @@ class Processor:
     def _with_queued(self, first: Any, stream: Any) -> list[FaustMessage]:
         batch, queue = [first.message], stream.channel.queue
         size = len(first.message.value or b"")
-        while size < _BATCH_BYTES and not queue.empty():
+        while size < self._batch_bytes and not queue.empty():
             message = queue.get_nowait().message
             if message.generation_id == self._app.consumer_generation_id:
                 batch.append(message)

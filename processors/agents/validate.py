@@ -11,6 +11,7 @@ from citecore.registry import register
 from citecore.settings import HttpFallback
 from citecore.tables import Table
 from processors import validate
+from processors.agents.fallback import Fallback
 from processors.agents.processor import Message, Processor
 
 _Input = Registration | Verdict | Question | Contributors
@@ -40,9 +41,6 @@ def run(
         questions = [event for event in events if isinstance(event, Question)]
         processor.outbox.answers(validate.ask(table, table, questions))
 
-    if http_fallback:
-        from processors.agents.fallback import Fallback
-
-        processor.run(stage, Fallback(processor, state, http_fallback, http_after).run)
-    else:
-        processor.run(stage)
+    with processor:
+        fallback = http_fallback and Fallback(processor, state, http_fallback, http_after)
+        processor.run(stage, fallback.run if fallback else None)

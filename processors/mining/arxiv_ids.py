@@ -6,6 +6,7 @@ evidence: a label, an archive's name, a category after it, or arXiv named in the
 
 import re
 from collections.abc import Iterator
+from operator import itemgetter
 
 from citecore import arxiv
 from citecore.citations import Provenance
@@ -23,7 +24,7 @@ _MODERN = re.compile(
     rf"(?<![0-9])(?P<month>[0-9]{{4}})\.{_GAP}?(?P<number>[0-9]{{4,5}})(?![0-9])(?:v[0-9]{{1,3}})?",
     re.IGNORECASE,
 )
-_OLD_NUMBER = re.compile(rf"(?:/|%2f){_GAP}?([0-9]{{7}})(?![0-9])(?:v[0-9]{{1,3}})?", re.IGNORECASE)
+_OLD_NUMBER = re.compile(rf"(?:/|%2[fF]){_GAP}?([0-9]{{7}})(?![0-9])(?:[vV][0-9]{{1,3}})?")
 _OLD_HEAD = re.compile(rf"(?<![a-z])(?P<archive>{_ARCHIVE}){_CLASS}{_GAP}?\Z", re.IGNORECASE)
 _LABEL = re.compile(
     r"(?:(?:arxiv|\bcorr\b)(?!.*arxiv)|(?<![\w/])abs(?=/)|lanl\.gov)"
@@ -33,7 +34,6 @@ _LABEL = re.compile(
 )
 _CATEGORY_AFTER = re.compile(rf"\s?\[{_CATEGORY}\]", re.IGNORECASE)
 _NAMES_ARXIV = re.compile(r"(?i:(?<![a-z])arxiv)|\bCoRR\b")
-_DIGITS = re.compile(r"[0-9]{4}(?:\.|[0-9]{3})")
 
 
 def names_arxiv(text: str) -> bool:
@@ -42,9 +42,9 @@ def names_arxiv(text: str) -> bool:
 
 def in_text(text: str, provenance: Provenance, arxiv_is_named: bool) -> Iterator[Candidate]:
     """The ids in one field. `arxiv_is_named` says whether any field of the reference does so."""
-    if not _DIGITS.search(text):
-        return
-    found = sorted([*_modern(text, arxiv_is_named), *_old(text)])
+    found = list(_old(text))
+    if arxiv_is_named or "abs/" in text or "]" in text or "lanl" in text:
+        found = sorted([*found, *_modern(text, arxiv_is_named)], key=itemgetter(0))
     if not found:
         return
     foreign = iter(s for s in dois.spans(text) if not text.startswith("48550", s.start + 3))

@@ -8,16 +8,10 @@ from typing import NamedTuple
 from citecore.citations import Provenance
 from citecore.doi import MAX_LENGTH, fold, is_doi, normalise
 from processors.mining.candidates import Candidate, Reading
-from processors.mining.repairs import INVISIBLE, SLASHES, cleaned, forms, trim
+from processors.mining.repairs import INVISIBLE, PLAIN, SLASHES, cleaned, forms, trim
 
 MAX_READINGS = 16
 _MAX_JOINS = 3
-
-PLAIN = re.compile(
-    r"10\.(?!1037/|48550/)[0-9]{4,9}/(?:(?!www|doi|http|pm[ic]|epub)[a-z]++[-._]?)*+[0-9]++"
-    r"(?:[-._]?(?:[0-9]++|[a-z]{1,2}+(?![a-z]))|\([0-9]{2}\)(?=[0-9]))*+(?<!v[0-9])(?<!v[0-9]{2})"
-)
-"""Folded DOIs to which no repair applies. It is a shortcut for most of them, not a test."""
 
 _GAP = rf"[\s{INVISIBLE}]"
 _SLASH = rf"(?:/|%(?:25)?2[fF]|\\/|&#x2[fF];|&#47;|&sol;|[{SLASHES}])"
@@ -91,7 +85,7 @@ def in_field(written: str, provenance: Provenance, repair: bool) -> list[Candida
     """The DOIs in a `DOI` field. The field as written is the first reading of the first."""
     doi = normalise(written)
     whole = Reading(doi, written) if doi else None
-    if whole and not repair:
+    if whole and (not repair or PLAIN.fullmatch(fold(written))):
         return [_sure(whole, provenance)]
     if short := _SHORT.fullmatch(f"doi:{written}") or _SHORT.search(written):
         return [_sure(Reading(fold(short[1]), written), provenance)]

@@ -1,5 +1,6 @@
 """The matches of one reference: which fields count, with what provenance, and only once each."""
 
+import re
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ from citecore import arxiv
 from citecore.citations import RANK, Kind, Provenance
 from processors.mining import arxiv_ids, dois
 from processors.mining.candidates import Candidate, Reading
+from processors.mining.repairs import INVISIBLE
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,36 +58,44 @@ def asserted_by(reference: Mapping[str, object]) -> Provenance:
 
 def may_cite(text: str) -> bool:
     """A quick test that every text with a DOI or an arXiv id in it passes."""
-    return "10." in text or "/" in text or "[" in text or "%" in text or arxiv_ids.names_arxiv(text)
+    return bool(_AT_DOT.search(text) or _AT_SLASH.search(text) or _AT_PERCENT.search(text))
+
+
+# Three patterns, since `re` is many times faster on one that starts with a fixed character.
+_GAP = rf"[\s{INVISIBLE}]"
+_AT_DOT = re.compile(
+    rf"\.(?:(?<=10\.)\.?(?:{_GAP}{{0,2}}[0-9]){{3}}|(?<=[0-9]{{4}}\.){_GAP}?[0-9]{{4}})"
+)
+_AT_SLASH = re.compile(rf"/(?:{_GAP}?[0-9]{{7}}|(?<=[:/\s]10/))")
+_AT_PERCENT = re.compile(rf"%2[fF]{_GAP}?[0-9]{{7}}")
 
 
 def candidates(reference: Mapping[str, object], repair: bool) -> list[Candidate]:
     """Everything that the reference may cite, the `DOI` field first."""
     written = list(_strings(reference.get("DOI")))
     # `key` often holds the citing work's own DOI. The order of fields must not matter.
-    texts = [
+    others = [
         text
         for name in sorted(reference)
         if name != "DOI" and name != "key"
         for text in _strings(reference[name])
     ]
+    texts = [text for text in others if len(text) > 7 and may_cite(text)]
     provenance = asserted_by(reference)
     found = [candidate for text in written for candidate in dois.in_field(text, provenance, repair)]
     asserted = {r.doi for c in found for r in (c.readings[0], c.best) if r}
     known = found[0].readings[0].doi if found else ""
     for text in texts:
-        if "10" in text:
-            found += (
-                candidate
-                for candidate in dois.in_text(text, repair, known)
-                if asserted.isdisjoint(reading.doi for reading in candidate.readings)
-            )
-    named = arxiv_ids.names_arxiv("\n".join(written + texts))
-    for text in written:
+        found += (
+            candidate
+            for candidate in dois.in_text(text, repair, known)
+            if asserted.isdisjoint(reading.doi for reading in candidate.readings)
+        )
+    named = arxiv_ids.names_arxiv("\n".join(written + others))
+    for text in written if named or not found else ():
         found += arxiv_ids.in_text(text, provenance, named)
     for text in texts:
-        if named or "/" in text or "[" in text:
-            found += arxiv_ids.in_text(text, "mined", named)
+        found += arxiv_ids.in_text(text, "mined", named)
     return found
 
 

@@ -31,9 +31,14 @@ def forms(written: str, *, in_field: bool) -> Iterator[Form]:
 
     Sentence punctuation is expected in text, so dropping it counts as a repair only `in_field`.
     """
-    text, repair = written, "punctuation" if in_field else None
-    yield from _endings(text, repair)
-    for name, rewrite in _REWRITES:
+    yield from _endings(written, "punctuation" if in_field else None)
+    if not PLAIN.fullmatch(fold(trim(written))):
+        yield from repaired_forms(written, in_field=in_field)
+
+
+def repaired_forms(written: str, *, in_field: bool) -> Iterator[Form]:
+    text, repair = written, None
+    for name, rewrite in () if _NOTHING_TO_REWRITE.fullmatch(written) else _REWRITES:
         if (rewritten := rewrite(text)) != text:
             text, repair = rewritten, name
     if text != written:
@@ -131,6 +136,7 @@ def _replacing(pattern: str, replacement: str) -> Callable[[str], str]:
     return lambda text: compiled.sub(replacement, text)
 
 
+_NOTHING_TO_REWRITE = re.compile(r"10\.[0-9][\w./():;,\[\]-]*", re.ASCII)
 _REWRITES: list[tuple[str, Callable[[str], str]]] = [
     ("percent-encoding", _decode_percent),
     ("entity", _decode_entities),
@@ -161,7 +167,7 @@ def _tail(name: str, pattern: str, *, text: bool = True, field: bool = True) -> 
 
 _TAILS = [
     _tail("glued-url", r"https?:|https?//|\bwww\.|(?:dx\.)?doi\.org"),
-    _tail("repeat", r"10\.\d{4,9}/", text=False, field=False),
+    _tail("repeat", r"10\.\d{4,5}/", text=False, field=False),
     _tail("markup", r"</|<[a-z][a-z-]*(?:/?>|\Z)"),
     _tail("landing-page", rf"/(?:{_PAGES})(?![\w-])|/-/dc|;jsessionid"),
     _tail("landing-page", r"\.(?:pdf|html?|full|long|short|abstract)(?![\w-])", field=False),
@@ -171,7 +177,7 @@ _TAILS = [
     _tail("glued-words", r"\((?:(?:19|20)\d\d(?:\)(?!\.?\w)|\Z)|[a-z]{7})", field=False),
     _tail(
         "glued-words",
-        r"(?<=\d)(?:\.?(?-i:[A-Z][a-z]{3,})(?![\w.-])|\.in:)",
+        r"(?<=\d)(?:\.?(?-i:[A-Z][a-z]{3,})(?![\w./(-])|\.in:)",
         text=False,
         field=False,
     ),
@@ -212,7 +218,16 @@ _RESPELLINGS = [
         ("doubled-character", r"([-_./])\1+", r"\1"),
         ("doubled-character", r"\A(10\.\d+/)(?:doi:?)?\1", r"\1"),
         ("apa-slash", r"\A10\.1037/(?=\d{4}-\d{3}[\dx]\.)", "10.1037//"),
-        ("issn-hyphen", r"/(s?\d{4})(\d{3}[\dx]\(\d\d\)\d{5}-)", r"/\1-\2"),
+        ("issn-hyphen", r"\A(10\.1016/s?\d{4})(\d{3}[\dx]\(\d\d\)\d{5}-)", r"\1-\2"),
         ("sici", r"(<\w*):(aid-)", r"\1::\2"),
     ]
 ]
+
+
+_ALARMS = rf"{_PAGES}|{_WORDS}|long|short|http|www|doi|pmc|in:"
+PLAIN = re.compile(
+    r"10\.(?!48550/|1037/[0-9]{4}-|1093/[a-z]+/[a-z]+[0-9]+/|1016/s?[0-9]{7}[0-9x]\()[0-9]{4,9}/"
+    rf"(?:(?:[0-9]++|(?!{_ALARMS})[a-z]++)(?:[-._:]|/(?<!10\.[0-9]{{4}}/)(?<!\.[0-9]{{5}}/)"
+    r"|\([0-9]{2}\)(?=[0-9]))?+)++(?<=[a-z0-9])(?<![a-z]{4})(?<!v[0-9])(?<!v[0-9]{2})"
+)
+"""Folded DOIs to which no rule applies. It spares most DOIs the rules, and changes no result."""

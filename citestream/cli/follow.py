@@ -1,0 +1,186 @@
+"""The `follow` commands."""
+
+import os
+import re
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from citecore.clock import stopped_by_signals
+from citecore.errors import SettingsError
+from citecore.kafka.settings import Kafka
+from citecore.settings import Following
+from citestream.cli import options, service_options
+from citestream.cli.options import PATH, POSITIVE, SECONDS, Command, group, option
+
+if TYPE_CHECKING:
+    from citecore.health import Health
+    from producers.follow.apis import Api
+    from sinks.refresh import Refresher
+
+_DAY = 86400
+
+
+def _seconds(flag: str, text: str | None) -> int | None:
+    if text is None:
+        return None
+    padded = text + {4: "-01-01", 7: "-01"}.get(len(text), "")
+    try:
+        moment = datetime.fromisoformat(padded)
+    except ValueError:
+        raise SettingsError(
+            f"{flag} takes a UTC time like 2026-03-01T08:00, not {text!r}"
+        ) from None
+    return max(int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()), 0)
+
+
+@group(
+    "following",
+    option(
+        "--from",
+        "start",
+        metavar="TIME",
+        help="Where to start.  [default: the watermark, or else before the newest record replayed]",
+    ),
+    option("--until", metavar="TIME", help="Go no further than this, and then end."),
+    option("--once", is_flag=True, help="Catch up and end, as under cron."),
+    option(
+        "--interval",
+        type=SECONDS,
+        default=Following.interval,
+        metavar="SECONDS",
+        help="Between polls.",
+    ),
+    option(
+        "--window",
+        type=POSITIVE,
+        default=Following.window,
+        metavar="SECONDS",
+        help="A backlog is cut into windows of this length.",
+    ),
+    option(
+        "--overlap",
+        type=click.IntRange(min=0),
+        default=Following.overlap,
+        metavar="SECONDS",
+        help="Each poll starts this far before the watermark.",
+    ),
+    option(
+        "--margin-days",
+        type=click.FloatRange(min=0),
+        default=Following.margin // _DAY,
+        metavar="DAYS",
+        help="How far before the newest record replayed.",
+    ),
+    option("--mailto", metavar="ADDRESS", help="Your e-mail address, for the higher rate limits."),
+    option(
+        "--api-timeout",
+        type=SECONDS,
+        default=Following.timeout,
+        metavar="SECONDS",
+        help="For one page.",
+    ),
+    option(
+        "--retries",
+        type=click.IntRange(min=0),
+        default=Following.retries,
+        metavar="N",
+        help="Of one page.",
+    ),
+)
+def _following_options(
+    start: str | None,
+    until: str | None,
+    once: bool,
+    interval: float,
+    window: int,
+    overlap: int,
+    margin_days: float,
+    mailto: str | None,
+    api_timeout: float,
+    retries: int,
+) -> Following:
+    if mailto and not re.fullmatch(r"[!-'*-?A-~]+@[A-Za-z0-9.-]+", mailto):
+        raise SettingsError(f"--mailto takes an e-mail address, not {mailto!r}")
+    return Following(
+        start=_seconds("--from", start),
+        until=_seconds("--until", until),
+        once=once or until is not None,
+        interval=interval,
+        window=window,
+        overlap=overlap,
+        margin=int(margin_days * _DAY),
+        mailto=mailto,
+        timeout=api_timeout,
+        retries=retries,
+    )
+
+
+def _shared_options(command: Command) -> Command:
+    for add in (
+        options.logging_options,
+        service_options.health_options,
+        service_options.contributors_options,
+        options.fallback_options,
+        options.repair_option,
+        options.feed_options,
+        service_options.refresh_options,
+        _following_options,
+        service_options.full_option,
+        service_options.optional_broker_options,
+        option("--state", type=PATH, metavar="DIR", help="The embedded state to keep current."),
+    ):
+        command = add(command)
+    return command
+
+
+@click.group()
+def follow() -> None:
+    """Keep a state or Kafka current from a REST API."""
+
+
+@follow.command()
+@option("--api-url", default="https://api.crossref.org", metavar="URL")
+@option("--filter", "filters", multiple=True, metavar="FILTER", help="Such as member:78.")
+@_shared_options
+def crossref(api_url: str, filters: tuple[str, ...], **settings: Any) -> None:
+    """Follow Crossref's changes by index date.
+
+    A Metadata Plus token is read from CITESTREAM_CROSSREF_TOKEN.
+    """
+    from producers.follow.apis import Crossref
+
+    token = os.environ.get("CITESTREAM_CROSSREF_TOKEN", "").strip().removeprefix("Bearer ")
+    _run(Crossref(api_url, ",".join(filters), token or None), **settings)
+
+
+@follow.command()
+@option("--api-url", default="https://api.datacite.org", metavar="URL")
+@option("--filter", "query", default="", metavar="QUERY", help="Such as prefix:10.5281.")
+@_shared_options
+def datacite(api_url: str, query: str, **settings: Any) -> None:
+    """Follow DataCite's changes by update time."""
+    from producers.follow.apis import DataCite
+
+    _run(DataCite(api_url, query), **settings)
+
+
+def _run(
+    api: "Api",
+    following: Following,
+    kafka: Kafka | None,
+    full: bool,
+    refresher: "Refresher | None",
+    health: "Health",
+    **settings: Any,
+) -> None:
+    from citestream.following import follow
+    from citestream.pipeline import Job
+
+    clock = stopped_by_signals()
+    job = Job(**settings, clock=clock)
+    summary = follow(
+        api, following, job, kafka, refresher=refresher, health=health, clock=clock, full=full
+    )
+    click.echo(str(summary) or "No changes.")

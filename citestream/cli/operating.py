@@ -1,0 +1,87 @@
+"""Commands for whoever runs a deployment."""
+
+import json
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+
+from citecore.errors import SettingsError
+from citecore.kafka.settings import Kafka
+from citestream.cli import options
+from citestream.cli.options import PATH, option
+from citestream.cli.service_options import (
+    contributors_options,
+    optional_broker_options,
+    sink_group_option,
+)
+
+_state = option("--state", type=PATH, metavar="DIR", help="An embedded state.")
+
+
+@click.command()
+@option(
+    "--state",
+    "states",
+    type=PATH,
+    multiple=True,
+    metavar="DIR",
+    help="For the counts. May be repeated.",
+)
+@optional_broker_options
+@sink_group_option
+@option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@options.logging_options
+def status(states: tuple[Path, ...], kafka: Kafka | None, group: str, as_json: bool) -> None:
+    """Show counts, lag, watermarks and dead letters, and whether all has settled."""
+    from citestream.status import collect, describe
+
+    if not states and not kafka:
+        raise SettingsError("give --state, --broker or both")
+    found = collect(states, kafka, group, time.time())
+    click.echo(json.dumps(found) if as_json else describe(found))
+
+
+@click.group("dead-letters")
+def dead_letters() -> None:
+    """List the records that could not be used, or send them again."""
+
+
+@dead_letters.command("list")
+@_state
+@optional_broker_options
+@options.logging_options
+def list_(state: Path | None, kafka: Kafka | None) -> None:
+    """Print them as JSON Lines, each with its source, position, reason and record."""
+    from citestream.dead_letters import stored
+
+    if bool(state) == bool(kafka):
+        raise SettingsError("give either --broker or --state")
+    sys.stdout.buffer.writelines(letter + b"\n" for letter in stored(state, kafka))
+
+
+@dead_letters.command()
+@click.argument(
+    "corrections", type=click.Path(exists=True, dir_okay=False, path_type=Path), required=False
+)
+@_state
+@optional_broker_options
+@options.feed_options
+@options.repair_option
+@contributors_options
+@options.logging_options
+def resend(corrections: Path | None, kafka: Kafka | None, **settings: Any) -> None:
+    """Send them again. Those that still cannot be read stay.
+
+    CORRECTIONS is the output of `list`, with the `record` fields mended.
+    """
+    from citestream import destinations
+    from citestream.dead_letters import read_corrections, resend
+    from citestream.pipeline import Job
+
+    mended = list(read_corrections(corrections)) if corrections else []
+    with destinations.opened(Job(**settings), kafka) as destination:
+        delivered, remaining = resend(destination, mended)
+    click.echo(f"Sent {delivered:,} again; {remaining:,} remain.")

@@ -1,0 +1,71 @@
+"""`follow`: an API into a destination, with a state's outputs kept fresh."""
+
+from contextlib import closing
+
+from citecore.clock import Clock
+from citecore.errors import SettingsError
+from citecore.health import Health
+from citecore.kafka.settings import Kafka
+from citecore.settings import Following
+from citestream import destinations
+from citestream.embedded import EmbeddedIndex
+from citestream.pipeline import KINDS, Job
+from citestream.summary import Summary
+from producers.follow.apis import Api
+from producers.follow.client import Client
+from producers.follow.follower import Follower
+from sinks.refresh import Refresher
+
+
+def follow(
+    api: Api,
+    settings: Following,
+    job: Job,
+    kafka: Kafka | None,
+    *,
+    refresher: Refresher | None,
+    health: Health,
+    clock: Clock,
+    full: bool = False,
+) -> Summary:
+    if kafka and refresher:
+        raise SettingsError("with --broker, give the --output options to `citestream sink`")
+    client = Client(
+        clock,
+        mailto=settings.mailto,
+        headers=api.headers(),
+        gap=api.gap(polite=bool(settings.mailto)),
+        timeout=settings.timeout,
+        retries=settings.retries,
+    )
+    with closing(client), destinations.opened(job, kafka, full=full) as destination:
+        index = destination if isinstance(destination, EmbeddedIndex) else None
+
+        def tick() -> None:
+            health.beat()
+            if index and refresher:
+                refresher.poll(index.partitions)
+
+        def on_page() -> None:
+            if refresher:
+                refresher.stale = True
+            if not settings.once:
+                tick()
+
+        def after_round() -> None:
+            if index and job.http_fallback and index.ask_resolver(job.http_fallback, KINDS["all"]):
+                on_page()
+            if index:
+                index.flush()
+
+        follower = Follower(api, client, destination, settings, clock, on_page)
+        health.ready = True
+        if settings.once:
+            follower.catch_up()
+            after_round()
+        else:
+            follower.run(after_round, tick)
+        health.ready = False
+        if index and refresher:
+            refresher.finish(index.partitions)
+        return job.summarise(follower.total, destination.dead_letters(), None)

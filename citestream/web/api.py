@@ -1,0 +1,151 @@
+"""The JSON API. Its OpenAPI description follows from the types here."""
+
+from collections.abc import Sequence
+from itertools import chain, islice
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import orjson
+from fastapi import APIRouter, HTTPException, Query
+from pydantic import BaseModel, Field
+
+from citecore import doi as dois
+from citecore.arxiv import DOI_PREFIX
+from citecore.citations import RANK, Kind, Provenance, Registry
+from citecore.ref import Ref
+from citecore.registry import Reason
+from citecore.state import with_slots
+from citestream.web.survey import Survey
+from sinks.changes import Change, encode_changes
+from sinks.lookup import CitedWork, cited_dois_starting
+from sinks.tail import latest_seq, read_changes
+from sinks.view import View, locate
+
+Limit = Annotated[int, Query(ge=1, le=1000)]
+
+
+class Match(BaseModel):
+    raw_match: str
+    provenance: Provenance
+    repair: str | None = None
+    reference: dict[str, Any]
+
+
+class Citer(BaseModel):
+    doi: str
+    provenance: Provenance
+    matches: list[Match]
+    author_self_citation: bool = False
+
+
+class Citers(BaseModel):
+    kind: Kind
+    id: str
+    registry: Registry | None
+    reason: Reason | None = Field(description="Why the work is not valid, if it is not.")
+    counts: dict[Provenance, int] | None = Field(description="Of all citers. First page only.")
+    cited_by: list[Citer]
+    next: str | None = Field(description="The `after` of the next page; null on the last.")
+
+
+class MostCited(BaseModel):
+    kind: Kind
+    id: str
+    citation_count: int
+
+
+class Totals(BaseModel):
+    counted: str = Field(description="When. A count takes a pass over all citations.")
+    registered: dict[Registry, int]
+    cited_works: dict[str, int] = Field(description="By output.")
+    citations: dict[str, dict[Provenance, int]] = Field(description="By output.")
+    reasons: dict[str, int] = Field(description="Failed works by reason.")
+    most_cited: list[MostCited]
+
+
+class Changes(BaseModel):
+    changes: list[dict[str, Any]] = Field(description="Lines of the change feed.")
+    next: str = Field(description="The `after` of the next call.")
+
+
+def routes(states: Sequence[Path], survey: Survey) -> APIRouter:
+    router = APIRouter()
+
+    def view() -> View:
+        return View(locate(states, partial=True))
+
+    @router.get("/citers", response_model_exclude_defaults=True)
+    def citers(
+        id: Annotated[str, Query(description="A DOI, DOI URL or arXiv id.")],
+        only: Literal["asserted", "mined"] | None = None,
+        after: Annotated[str, Query(max_length=dois.MAX_LENGTH)] = "",
+        limit: Limit = 50,
+    ) -> Citers:
+        """The works that cite one, in the order of their DOIs."""
+        ref = Ref.parse(id)
+        with view() as opened:
+            work = CitedWork(opened, ref, only)
+            entries = islice(chain.from_iterable(work.entries(after)), limit + 1)
+            page = [Citer.model_validate_json(entry) for entry in entries]
+            return Citers(
+                kind=ref.kind,
+                id=ref.normalised,
+                registry=work.registry,
+                reason=work.reason,
+                counts=None if after else CitedWork(opened, ref).counts(),
+                cited_by=page[:limit],
+                next=page[limit - 1].doi if len(page) > limit else None,
+            )
+
+    @router.get("/search")
+    def search(
+        q: Annotated[str, Query(min_length=1, max_length=dois.MAX_LENGTH)], limit: Limit = 10
+    ) -> list[str]:
+        """Cited DOIs that start with `q`."""
+        with view() as opened:
+            return cited_dois_starting(opened, dois.strip_label(q.strip()), limit)
+
+    @router.get("/overview", responses={503: {"description": "The first count is still running."}})
+    def overview() -> Totals:
+        """Totals, reasons for failure and the most cited works."""
+        if not survey.latest:
+            raise HTTPException(503, "still counting", {"Retry-After": "2"})
+        counted, counts, found = survey.latest
+        return Totals(
+            counted=counted,
+            registered={"crossref": counts.crossref, "datacite": counts.datacite},
+            cited_works=dict(found.works),
+            citations={g: {by: found.citations[g, by] for by in RANK} for g in found.works},
+            reasons=dict(found.reasons.most_common()),
+            most_cited=[
+                MostCited(kind="arxiv", id=doi.removeprefix(DOI_PREFIX), citation_count=count)
+                if group == "arxiv"
+                else MostCited(kind="doi", id=doi, citation_count=count)
+                for count, doi, group in found.most_cited
+            ],
+        )
+
+    @router.get("/changes")
+    def changes(
+        after: Annotated[
+            str | None,
+            Query(pattern=r"^\d{1,18}(,\d{1,18})*$", description="Omit it for the latest changes."),
+        ] = None,
+        limit: Limit = 50,
+    ) -> Changes:
+        """The change feed, up to `limit` changes of each state."""
+        feeds = with_slots(states)
+        positions = [max(latest_seq(state) - limit, 0) for state in feeds]
+        if after is not None:
+            positions = list(map(int, after.split(",")))
+        if len(positions) != len(feeds):
+            raise HTTPException(400, f"`after` needs {len(feeds)} numbers, one for each state")
+        found: list[Change] = []
+        for number, state in enumerate(feeds):
+            read = list(islice(chain.from_iterable(read_changes(state, positions[number])), limit))
+            positions[number] = read[-1].seq if read else positions[number]
+            found += read
+        lines = encode_changes(sorted(found, key=lambda change: change.time)).splitlines()
+        return Changes(changes=list(map(orjson.loads, lines)), next=",".join(map(str, positions)))
+
+    return router

@@ -1,0 +1,73 @@
+"""The web server around the API: the page, the probes, and who may ask."""
+
+import logging
+import socket
+from collections.abc import Awaitable, Callable, Sequence
+from importlib.resources import files
+from pathlib import Path
+
+import uvicorn
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import JSONResponse
+from fastapi.staticfiles import StaticFiles
+from starlette.middleware.trustedhost import TrustedHostMiddleware
+
+from citecore.errors import CitestreamError, SettingsError, StateError
+from citecore.health import Health
+from citestream import __version__
+from citestream.web.api import routes
+from citestream.web.survey import Survey
+from sinks.view import locate
+
+log = logging.getLogger(__name__)
+
+_LOOPBACK = ["127.0.0.1", "localhost", "[::1]"]
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+}
+
+
+def serve(states: Sequence[Path], host: str, port: int) -> None:
+    locate(states, partial=True)
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host, port), family=family)
+    except OSError as error:
+        raise SettingsError(f"cannot listen on {host}:{port}: {error.strerror}") from None
+    with listener, Survey(states) as survey:
+        app = _app(states, survey)
+        if host in (*_LOOPBACK, "::1"):  # so that no web site can reach it under its own name
+            app.add_middleware(TrustedHostMiddleware, allowed_hosts=_LOOPBACK)
+        log.info("Serving on http://%s:%d", host, port)
+        uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False)).run([listener])
+
+
+def _app(states: Sequence[Path], survey: Survey) -> FastAPI:
+    # No documentation pages: they load their scripts from other hosts.
+    app = FastAPI(title="citestream", version=__version__, docs_url=None, redoc_url=None)
+    app.include_router(routes(states, survey), prefix="/api")
+    health = Health()
+
+    def probe(request: Request) -> Response:
+        health.beat()
+        health.ready = bool(locate(states, partial=True).paths)
+        status, content_type, body = health.answer(request.url.path)
+        return Response(body, status, media_type=content_type)
+
+    for path in ("/healthz", "/readyz", "/metrics"):
+        app.add_api_route(path, probe, include_in_schema=False)
+    app.mount("/", StaticFiles(directory=str(files(__package__) / "page"), html=True))
+
+    @app.exception_handler(CitestreamError)
+    def refuse(_: Request, error: CitestreamError) -> Response:
+        return JSONResponse({"detail": str(error)}, 503 if isinstance(error, StateError) else 400)
+
+    @app.middleware("http")
+    async def guard(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
+        response = await answer(request)
+        response.headers.update(_HEADERS)
+        return response
+
+    return app

@@ -1,0 +1,44 @@
+apiVersion: apps/v1
+kind: StatefulSet
+metadata:
+  name: citestream-validate
+spec:
+  serviceName: citestream
+  replicas: 1
+  podManagementPolicy: Parallel
+  selector:
+    matchLabels: {app: citestream, service: validate}
+  template:
+    metadata:
+      labels: {app: citestream, service: validate}
+    spec:
+      enableServiceLinks: false  # they would set CITESTREAM_* variables
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      terminationGracePeriodSeconds: 60
+      containers:
+        - name: validate
+          image: citestream
+          args: [process, validate, --state, /state]
+          envFrom:
+            - configMapRef: {name: citestream}
+            - secretRef: {name: citestream, optional: true}
+          ports: [{name: metrics, containerPort: 9100}]
+          livenessProbe:
+            httpGet: {path: /healthz, port: metrics}
+            timeoutSeconds: 10
+            failureThreshold: 6
+          readinessProbe:
+            httpGet: {path: /readyz, port: metrics}
+            timeoutSeconds: 10
+          resources:
+            requests: {cpu: "1", memory: 2Gi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            capabilities: {drop: [ALL]}
+          volumeMounts: [{name: state, mountPath: /state}]
+  volumeClaimTemplates:
+    - metadata: {name: state}
+      spec:
+        accessModes: [ReadWriteOnce]
+        resources:
+          requests: {storage: 20Gi}

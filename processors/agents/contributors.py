@@ -1,0 +1,37 @@
+"""`process contributors`: works in; the validated ORCID iDs of their authors out."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from citecore import doi as dois
+from citecore.health import Health
+from citecore.kafka.settings import Kafka
+from citecore.kafka.topics import Topics
+from citecore.tables import Table
+from processors.agents import works_topic
+from processors.agents.processor import Message, Processor
+from processors.contributors.settings import OrcidSettings
+from processors.contributors.stage import OrcidChain, authorship, update
+
+
+def run(kafka: Kafka, state: Path, health: Health, settings: OrcidSettings) -> None:
+    # One message at a time: a rebalance waits for the batch, and ORCID answers slowly.
+    with (
+        Processor("contributors", Topics(kafka), state, health, batch_bytes=0) as processor,
+        OrcidChain(settings, state) as chain,
+    ):
+
+        def stage(partition: int, messages: Sequence[Message], table: Table) -> None:
+            # Bad and misplaced records are the extractor's to report and to pass on.
+            records = (
+                item[1]
+                for message in messages
+                if not works_topic.holds_answers(message)
+                for item in works_topic.records_in(message)
+                if isinstance(item, tuple)
+                and dois.partition(item[1].doi, processor.topics.partitions) == partition
+            )
+            batch = list(filter(None, map(authorship, records)))
+            processor.outbox.registry(update(table, batch, chain))
+
+        processor.run(stage)

@@ -1,0 +1,1 @@
+"""Following the changes that the Crossref and DataCite REST APIs report."""

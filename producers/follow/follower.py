@@ -1,0 +1,148 @@
+"""Walking an API in closed windows of time, and moving the watermark behind them.
+
+A window's end is fixed before it is walked. A record that changes during the walk leaves this
+window and enters a later one; one that becomes visible late is caught by the overlap. Whatever is
+fetched twice is the same version twice, and changes nothing.
+"""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import msgspec
+
+from citecore import metrics
+from citecore.clock import Clock
+from citecore.errors import SettingsError
+from citecore.settings import Following
+from producers.chunks import Part
+from producers.destination import Destination, Tally
+from producers.follow.apis import Api, Page, Window, utc
+from producers.follow.client import Client, NotFoundError, StoppedError, UnavailableError
+from producers.replay import NEWEST
+
+log = logging.getLogger(__name__)
+
+WATERMARK = "watermark "
+
+_RESTARTS = 5
+_CROWDED = 500_000
+_SHORTEST_SECONDS = 3600
+"""A crowded window is cut down, as far as this, so that a restart repeats less."""
+
+
+class Watermark(msgspec.Struct):
+    time: int
+    """Every change up to here is durable."""
+    origin: int | None = None
+    """The `--from` that it started at, so that the same command resumes and another starts anew."""
+
+
+@dataclass
+class Follower:
+    api: Api
+    client: Client
+    destination: Destination
+    settings: Following
+    clock: Clock
+    on_page: Callable[[], None] = lambda: None
+
+    def __post_init__(self) -> None:
+        """Raises `SettingsError` if there is nowhere to start."""
+        self.total = Tally()
+        self._name = f"{self.api.registry} {self.api.filter}".strip()
+        self._watermark, self._is_resumed = self._starting_point()
+        age = metrics.WATERMARK_AGE.labels(self.api.registry)
+        age.set_function(lambda: self.clock.now() - self._watermark.time)
+
+    def catch_up(self) -> None:
+        """Deliver all changes up to now. Returns early, with the watermark safe, once stopped."""
+        settings = self.settings
+        goal = int(min(self.clock.now(), settings.until or float("inf")))
+        start = self._watermark.time - (settings.overlap if self._is_resumed else 0)
+        start, length = max(start, self._watermark.origin or 0), settings.window
+        try:
+            while start <= goal:
+                with self.destination.producing(f"follow {self._name}"):
+                    window, records, server_time = self._walk(
+                        Window(start, min(start + length, goal))
+                    )
+                    # Our clock may be ahead of the server's, whose future we have not seen.
+                    reached = int(min(window.end, server_time or window.end))
+                    self._watermark.time = max(self._watermark.time, reached)
+                    self.destination.mark(
+                        WATERMARK + self._name, msgspec.json.encode(self._watermark)
+                    )
+                self._is_resumed = True
+                log.info("%s: %d records from %s", self._name, records, window)
+                if window.end == goal:
+                    return
+                # One publisher's years are mostly empty days.
+                is_sparse = self.api.filter and records < 1000
+                start, length = window.end, length * 2 if is_sparse else settings.window
+        except StoppedError:
+            self.destination.commit()
+
+    def run(self, after_round: Callable[[], None], while_waiting: Callable[[], None]) -> None:
+        """Catch up every `interval` until the clock is stopped. An outage only delays it."""
+        while not self.clock.stopped:
+            due = self.clock.monotonic() + self.settings.interval
+            try:
+                self.catch_up()
+                after_round()
+            except UnavailableError as error:
+                log.error("%s. The watermark stays at %sZ", error, utc(self._watermark.time))
+            while not self.clock.stopped and (left := due - self.clock.monotonic()) > 0:
+                while_waiting()
+                self.clock.sleep(min(left, 0.5))
+
+    def _starting_point(self) -> tuple[Watermark, bool]:
+        origin = self.settings.start
+        if saved := self.destination.bookmark(WATERMARK + self._name):
+            watermark = msgspec.json.decode(saved, type=Watermark)
+            if origin in (None, watermark.origin):
+                return watermark, True
+        if origin is not None:
+            return Watermark(origin, origin), False
+        replayed = msgspec.json.decode(self.destination.bookmark(NEWEST) or b"{}")
+        if not (newest := replayed.get(self.api.registry)):
+            raise SettingsError(
+                f"no dated {self.api.registry} record has been replayed here: give --from"
+            )
+        return Watermark(
+            max(int(min(newest / 1000, self.clock.now())) - self.settings.margin, 0)
+        ), False
+
+    def _walk(self, window: Window) -> tuple[Window, int, float | None]:
+        """Returns the window that was walked, its records, and the server's time at its start."""
+        for _ in range(_RESTARTS):
+            first = page = self._fetch(window, self.api.first_cursor)
+            length = window.end - window.start
+            if page.total > _CROWDED and length > _SHORTEST_SECONDS:
+                length = max(length * _CROWDED // (2 * page.total), _SHORTEST_SECONDS)
+                return self._walk(Window(window.start, window.start + length))
+            records = 0
+            try:
+                while True:
+                    self._deliver(page, f"{self._name} API, {window}, after {records} records")
+                    records += page.records
+                    if page.cursor is None:
+                        return window, records, first.reply.server_time
+                    page = self._fetch(window, page.cursor)
+            except NotFoundError:
+                log.warning("The server no longer knows our cursor: starting %s again", window)
+        raise UnavailableError(f"{self.api.url} lost our cursor {_RESTARTS} times in {window}")
+
+    def _fetch(self, window: Window, cursor: str) -> Page:
+        return self.client.get(*self.api.request(window, cursor), self.api.page)
+
+    def _deliver(self, page: Page, source: str) -> None:
+        prepared = self.destination.prepare([Part(source, "document", 0, page.reply.body)])
+        for letter in prepared.dead_letters:
+            log.warning("Dead letter: %s", letter)
+        self.destination.deliver(prepared)
+        self.destination.commit()
+        self.total.add(prepared.tally)
+        prepared.tally.report()
+        if page.records:
+            self.on_page()
