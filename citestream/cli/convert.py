@@ -8,13 +8,29 @@ import click
 from citecore.citations import Registry
 from citecore.settings import HttpFallback
 from citestream.cli import options
-from citestream.cli.options import PATH, POSITIVE, option
+from citestream.cli.options import PATH, POSITIVE, SECONDS, option
 from citestream.cli.orcid_options import orcid_options
 
 
 @click.group()
 def convert() -> None:
     """Write OpenCitations Meta CSV and citation CSV."""
+
+
+@options.group(
+    "resolver",
+    option("--verify-dois", is_flag=True, help="Ask doi.org about DOIs not in the input or Redis."),
+    option("--resolver-url", default=HttpFallback.url, metavar="URL", help="For --verify-dois."),
+    option(
+        "--http-rate",
+        type=SECONDS,
+        default=HttpFallback.rate,
+        metavar="N",
+        help="Requests a second to the resolver.",
+    ),
+)
+def _verify_options(verify_dois: bool, resolver_url: str, http_rate: float) -> HttpFallback | None:
+    return HttpFallback(frozenset(), url=resolver_url, rate=http_rate) if verify_dois else None
 
 
 def _add_command(source: Registry, summary: str) -> None:
@@ -43,19 +59,15 @@ def _add_command(source: Registry, summary: str) -> None:
         metavar="DIR",
         help="Keeps ORCID verdicts between runs.  [default: .orcid-store in the output]",
     )
-    @option("--verify-dois", is_flag=True, help="Ask doi.org about DOIs not in the input or Redis.")
-    @options.resolver_options
+    @_verify_options
     @options.strict_option
     @options.workers_option
     @options.logging_options
-    def command(
-        inputs: tuple[str, ...], verify_dois: bool, resolver: HttpFallback, **settings: Any
-    ) -> None:
+    def command(inputs: tuple[str, ...], **settings: Any) -> None:
         from citestream.opencitations.conversion import Conversion
 
         gc.set_threshold(200_000)  # both passes make millions of objects and no cycles
-        conversion = Conversion(source, resolver=resolver if verify_dois else None, **settings)
-        click.echo(conversion.run(inputs))
+        click.echo(Conversion(source, **settings).run(inputs))
 
 
 _add_command("crossref", "Convert Crossref works, and the DOIs of their references.")

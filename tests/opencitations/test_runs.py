@@ -140,6 +140,15 @@ def test_the_output_may_not_be_inside_the_input(tmp_path):
     assert "must not be inside" in run("convert", "crossref", *flags, status=2).stderr
 
 
+def test_a_citation_that_the_resolver_does_not_judge_is_set_aside(tmp_path, read_output):
+    flags = ["-i", write_jsonl(tmp_path / "in.jsonl", [work(A, B)]), "-o", tmp_path / "out"]
+    with serving(lambda _: Reply(status=403)) as resolver:
+        flags += ["--no-orcid-api", "--verify-dois", "--resolver-url", resolver.url]
+        assert "rejected citations: 1" in run("convert", "crossref", *flags).stdout
+    out = read_output(tmp_path / "out")
+    assert (out.citations, out.rejected) == ([], [(f"doi:{A}", B, "unverified")])
+
+
 def test_standard_input_is_converted(tmp_path, read_output):
     flags = ["-i", "-", "-o", tmp_path, "--no-orcid-api"]
     run("convert", "crossref", *flags, input=json.dumps(work(A, B)))
