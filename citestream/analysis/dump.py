@@ -5,18 +5,21 @@ from pathlib import Path
 
 from citecore.errors import InputError, SettingsError
 from citestream.analysis.documents import JSON, batches
-from citestream.analysis.engine import Engine
+from citestream.analysis.engine import Engine, Step
 from citestream.analysis.openalex import FORMATS
 
 _LAYOUTS = ("data/jsonl", "jsonl", "data", ".", "legacy-data")
 
-_NEWEST_RECORDS = """
-    CREATE VIEW records AS FROM works UNION ALL FROM sources;
-    CREATE TABLE repeated AS
-        SELECT id, max(position) AS newest FROM records GROUP BY id HAVING count(*) > 1;
-    CREATE VIEW openalex AS
-        FROM records ANTI JOIN repeated ON records.id = repeated.id AND position < newest
-"""
+_REPEATED = Step(
+    "SELECT id, max(position) AS newest FROM copies GROUP BY id HAVING count(*) > 1",
+    key="id",
+    inputs={"copies": "SELECT id, position FROM records"},
+)
+_NEWEST = Step(
+    "FROM copies ANTI JOIN latest ON copies.id = latest.id AND position < newest",
+    key="id",
+    inputs={"copies": "FROM records", "latest": "FROM repeated"},
+)
 
 
 class Dump:
@@ -47,7 +50,12 @@ class Dump:
             count = engine.load(entity, format_, self._batches[entity] if entity in needed else [])
             if entity in needed and not count:
                 raise InputError(f"{self.paths[entity]} holds no record")
-        engine.execute(_NEWEST_RECORDS)
+        engine.define("records", "FROM works UNION ALL FROM sources")
+        engine.compute("repeated", _REPEATED)
+        if engine.value("SELECT count(*) FROM repeated"):
+            engine.compute("openalex", _NEWEST)
+        else:
+            engine.define("openalex", "FROM records")
 
 
 def _find(root: Path | None, entity: str) -> Path | None:

@@ -1,14 +1,19 @@
-"""DuckDB over staged tables. Queries keep to joins, sorts and counts, which all spill to disk."""
+"""DuckDB over Parquet files in a scratch folder.
+
+Only its sort is left to spill. Its hash joins and groupings run out of memory on tables many times
+the limit, so the engine runs those on one shard of their keys at a time.
+"""
 
 import gc
 import glob
 import logging
+import shutil
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import duckdb
 
@@ -19,7 +24,8 @@ from citestream.analysis.staging import Format, Row, Task, stage
 
 log = logging.getLogger(__name__)
 
-_MIB_A_THREAD = 250
+_MIB_A_THREAD = 512
+_SHARD_ROWS_A_MIB = 2500
 _SECONDS_BETWEEN_LINES = 10
 
 
@@ -29,6 +35,14 @@ class EngineSettings:
     workers: int | None
     temp_dir: Path | None
     strict: bool
+
+
+class Step(NamedTuple):
+    """A `query` that joins or groups its `inputs`, themselves queries, by their column `key`."""
+
+    query: str
+    key: str
+    inputs: dict[str, str]
 
 
 class Engine:
@@ -62,12 +76,34 @@ class Engine:
                     log.info("%s: %s rows, batch %d of %d", table, f"{total:,}", done, len(tasks))
         if first_rejection and not total:
             raise InputError(f"no record is usable, starting with {first_rejection}")
-        files = f"{glob.escape(str(folder))}/*.parquet"
-        self._connection.read_parquet(files, hive_partitioning=False).create_view(table)
+        self._view(table)
         return total
 
-    def execute(self, statement: str) -> None:
-        self._connection.execute(statement)
+    def compute(self, table: str, step: Step) -> None:
+        """Make the result of `step`, kept on disk, the view `table`."""
+        size = sum(self.value(f"SELECT count(*) FROM ({rows})") for rows in step.inputs.values())
+        shards = size // (self._settings.memory_mib * _SHARD_ROWS_A_MIB) + 1
+        if shards == 1:
+            self._write(table, 0, _with(step.inputs, step.query))
+        else:
+            log.info("%s: %s rows in %d shards", table, f"{size:,}", shards)
+            for name, rows in step.inputs.items():
+                by_shard = f"SELECT *, hash({step.key}) % {shards} AS shard FROM ({rows})"
+                self._write(f"sharded_{name}", 0, f"{by_shard} ORDER BY shard")
+                self._view(f"sharded_{name}")
+            for shard in range(shards):
+                inputs = {
+                    name: f"SELECT * EXCLUDE shard FROM sharded_{name} WHERE shard = {shard}"
+                    for name in step.inputs
+                }
+                self._write(table, shard, _with(inputs, step.query))
+            for name in step.inputs:
+                shutil.rmtree(self._folder / f"sharded_{name}")
+        self._view(table)
+
+    def define(self, table: str, query: str) -> None:
+        """Make `query` the view `table`, to be computed at each use."""
+        self._connection.sql(query).create_view(table)
 
     def value(self, query: str) -> Any:
         return self._connection.execute(query).fetchall()[0][0]
@@ -78,6 +114,18 @@ class Engine:
         while rows := result.fetchmany(10_000):
             yield from rows
 
+    def _write(self, table: str, number: int, query: str) -> None:
+        (folder := self._folder / table).mkdir(exist_ok=True)
+        self._connection.sql(query).write_parquet(str(folder / f"{number}.parquet"))
+
+    def _view(self, table: str) -> None:
+        files = f"{glob.escape(str(self._folder / table))}/*.parquet"
+        self._connection.read_parquet(files, hive_partitioning=False).create_view(table)
+
+
+def _with(inputs: dict[str, str], query: str) -> str:
+    return f"WITH {', '.join(f'{name} AS ({rows})' for name, rows in inputs.items())} {query}"
+
 
 @contextmanager
 def open_engine(settings: EngineSettings) -> Iterator[Engine]:
@@ -86,6 +134,7 @@ def open_engine(settings: EngineSettings) -> Iterator[Engine]:
         config: dict[str, Any] = {
             "autoinstall_known_extensions": False,
             "autoload_known_extensions": False,
+            "enable_external_file_cache": False,
             "memory_limit": f"{settings.memory_mib}MiB",
             "preserve_insertion_order": False,
             "temp_directory": str(folder.resolve() / "spill"),

@@ -10,7 +10,7 @@ SOURCE_SCHEMES = ("issn:", "wikidata:")
 
 _PRECEDENCE = (("issn:",), ("doi:",), ("pmid:", "pmcid:", "wikidata:"))
 _SCHEME = re.compile(r"[A-Za-z][\w.-]*:(?!//)")
-_BETWEEN_IDS = re.compile(rf"\s+(?={_SCHEME.pattern})")
+_BETWEEN_IDS = re.compile(rf"\s(?={_SCHEME.pattern})")
 
 
 def canonical(scheme: str, value: str) -> str:
@@ -18,7 +18,8 @@ def canonical(scheme: str, value: str) -> str:
     value = value.strip()
     if scheme == "doi":
         # OpenAlex does not percent-encode, so a % after its one address is part of the DOI.
-        return "doi:" + dois.fold(dois.strip_label(value.removeprefix("https://doi.org/")))
+        value = value.removeprefix("https://doi.org/")
+        return "doi:" + dois.fold(value if value.startswith("10.") else dois.strip_label(value))
     if scheme == "issn":
         digits = value.upper().replace("-", "")
         return f"issn:{digits[:4]}-{digits[4:]}"
@@ -40,9 +41,12 @@ def parse(cell: str) -> list[str]:
         return []
     if not _SCHEME.match(cell):
         raise ValueError(f"{cell[:100]!r} is not an id of the form scheme:value")
-    pairs = (written.partition(":") for written in _BETWEEN_IDS.split(cell))
-    ids = (canonical(scheme.lower(), value) for scheme, _, value in pairs if value)
-    return list(dict.fromkeys(ids))
+    ids = []
+    for written in _BETWEEN_IDS.split(cell):
+        scheme, _, value = written.partition(":")
+        if value.strip() and (id_ := canonical(scheme.lower(), value)) not in ids:
+            ids.append(id_)
+    return ids
 
 
 def to_try(ids: Sequence[str]) -> list[str]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from citecore.errors import InputError
 from citestream.analysis import documents, meta, outputs, state
 from citestream.analysis.dump import Dump
-from citestream.analysis.engine import Engine, EngineSettings, open_engine
+from citestream.analysis.engine import Engine, EngineSettings, Step, open_engine
 from citestream.analysis.identifiers import SOURCE_SCHEMES, WORK_SCHEMES
 from citestream.analysis.report import Report, largest_first
 
@@ -20,13 +20,19 @@ _SCHEMES = """
     SELECT DISTINCT split_part(pid, ':', 1) || ':'
     FROM (SELECT unnest(tried) AS pid FROM candidates)
 """
-_MATCHES = """
-    SELECT omid, type, id
-    FROM (SELECT omid, type, unnest(if(len(tried) > 0, tried, [''])) AS pid FROM candidates)
-    LEFT JOIN (SELECT id, unnest(pids) AS pid FROM openalex) USING (pid)
-    ORDER BY omid, type DESC
-"""
-_RESOURCES = "SELECT DISTINCT omid, ids, type FROM resources WHERE ids <> '' ORDER BY ALL"
+# A resource with nothing to try gets a key of its own, so that no one shard holds them all.
+_MATCHES = Step(
+    "SELECT omid, type, id FROM wanted LEFT JOIN offered USING (pid)",
+    key="pid",
+    inputs={
+        "wanted": """
+            SELECT omid, type, unnest(if(len(tried) > 0, tried, ['none ' || omid])) AS pid
+            FROM candidates
+        """,
+        "offered": "SELECT id, unnest(pids) AS pid FROM openalex",
+    },
+)
+_RESOURCES = "SELECT omid, ids, type FROM resources WHERE ids <> '' ORDER BY ALL"
 
 
 @dataclass(frozen=True)
@@ -74,7 +80,7 @@ def map_resources(
         by_type = largest_first(_write_matches(engine, tables, drafts))
         if tables.resources:
             seen = drafts.split_table(tables.resources, ("omid", "ids", "type"))
-            for row in engine.rows(_RESOURCES):
+            for row, _ in groupby(engine.rows(_RESOURCES)):
                 seen.add(row)
         totals = {name: sum(counts[name] for counts in by_type.values()) for name in _OUTCOMES}
         results = totals | left_out | {"bad_records": engine.bad_records, "by_type": by_type}
@@ -84,7 +90,7 @@ def map_resources(
 def _choose_candidates(engine: Engine, all_rows: bool) -> dict[str, int]:
     """Make the view `candidates`, and count the rows that it leaves out."""
     done = "false" if all_rows else "has_openalex_id"
-    engine.execute(f"CREATE VIEW candidates AS FROM resources WHERE ids <> '' AND NOT {done}")
+    engine.define("candidates", f"FROM resources WHERE ids <> '' AND NOT {done}")
     return {
         "without_external_ids": engine.value("SELECT count(*) FROM resources WHERE ids = ''"),
         "already_mapped": engine.value(f"SELECT count(*) FROM resources WHERE {done}"),
@@ -100,7 +106,8 @@ def _write_matches(
     multi_mapped = drafts.table(tables.multi_mapped_file, header)
     non_mapped = drafts.split_table(tables.non_mapped, ("omid", "type")[:end])
     by_type: dict[str, Counter[str]] = defaultdict(lambda: Counter(dict.fromkeys(_OUTCOMES, 0)))
-    for omid, group in groupby(engine.rows(_MATCHES), itemgetter(0)):
+    engine.compute("matches", _MATCHES)
+    for omid, group in groupby(engine.rows("FROM matches ORDER BY omid, type DESC"), itemgetter(0)):
         matches = list(group)
         type_, ids = matches[0][1], {id_ for _, _, id_ in matches if id_}
         if not ids:

@@ -14,24 +14,23 @@ _OPENALEX_ID = re.compile(r"[WS][0-9]+")
 def _read_resources(document: Stream, reject: Reject) -> Iterator[Row]:
     for line, cells in read_table(document, [("omid", "ids"), ("id",)], reject):
         try:
-            names = identifiers.parse(cells.get("omid", ""))
             ids = identifiers.parse(cells["ids" if "ids" in cells else "id"])
         except ValueError as error:
             reject(f"{document.name}, line {line}", str(error))
             continue
         external = [id_ for id_ in ids if not id_.startswith("omid:")]
-        yield (
-            names[0] if names else min(ids, key=_fitness_as_name, default=None),
-            " ".join(external),
-            cells.get("type", ""),
-            identifiers.to_try(external),
-            any(id_.startswith("openalex:") for id_ in external),
-        )
+        cell, tried = " ".join(external), identifiers.to_try(external)
+        name = cells.get("omid") or _name(ids)
+        yield name, cell, cells.get("type", ""), tried, " openalex:" in f" {cell}"
 
 
-def _fitness_as_name(id_: str) -> tuple[bool, bool]:
+def _name(ids: list[str]) -> str | None:
     """A resource goes by its OMID. Before Meta has given it one: by its DOI, or its first id."""
-    return not id_.startswith("omid:"), not id_.startswith("doi:")
+    for scheme in ("omid:", "doi:", ""):
+        for id_ in ids:
+            if id_.startswith(scheme):
+                return id_
+    return None
 
 
 def _read_non_mapped(document: Stream, reject: Reject) -> Iterator[Row]:

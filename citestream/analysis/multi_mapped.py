@@ -9,22 +9,28 @@ from pathlib import Path
 from citestream.analysis import documents, meta, outputs
 from citestream.analysis.categories import MEANINGS, UNCLASSIFIED, Record, categorise
 from citestream.analysis.dump import Dump
-from citestream.analysis.engine import Engine, EngineSettings, open_engine
+from citestream.analysis.engine import Engine, EngineSettings, Step, open_engine
 from citestream.analysis.report import Report, largest_first
 
 _HEADER = ("omid", "openalex_id", "type", "entity", "category", "evidence")
 _EXAMPLES = 3
 
 _INITIALS = "SELECT DISTINCT id[1] FROM (SELECT unnest(ids) AS id FROM multi_mapped)"
-_RECORDS = """
-    SELECT cells.position, omid, cells.type, id, pids, openalex.type, version
-    FROM (
-        SELECT position, omid, type, unnest(ids) AS id, generate_subscripts(ids, 1) AS place
-        FROM multi_mapped
-    ) AS cells
-    LEFT JOIN openalex USING (id)
-    ORDER BY cells.position, place
-"""
+_RECORDS = Step(
+    """
+    SELECT position, omid, cells.type, id, pids, known.type AS work_type, version, place
+    FROM cells LEFT JOIN known USING (id)
+    """,
+    key="id",
+    inputs={
+        "cells": """
+            SELECT position, omid, type, unnest(ids) AS id, generate_subscripts(ids, 1) AS place
+            FROM multi_mapped
+        """,
+        "known": "SELECT id, pids, type, version FROM openalex",
+    },
+)
+_IN_CELL_ORDER = "SELECT * EXCLUDE place FROM cell_records ORDER BY position, place"
 
 
 @dataclass
@@ -64,7 +70,8 @@ def categorise_multi_mapped(
 
 def _categorise(engine: Engine, table: outputs.Table) -> dict[str, _Tally]:
     tallies = {entity: _Tally() for entity in MEANINGS}
-    for (_, omid, type_), rows in groupby(engine.rows(_RECORDS), itemgetter(0, 1, 2)):
+    engine.compute("cell_records", _RECORDS)
+    for (_, omid, type_), rows in groupby(engine.rows(_IN_CELL_ORDER), itemgetter(0, 1, 2)):
         records = [Record(*row[3:]) for row in rows]
         entity, category, evidence = verdict = categorise(records)
         table.add((omid, " ".join(record.id for record in records), type_, *verdict))

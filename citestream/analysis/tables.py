@@ -33,13 +33,13 @@ def read_table(
     if twice := [name for name, _ in columns if header.count(name) > 1]:
         raise InputError(f"{document.name}, line {header_line}: two columns are named {twice[0]}")
     rows = csv.reader(lines, delimiter=delimiter, strict=True, skipinitialspace=True)
-    line = header_line + 1
+    key, line = layout[0], header_line + 1
     try:
         for row in rows:
             if len(row) == len(header):
                 cells = {name: _text(row[number]) for name, number in columns}
-                is_header = cells[layout[0]].lower().lstrip('\ufeff"').rstrip('"') == layout[0]
-                if any(row) and not is_header:  # files joined with `cat` repeat their header
+                is_header = cells[key].strip('\ufeff"').lower() == key  # of files joined by `cat`
+                if any(row) and not is_header:
                     yield line, cells
             elif "".join(row).strip():
                 reason = f"{len(row)} cells, where the header has {len(header)}"

@@ -9,30 +9,36 @@ from pathlib import Path
 
 from citecore.errors import InputError
 from citestream.analysis import documents, meta, outputs, rdf, state
-from citestream.analysis.engine import Engine, EngineSettings, open_engine
+from citestream.analysis.engine import Engine, EngineSettings, Step, open_engine
 from citestream.analysis.report import NO_TYPE, Report, largest_first
 
 _SERIES = {"other_pids": "with external ids", "omid_only": "OMID only"}
 _EXAMPLES = 3
 
-_UNMAPPED = """
-    WITH known AS NOT MATERIALIZED (
-        SELECT omid, type, omid_only FROM provenance WHERE type IS NOT NULL
-    ), unmapped AS (
-        SELECT omid, coalesce(non_mapped.type, known.type, '') AS type,
-            false AS omid_only, false AS unseen
-        FROM non_mapped LEFT JOIN known USING (omid)
-        UNION ALL
-        SELECT omid, type, omid_only, true
-        FROM known
-        ANTI JOIN (FROM resources WHERE ids <> '') USING (omid)
-        ANTI JOIN non_mapped USING (omid)
-    )
-    SELECT omid, type, omid_only, unseen, source
-    FROM unmapped
-    LEFT JOIN (SELECT omid, source FROM provenance WHERE source IS NOT NULL) USING (omid)
-    ORDER BY omid, type DESC, omid_only
-"""
+_UNMAPPED = Step(
+    """
+    SELECT omid, coalesce(missed.type, known.type, '') AS type, false AS omid_only, false AS unseen
+    FROM missed LEFT JOIN known USING (omid)
+    UNION ALL
+    SELECT omid, type, omid_only, true
+    FROM known ANTI JOIN seen USING (omid) ANTI JOIN missed USING (omid)
+    """,
+    key="omid",
+    inputs={
+        "known": "SELECT omid, type, omid_only FROM provenance WHERE type IS NOT NULL",
+        "seen": "SELECT omid FROM resources WHERE ids <> ''",
+        "missed": "SELECT omid, type FROM non_mapped",
+    },
+)
+_TRACED = Step(
+    "SELECT omid, type, omid_only, unseen, source FROM untraced LEFT JOIN origins USING (omid)",
+    key="omid",
+    inputs={
+        "untraced": "FROM unmapped",
+        "origins": "SELECT omid, source FROM provenance WHERE source IS NOT NULL",
+    },
+)
+_BY_RESOURCE = "FROM traced ORDER BY omid, type DESC, omid_only"
 
 
 @dataclass(frozen=True)
@@ -87,7 +93,9 @@ def trace_unmapped(
 
 def _count(engine: Engine, unseen_table: outputs.Table) -> _Tally:
     tally = _Tally()
-    for omid, group in groupby(engine.rows(_UNMAPPED), itemgetter(0)):
+    engine.compute("unmapped", _UNMAPPED)
+    engine.compute("traced", _TRACED)
+    for omid, group in groupby(engine.rows(_BY_RESOURCE), itemgetter(0)):
         rows = list(group)
         _, type_, omid_only, unseen, _ = rows[0]
         if unseen:

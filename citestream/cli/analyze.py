@@ -84,7 +84,7 @@ def _dump_options(
     "settings",
     option(
         "--memory",
-        type=click.IntRange(min=128),
+        type=click.IntRange(min=256),
         default=1024,
         metavar="MIB",
         help="For joins and sorts. The rest spills to --temp-dir.",

@@ -1,0 +1,31 @@
+from citestream.analysis import engine
+from tests.analysis.inputs import (
+    contents,
+    entity,
+    history,
+    openalex_work,
+    results,
+    write_dump,
+    write_meta,
+    write_rdf,
+)
+
+
+def test_joining_shard_by_shard_changes_no_output(analyze, monkeypatch):
+    write_dump(*(openalex_work(f"W{n}", f"10.5555/w{n % 400}") for n in range(600)))
+    write_dump(*(openalex_work(f"W{n}", f"10.4444/w{n}") for n in range(50)), day="2026-02-01")
+    write_meta(*(f"doi:10.5555/w{n}" for n in range(500)))
+    numbers = range(1, 601)
+    write_rdf([*map(entity, numbers)], [history(n, f"s:{n % 2}", f"s:{n % 3}") for n in numbers])
+
+    def run_all():
+        lines = ["map --meta meta.csv --openalex dump", "multi-mapped --openalex dump"]
+        return [analyze(line, "--memory", 256) for line in [*lines, "unmapped --rdf br.zip"]]
+
+    run_all()
+    whole = contents()
+    monkeypatch.setattr(engine, "_SHARD_ROWS_A_MIB", 1)
+    assert all(" shards" in output for output in run_all())
+    assert contents() == whole
+    # DOIs 0 to 199 are on two works each, but 0 to 49 have left one of theirs.
+    assert results("mapping")["multi_mapped"] == 150
