@@ -11,7 +11,7 @@ Counts = TypeVar("Counts", bound=Mapping[str, int])
 
 NO_TYPE = "(no type)"
 
-_BARS = 25
+_BARS = 40
 
 
 def largest_first(rows: Mapping[str, Counts]) -> dict[str, Counts]:

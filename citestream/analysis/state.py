@@ -30,9 +30,9 @@ def _dois(partition: Partitions) -> Iterator[tuple[str, str, str]]:
         )
         for doi, pairs in groupby(heapq.merge(registered, cited, key=itemgetter(0)), itemgetter(0)):
             facts = {fact for _, fact in pairs}
-            registry = min(facts & {"crossref", "datacite"}, default="no-registry")
+            registry = min(facts & {"crossref", "datacite"}, default="not-in-index")
             citations = min(facts & {"asserted", "mined-only"}, default="uncited")
-            type_ = "unregistered" if registry == "no-registry" else "work"
+            type_ = "cited only" if registry == "not-in-index" else "work"
             yield f"doi:{doi}", type_, f"{registry} {citations}"
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+from click.core import ParameterSource
 
 from citecore.errors import SettingsError
 from citestream.cli.options import (
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from citestream.analysis.dump import Dump
     from citestream.analysis.engine import EngineSettings
     from citestream.analysis.outputs import Findings
+
+_ORIGINS = (ParameterSource.COMMANDLINE, ParameterSource.ENVIRONMENT, ParameterSource.DEFAULT_MAP)
 
 
 def _apply_config(context: click.Context, _: click.Parameter, path: Path | None) -> None:
@@ -109,9 +112,16 @@ def _findings(results: Path, report: Path | None) -> "Findings":
     return Findings(results, report or results.with_suffix(".html"))
 
 
-def _one_of(flag: str, path: Path | None, states: tuple[Path, ...]) -> Path | tuple[Path, ...]:
-    if bool(path) == bool(states):
-        raise SettingsError(f"give either {flag} or --state" + (", not both" if path else ""))
+def _one_of(name: str, path: Path | None, states: tuple[Path, ...]) -> Path | tuple[Path, ...]:
+    """The option `name` or --state. If both are set, the one with the stronger origin."""
+    if path and states:
+        origin = click.get_current_context().get_parameter_source
+        of_path, of_states = _ORIGINS.index(origin(name)), _ORIGINS.index(origin("states"))
+        if of_path == of_states:
+            raise SettingsError(f"give either --{name} or --state, not both")
+        return path if of_path < of_states else states
+    if not (path or states):
+        raise SettingsError(f"give --{name} or --state")
     return path or states
 
 
@@ -162,7 +172,7 @@ def map_(
         meta, resources = resources, None  # an earlier run's table stands in for the Meta dump
     else:
         resources = resources or mapped.parent / "resources"
-    source = _one_of("--meta", meta, states)
+    source = _one_of("meta", meta, states)
     multi_mapped = multi_mapped or folder / "multi_mapped"
     non_mapped = non_mapped or folder / "non_mapped"
     tables = MappingTables(resources, mapped, multi_mapped, non_mapped, type_field)
@@ -196,7 +206,7 @@ def unmapped(
     """Count unmapped resources by type and primary source."""
     from citestream.analysis.unmapped import UnmappedTables, trace_unmapped
 
-    provenance = _one_of("--rdf", rdf, states)
+    provenance = _one_of("rdf", rdf, states)
     findings = _findings(unmapped_results or folder / "unmapped.json", report)
     tables = UnmappedTables(
         resources or _from_mapping(folder / "resources", "--resources"),

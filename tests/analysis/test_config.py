@@ -81,6 +81,15 @@ def test_a_file_saved_on_windows_is_read_and_a_flag_outranks_it(analyze, inputs,
     assert not Path("2024.10/one").exists()
 
 
+def test_meta_and_a_state_exclude_each_other_unless_one_outranks(analyze, inputs, monkeypatch):
+    command = "map --meta meta.csv --openalex dump"
+    assert "not both" in analyze(command, "--state", "elsewhere", status=2)
+    monkeypatch.setenv("CITESTREAM_STATE", "elsewhere")
+    analyze(command)
+    assert len(rows("analysis/mapped")) == 1
+    assert "elsewhere" in analyze("map -c", write("c.yaml", MAPPING), status=1)
+
+
 def test_either_all_rows_key_leaves_out_what_has_an_openalex_id(analyze, inputs):
     analyze("map -c", write("c.yaml", MAPPING.replace("all_rows: True", "all_rows: no", 1)))
     assert rows("2024.10/one") == []

@@ -43,5 +43,5 @@ def test_bars_are_in_proportion_and_largest_first(analyze, browser, tmp_path):
 
 
 def test_a_long_tail_becomes_one_bar(analyze, browser, tmp_path):
-    page, _ = report_of([f"type {n}" for n in range(40)], analyze, browser, tmp_path)
+    page, _ = report_of([f"type {n}" for n in range(55)], analyze, browser, tmp_path)
     assert page.locator("tbody tr").last.inner_text().split() == ["16", "others", *"00", "16", "16"]

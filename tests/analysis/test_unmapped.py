@@ -127,6 +127,6 @@ def test_a_state_gives_the_registry_and_how_each_doi_is_cited(analyze, tmp_path)
             "crossref mined-only": counts(0, 1),
             "datacite asserted": counts(0, 1),
         },
-        "unregistered": {"no-registry mined-only": counts(0, 2)},
+        "cited only": {"not-in-index mined-only": counts(0, 2)},
     }
     assert rows("analysis/unseen") == [("doi:10.5555/later", "work", "")]
