@@ -1,10 +1,11 @@
-"""Files that a kill cannot leave half written, or lying around for good."""
+"""Writing files so that none is left half written, or lying around for good."""
 
 import fcntl
 import os
 import shutil
+import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -12,6 +13,12 @@ from typing import BinaryIO
 from citecore.errors import SettingsError
 
 _SCRATCH = "citestream-scratch-"
+
+
+def print_bytes(blocks: Iterable[bytes]) -> None:
+    """Write all of it. Under `PYTHONUNBUFFERED`, `sys.stdout.buffer` may write only a part."""
+    with os.fdopen(sys.stdout.fileno(), "wb", closefd=False) as stdout:
+        stdout.writelines(blocks)
 
 
 def require_writable(path: Path) -> None:

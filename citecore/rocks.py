@@ -234,10 +234,10 @@ class Database:
     def close(self) -> None:
         """Uncommitted changes are dropped."""
         self._tables.clear()
-        self.meta = Table()
+        for handle in (*self._families.values(), self._root):  # each one holds the lock
+            with suppress(Exception):  # closing flushes, which a full disk refuses; the log remains
+                handle.close()
         self._families.clear()
-        with suppress(Exception):  # closing flushes, which fails on a full disk; the log has it all
-            self._root.close()
 
     def __enter__(self) -> Self:
         return self

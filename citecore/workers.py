@@ -107,7 +107,8 @@ def serve() -> None:
     """A worker's main loop."""
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     gc.set_threshold(200_000)  # tasks make millions of objects and no cycles
-    tasks, results, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
+    tasks, results = sys.stdin.buffer, os.fdopen(sys.stdout.fileno(), "wb", closefd=False)
+    sys.stdout = sys.stderr
     with suppress(EOFError, pickle.UnpicklingError):
         while True:
             pickle.dump(_attempt(*pickle.load(tasks)), results, protocol=5)

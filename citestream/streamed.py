@@ -9,7 +9,7 @@ from pathlib import Path
 
 from citecore.children import Child
 from citecore.clock import stopped_by_signals
-from citecore.errors import CitestreamError, StateError
+from citecore.errors import BrokerError, CitestreamError, StateError
 from citecore.health import Health
 from citecore.kafka import control
 from citecore.kafka.outbox import Outbox
@@ -29,6 +29,7 @@ from sinks.view import View, locate, read_offsets
 log = logging.getLogger(__name__)
 
 _SECONDS_BETWEEN_LINES = 10
+_OUTAGE_SECONDS = 300
 
 
 def run(job: Job, kafka: Kafka, sources: Sources, outputs: Outputs) -> Summary:
@@ -106,19 +107,25 @@ def _check(services: dict[str, Child]) -> None:
 
 def _settle(topics: Topics, state: Path, services: dict[str, Child], *, asks_http: bool) -> None:
     groups = {name: PIPELINE_SINK_GROUP if name == "sink" else name for name in services}
-    last_line = time.monotonic()
+    last_line = last_answer = time.monotonic()
     while True:
         _check(services)
-        resolved = (
-            control.under(topics.read_table("control"), control.RESOLVED) if asks_http else {}
-        )
-        lags, ends = topics.lags(groups)
+        try:
+            facts = topics.read_table("control") if asks_http else {}
+            lags, ends = topics.lags(groups)
+        except BrokerError as error:
+            if time.monotonic() - last_answer > _OUTAGE_SECONDS:
+                raise
+            log.warning("%s", error)
+            time.sleep(2)
+            continue
+        last_answer = time.monotonic()
         if ends and _is_stored(state, ends):
             wanted = {str(n): b"%d" % ends["citations", n] for n in range(topics.partitions)}
-            if not asks_http or resolved == wanted:
+            if not asks_http or control.under(facts, control.RESOLVED) == wanted:
                 return
-        if time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
-            last_line = time.monotonic()
+        if last_answer - last_line > _SECONDS_BETWEEN_LINES:
+            last_line = last_answer
             behind = ", ".join(f"{name} {lag:,}" for name, lag in lags.items() if lag)
             log.info("Waiting for %s", f"messages: {behind}" if behind else "the services")
         time.sleep(0.2)

@@ -5,6 +5,8 @@ from hypothesis import settings
 
 from tests.support.data import SAMPLES
 
+pytest_plugins = ["tests.support.kafka"]
+
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from confluent_kafka import (
     OFFSET_BEGINNING,
-    ConsumerGroupTopicPartitions,
+    Consumer,
     KafkaError,
     KafkaException,
     Message,
@@ -56,6 +56,7 @@ class Topics:
 
     def __init__(self, kafka: Kafka, *, create: bool = True) -> None:
         self.kafka = kafka
+        self._onlookers: dict[str, Consumer] = {}
         self._last_error: KafkaError | None = None
         with broker_errors(kafka):
             quiet = {"error_cb": self._on_error, "log_level": 0}
@@ -83,12 +84,13 @@ class Topics:
 
     def committed(self, group: str, *names: str) -> Offsets:
         """The offset that a group will read next; -1 where it has never committed."""
-        asked = ConsumerGroupTopicPartitions(self.kafka.name(group), self._partitions_of(names))
+        # Through a consumer that never joins: the admin call crashes librdkafka 2.16 while a
+        # group's coordinator is moving.
+        if group not in self._onlookers:
+            self._onlookers[group] = consumer(self.kafka, group, log_level=0)
         with broker_errors(self.kafka):
-            (found,) = self._admin.list_consumer_group_offsets(
-                [asked], request_timeout=_REQUEST_SECONDS
-            ).values()
-            return {self._short(p): max(p.offset, -1) for p in found.result().topic_partitions}
+            found = self._onlookers[group].committed(self._partitions_of(names), _REQUEST_SECONDS)
+        return {self._short(place): max(place.offset, -1) for place in found}
 
     def lags(self, groups: Mapping[str, str]) -> tuple[dict[str, int], Offsets | None]:
         """Unread messages by stage (`groups` names its group), and the ends if all is settled.

@@ -1,7 +1,6 @@
 """Commands for whoever runs a deployment."""
 
 import json
-import sys
 import time
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import click
 
 from citecore.errors import SettingsError
+from citecore.files import print_bytes
 from citecore.kafka.settings import Kafka
 from citestream.cli import options
 from citestream.cli.options import PATH, option
@@ -59,7 +59,7 @@ def list_(state: Path | None, kafka: Kafka | None) -> None:
 
     if bool(state) == bool(kafka):
         raise SettingsError("give either --broker or --state")
-    sys.stdout.buffer.writelines(letter + b"\n" for letter in stored(state, kafka))
+    print_bytes(letter + b"\n" for letter in stored(state, kafka))
 
 
 @dead_letters.command()

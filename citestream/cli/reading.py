@@ -9,6 +9,7 @@ import click
 
 from citecore.clock import stopped_by_signals
 from citecore.errors import SettingsError
+from citecore.files import print_bytes, replacing, require_writable
 from citestream.cli.options import PATH, logging_options, option, states_option
 from sinks.outputs import Layout
 
@@ -44,7 +45,6 @@ def tail(
 ) -> None:
     """Print changes to the citations as they happen, as JSON Lines."""
     from citecore.doi import fold
-    from citecore.files import replacing, require_writable
     from citecore.state import read_manifest, with_slots
     from sinks.changes import encode_changes
     from sinks.tail import Filter, latest_seq, read_changes
@@ -75,8 +75,7 @@ def tail(
     save(after)
     wanted = Filter(frozenset(provenance), frozenset(registry), tuple(map(fold, prefix)))
     for changes in read_changes(state, after, stopped_by_signals() if follow else None):
-        sys.stdout.buffer.write(encode_changes(wanted.select(changes)))
-        sys.stdout.buffer.flush()
+        print_bytes([encode_changes(wanted.select(changes))])
         save(changes[-1].seq)
 
 
@@ -119,7 +118,6 @@ def lookup(
 
     With - for ID, they are read from stdin, one a line.
     """
-    from citecore.files import replacing
     from citecore.ref import Ref
     from sinks.lookup import CitedWork
     from sinks.view import View, locate
@@ -141,7 +139,7 @@ def lookup(
                     file.writelines(line)
                 click.echo(path)
             else:
-                sys.stdout.buffer.writelines(line)
+                print_bytes(line)
 
 
 @click.command()

@@ -24,6 +24,10 @@ _MODERN = re.compile(
     rf"(?<![0-9])(?P<month>[0-9]{{4}})\.{_GAP}?(?P<number>[0-9]{{4,5}})(?![0-9])(?:v[0-9]{{1,3}})?",
     re.IGNORECASE,
 )
+_DOTLESS = re.compile(
+    r"(?:(?i:ar)[xX]iv(?i: preprint)?|\babs)[: /]{1,2}"
+    r"([0-9]{4}) ?([0-9]{4,5})(?![0-9]|\.[0-9])(?:v[0-9]{1,3})?"
+)
 _OLD_NUMBER = re.compile(rf"(?:/|%2[fF]){_GAP}?([0-9]{{7}})(?![0-9])(?:[vV][0-9]{{1,3}})?")
 _OLD_HEAD = re.compile(rf"(?<![a-z])(?P<archive>{_ARCHIVE}){_CLASS}{_GAP}?\Z", re.IGNORECASE)
 _LABEL = re.compile(
@@ -44,7 +48,10 @@ def in_text(text: str, provenance: Provenance, arxiv_is_named: bool) -> Iterator
     """The ids in one field. `arxiv_is_named` says whether any field of the reference does so."""
     found = list(_old(text))
     if arxiv_is_named or "abs/" in text or "]" in text or "lanl" in text:
-        found = sorted([*found, *_modern(text, arxiv_is_named)], key=itemgetter(0))
+        found = sorted(
+            [*found, *_modern(text, arxiv_is_named), *_dotless(text, arxiv_is_named)],
+            key=itemgetter(0),
+        )
     if not found:
         return
     foreign = iter(s for s in dois.spans(text) if not text.startswith("48550", s.start + 3))
@@ -66,11 +73,24 @@ def _modern(text: str, arxiv_is_named: bool) -> Iterator[tuple[int, int, str, st
             yield label.start(), found.end(), id_, "arxiv-padding" if padded else None
         elif (
             (arxiv_is_named or _CATEGORY_AFTER.match(text, found.end()))
-            and found[0].startswith(id_)
-            and text[found.start() - 1 : found.start()] in ("", *" \n:([,")
+            and _has_the_length_of_its_time(found["month"], found["number"])
+            and (not found.start() or text.endswith((*" \n:([,", "abs/"), 0, found.start()))
             and not re.match(r"[-./]?\w", text[found.end() : found.end() + 2])
         ):
             yield found.start(), found.end(), id_, None
+
+
+def _dotless(text: str, arxiv_is_named: bool) -> Iterator[tuple[int, int, str, str | None]]:
+    """Citation styles that strip the full stops from a journal's name strip an id's too."""
+    for found in _DOTLESS.finditer(text) if arxiv_is_named else ():
+        month, number = found.groups()
+        is_whole = _has_the_length_of_its_time(month, number)
+        if (id_ := arxiv.modern_id(month, number)) and (is_whole or id_.endswith(f".0{number}")):
+            yield found.start(), found.end(), id_, "arxiv-dot"
+
+
+def _has_the_length_of_its_time(month: str, number: str) -> bool:
+    return len(number) == (5 if month >= "1501" else 4)
 
 
 def _old(text: str) -> Iterator[tuple[int, int, str, str | None]]:

@@ -94,7 +94,9 @@ def in_field(written: str, provenance: Provenance, repair: bool) -> list[Candida
         return [_sure(whole, provenance)] if whole else []
     first = found[0]
     if len(found) == 1 or found[1].best is None:  # one DOI: the whole field is its raw match
-        first.readings = [Reading(r.doi, written, r.repair) for r in first.readings]
+        first.readings = [
+            Reading(r.doi, written, r.repair or "surrounding-text") for r in first.readings
+        ]
     if whole:
         first.readings = [whole, *(r for r in first.readings if r.doi != whole.doi)]
     best = first.best or first.readings[0]
@@ -150,7 +152,7 @@ def _readings(text: str, span: Span, in_field: bool) -> tuple[list[Reading], Rea
         if chapter:  # typesetting loses the underscore before a chapter's number
             longer = _unbroken(f"{written}_{word}", raw, "line-break", in_field)[0]
         own_number = bool(_NUMBER_OF_ITS_OWN.match(word))
-        dangling = not suffix or suffix[-1] in "-_("
+        dangling = not suffix or suffix[-1] in "-_(" or _is_open_sici(suffix, word)
         if _DIGIT.search(word) and (dangling or not (own_number or _DIGIT.search(suffix))):
             readings, best = longer, longer_best  # what stood before the break is no whole DOI
         else:
@@ -164,6 +166,11 @@ def _readings(text: str, span: Span, in_field: bool) -> tuple[list[Reading], Rea
     if best and best.doi not in ordered[:MAX_READINGS]:
         ordered.insert(MAX_READINGS - 1, best.doi)
     return [unique[doi] for doi in ordered[:MAX_READINGS]], best
+
+
+def _is_open_sici(suffix: str, word: str) -> bool:
+    """Whether `word` brings the fixed ending of a SICI that `suffix` has begun."""
+    return ".co;2" in word.lower() and ".co;2" not in suffix.lower() and "(" in suffix
 
 
 def _continues(suffix: str, word: str) -> bool:

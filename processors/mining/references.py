@@ -58,16 +58,22 @@ def asserted_by(reference: Mapping[str, object]) -> Provenance:
 
 def may_cite(text: str) -> bool:
     """A quick test that every text with a DOI or an arXiv id in it passes."""
-    return bool(_AT_DOT.search(text) or _AT_SLASH.search(text) or _AT_PERCENT.search(text))
+    return any(pattern.search(text) for pattern in _SIGNS)
 
 
-# Three patterns, since `re` is many times faster on one that starts with a fixed character.
+# Several patterns, since `re` is many times faster on one that starts with a fixed character.
 _GAP = rf"[\s{INVISIBLE}]"
-_AT_DOT = re.compile(
-    rf"\.(?:(?<=10\.)\.?(?:{_GAP}{{0,2}}[0-9]){{3}}|(?<=[0-9]{{4}}\.){_GAP}?[0-9]{{4}})"
-)
-_AT_SLASH = re.compile(rf"/(?:{_GAP}?[0-9]{{7}}|(?<=[:/\s]10/))")
-_AT_PERCENT = re.compile(rf"%2[fF]{_GAP}?[0-9]{{7}}")
+_SIGNS = [
+    re.compile(sign)
+    for sign in (
+        rf"\.(?:(?<=10\.)\.?(?:{_GAP}{{0,2}}[0-9]){{3}}|(?<=[0-9]{{4}}\.){_GAP}?[0-9]{{4}})",
+        rf"/(?:{_GAP}?[0-9]{{4}} ?[0-9]{{3}}|(?<=[:/\s]10/))",
+        rf"%2[fF]{_GAP}?[0-9]{{7}}",
+        r"Xiv",
+        r"xiv",
+        r"abs[: ]{1,2}[0-9]{4}",
+    )
+]
 
 
 def candidates(reference: Mapping[str, object], repair: bool) -> list[Candidate]:

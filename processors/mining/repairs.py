@@ -31,7 +31,7 @@ def forms(written: str, *, in_field: bool) -> Iterator[Form]:
 
     Sentence punctuation is expected in text, so dropping it counts as a repair only `in_field`.
     """
-    yield from _endings(written, "punctuation" if in_field else None)
+    yield from _endings(written, "punctuation" if in_field and trim(written) != written else None)
     if not PLAIN.fullmatch(fold(trim(written))):
         yield from repaired_forms(written, in_field=in_field)
 
@@ -102,6 +102,7 @@ _ENTITY = re.compile(r"&(?:amp;){0,3}(?:#\d{1,7};|#x[0-9a-f]{1,6};|[a-z]{2,8};|[
 
 
 def _decode_entities(text: str) -> str:
+    text = text.replace("[amp]", "&")  # how some deposits spell it
     return _ENTITY.sub(lambda entity: html.unescape(entity[0].replace("amp;", "")), text)
 
 
@@ -136,7 +137,7 @@ def _replacing(pattern: str, replacement: str) -> Callable[[str], str]:
     return lambda text: compiled.sub(replacement, text)
 
 
-_NOTHING_TO_REWRITE = re.compile(r"10\.[0-9][\w./():;,\[\]-]*", re.ASCII)
+_NOTHING_TO_REWRITE = re.compile(r"10\.[0-9][\w./():;,-]*", re.ASCII)
 _REWRITES: list[tuple[str, Callable[[str], str]]] = [
     ("percent-encoding", _decode_percent),
     ("entity", _decode_entities),
@@ -219,6 +220,7 @@ _RESPELLINGS = [
         ("doubled-character", r"\A(10\.\d+/)(?:doi:?)?\1", r"\1"),
         ("apa-slash", r"\A10\.1037/(?=\d{4}-\d{3}[\dx]\.)", "10.1037//"),
         ("issn-hyphen", r"\A(10\.1016/s?\d{4})(\d{3}[\dx]\(\d\d\)\d{5}-)", r"\1-\2"),
+        ("springer-hyphen", r"\A(10\.1(?:007|038|186)/s\d{5})(\d{3}-)", r"\1-\2"),
         ("sici", r"(<\w*):(aid-)", r"\1::\2"),
     ]
 ]
@@ -226,7 +228,8 @@ _RESPELLINGS = [
 
 _ALARMS = rf"{_PAGES}|{_WORDS}|long|short|http|www|doi|pmc|in:"
 PLAIN = re.compile(
-    r"10\.(?!48550/|1037/[0-9]{4}-|1093/[a-z]+/[a-z]+[0-9]+/|1016/s?[0-9]{7}[0-9x]\()[0-9]{4,9}/"
+    r"10\.(?!48550/|1037/[0-9]{4}-|1093/[a-z]+/[a-z]+[0-9]+/|1016/s?[0-9]{7}[0-9x]\("
+    r"|1(?:007|038|186)/s[0-9]{8}-)[0-9]{4,9}/"
     rf"(?:(?:[0-9]++|(?!{_ALARMS})[a-z]++)(?:[-._:]|/(?<!10\.[0-9]{{4}}/)(?<!\.[0-9]{{5}}/)"
     r"|\([0-9]{2}\)(?=[0-9]))?+)++(?<=[a-z0-9])(?<![a-z]{4})(?<!v[0-9])(?<!v[0-9]{2})"
 )

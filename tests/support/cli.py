@@ -16,8 +16,21 @@ def run(*arguments, status=0, **options):
     return done
 
 
+class Process(subprocess.Popen):
+    """Killed at the end of its `with` block, so that a failing test does not wait for it."""
+
+    def __exit__(self, *details):
+        self.kill()
+        super().__exit__(*details)
+
+    def stop(self):
+        """SIGTERM, which must end it cleanly."""
+        self.terminate()
+        assert self.wait(60) == 0
+
+
 def start(*arguments, **options):
-    return subprocess.Popen([*COMMAND, *map(str, arguments)], **options)
+    return Process([*COMMAND, *map(str, arguments)], **options)
 
 
 def eventually(condition, seconds=60):

@@ -1,0 +1,197 @@
+"""Real Apache Kafka, and deployments of citestream on it."""
+
+import itertools
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import uuid
+from contextlib import ExitStack, suppress
+
+import pytest
+
+from citecore.errors import BrokerError
+from citecore.kafka.settings import Kafka
+from citecore.kafka.topics import Topics
+from sinks.view import View, locate, read_offsets
+from tests.support.cli import eventually, run, start
+from tests.support.data import ROOT, write_jsonl
+from tests.support.loopback import free_port
+from tests.support.outputs import output_flags
+
+USER, PASSWORD = "citestream", "not-for-the-logs"
+
+
+def unavailable(reason):
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
+def docker_answers():
+    return (
+        shutil.which("docker")
+        and not subprocess.run(["docker", "info"], capture_output=True).returncode
+    )
+
+
+class LocalBroker:
+    """What `make broker` runs, with two more listeners that demand a login, one over TLS."""
+
+    def __init__(self, folder):
+        self._folder, self._port, sasl, tls, controller = folder, *(free_port() for _ in range(4))
+        self.address, self.sasl_address, self.tls_address = (
+            f"127.0.0.1:{p}" for p in (self._port, sasl, tls)
+        )
+        self.certificate, key = folder / "certificate.pem", folder / "key.pem"
+        subject = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"]
+        request = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", *subject]
+        subprocess.run(
+            [*request, "-keyout", key, "-out", self.certificate], check=True, capture_output=True
+        )
+        (folder / "keystore.pem").write_text(key.read_text() + self.certificate.read_text())
+        module = "org.apache.kafka.common.security.plain.PlainLoginModule"
+        login = f'{module} required user_{USER}="{PASSWORD}";'
+        self._settings = {
+            "listeners": f"CLIENT://{self.address},LOGIN://{self.sasl_address},"
+            f"SECURE://{self.tls_address},CONTROLLER://127.0.0.1:{controller}",
+            "listener.security.protocol.map": "CLIENT:PLAINTEXT,CONTROLLER:PLAINTEXT,"
+            "LOGIN:SASL_PLAINTEXT,SECURE:SASL_SSL",
+            "controller.quorum.voters": f"1@127.0.0.1:{controller}",
+            "sasl.enabled.mechanisms": "PLAIN",
+            "listener.name.login.plain.sasl.jaas.config": login,
+            "listener.name.secure.plain.sasl.jaas.config": login,
+            "ssl.keystore.type": "PEM",
+            "ssl.keystore.location": folder / "keystore.pem",
+            "log.cleaner.backoff.ms": 300,
+        }
+
+    def start(self):
+        command = [sys.executable, ROOT / "deploy/broker/broker.py", f"--port={self._port}"]
+        command += [
+            f"--data={self._folder}",
+            *(f"--set={k}={v}" for k, v in self._settings.items()),
+        ]
+        with (self._folder / "log").open("ab") as log:
+            self._process = subprocess.Popen(command, stdout=log, stderr=log)
+        eventually(self._listens, 240)
+
+    def kill(self):
+        self._process.kill()
+        self._process.wait()
+
+    def _listens(self):
+        assert self._process.poll() is None, (self._folder / "log").read_text()
+        with socket.socket() as probe:
+            if probe.connect_ex(("127.0.0.1", self._port)):
+                return False
+        with suppress(BrokerError):
+            return Topics(Kafka(self.address, "ready", 1)).committed("ready", "works")
+
+
+@pytest.fixture(scope="session")
+def local_broker(tmp_path_factory):
+    """For tests that restart or configure the broker."""
+    if not all(map(shutil.which, ("java", "mvn", "openssl"))):
+        unavailable("no Kafka: install Java 17, Maven and OpenSSL, or set CITESTREAM_TEST_BROKER")
+    broker = LocalBroker(tmp_path_factory.mktemp("kafka"))
+    broker.start()
+    yield broker
+    broker.kill()
+
+
+@pytest.fixture(scope="session")
+def broker(request):
+    """An address: from the environment, else a container's, else the local broker's."""
+    if address := os.environ.get("CITESTREAM_TEST_BROKER"):
+        yield address
+    elif docker_answers():
+        from testcontainers.kafka import KafkaContainer
+
+        with KafkaContainer().with_kraft() as container:
+            yield container.get_bootstrap_server()
+    else:
+        yield request.getfixturevalue("local_broker").address
+
+
+class Deployment(ExitStack):
+    """Services on topics of their own. A service is named by its state directory: `sink-2`."""
+
+    def __init__(self, address, folder, session_ms=6000):
+        super().__init__()
+        self.folder, self.running, self._inputs = folder, {}, itertools.count()
+        self.kafka = Kafka(address, f"test-{uuid.uuid4().hex[:8]}", 4)
+        (folder / "kafka.properties").write_text(f"session.timeout.ms={session_ms}\n")
+        self.flags = ["--broker", address, "--topic-prefix", self.kafka.prefix, "--partitions", 4]
+        self.flags += ["--kafka-config", folder / "kafka.properties"]
+        self.topics = Topics(self.kafka)
+
+    def start(self, name, *flags):
+        stage = name.partition("-")[0]
+        command = ["sink"] if stage == "sink" else ["process", stage]
+        with (self.folder / f"{name}.log").open("ab") as log:
+            process = start(
+                *command, *self.flags, "--state", self.folder / name, *flags, stderr=log
+            )
+        self.running[name] = self.enter_context(process)
+
+    def start_all(self):
+        for name in ("extract", "validate", "sink"):
+            self.start(name)
+
+    def stop(self, name):
+        self.running.pop(name).stop()
+
+    def kill(self, name):
+        process = self.running.pop(name)
+        process.kill()
+        process.wait()
+
+    def log(self, name):
+        return (self.folder / f"{name}.log").read_text()
+
+    def saved(self, records):
+        return write_jsonl(self.folder / f"input-{next(self._inputs)}", records)
+
+    def replay(self, records, *flags):
+        run("replay", self.saved(records), *self.flags, *flags)
+
+    def settle(self):
+        """Wait until the running stages have read everything, and the sinks have stored it."""
+        stages = {name.partition("-")[0] for name in self.running}
+
+        def settled():
+            time.sleep(0.1)
+            for name, process in self.running.items():
+                assert process.poll() is None, self.log(name)
+            ends = self.topics.lags({stage: stage for stage in stages})[1]
+            return ends and ("sink" not in stages or self._is_stored(ends))
+
+        eventually(settled, 120)
+
+    def export(self):
+        self.settle()
+        states = [f"--state={state}" for state in self._sink_states()]
+        run("export", *states, *output_flags(self.folder / "out"))
+        return self.folder / "out"
+
+    def status(self):
+        return json.loads(run("status", *self.flags, "--json").stdout)
+
+    def _sink_states(self):
+        return [manifest.parent for manifest in self.folder.glob("sink*/state.json")]
+
+    def _is_stored(self, ends):
+        if not (states := self._sink_states()):
+            return False
+        with View(locate(states, partial=True)) as view:
+            stored = {n: read_offsets(view.database(n)) for n in view.partitions.paths}
+        wanted = [(topic, n) for topic in ("citations", "registry") for n in range(4)]
+        return all(stored.get(n, {}).get(topic, 0) == ends[topic, n] for topic, n in wanted)
+
+
+@pytest.fixture
+def deployment(broker, tmp_path):
+    with Deployment(broker, tmp_path) as deployed:
+        yield deployed

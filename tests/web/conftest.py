@@ -1,0 +1,32 @@
+from contextlib import suppress
+
+import httpx
+import pytest
+
+from tests.support.cli import eventually, run, start
+from tests.support.data import text, work, write_jsonl
+from tests.support.loopback import free_port
+
+MARKUP = "<img src=x onerror=\"document.title='run'\"><b>Bold</b>"
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    """A client of a served state, in which 10.5555/a1 has 60 asserted citers and 1 mined."""
+    folder, port = tmp_path_factory.mktemp("site"), free_port()
+    works = [work(f"10.5555/citer.{n:02}", "10.5555/a1") for n in range(60)]
+    works += [work("10.5555/a1", "10.5599/<i>lost1</i>x", text("arXiv:2101.00007"))]
+    works += [work("10.5555/b1", text(f"{MARKUP} doi:10.5555/A1/full."))]
+    run("replay", write_jsonl(folder / "works", works), "--state", folder / "state")
+    with (
+        start("serve", "--state", folder / "state", "--port", port),
+        httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False) as client,
+    ):
+
+        def has_counted():
+            with suppress(httpx.TransportError):
+                return client.get("/api/overview").is_success
+
+        eventually(has_counted)
+        client.state, client.markup = folder / "state", MARKUP
+        yield client
