@@ -154,7 +154,7 @@ def cpu_seconds() -> float:
 
 
 def measure(folder: Path, arguments: list[str]) -> str:
-    command = [sys.executable, "-m", "citestream", "analyze", *arguments, "--log-level", "error"]
+    command = [sys.executable, "-m", "citestream", "analyze", *arguments, "--log-level", "warn"]
     started, cpu_before, peak = time.monotonic(), cpu_seconds(), 0
     with subprocess.Popen(command, cwd=folder) as process:
         while process.poll() is None:

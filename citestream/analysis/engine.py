@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import duckdb
+import pyarrow.parquet
 
 from citecore.errors import CitestreamError, InputError
 from citecore.files import scratch
@@ -109,14 +110,23 @@ class Engine:
         return self._connection.execute(query).fetchall()[0][0]
 
     def rows(self, query: str) -> Iterator[Row]:
-        """Streams the result. Finish it before the next query."""
-        result = self._connection.execute(query)
-        while rows := result.fetchmany(10_000):
-            yield from rows
+        """Streams the result, by way of a file. Finish it before asking for the next."""
+        path = self._write("result", 0, query)
+        with pyarrow.parquet.ParquetFile(path, pre_buffer=False) as file:
+            for batch in file.iter_batches(10_000, use_threads=False):
+                yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
+        path.unlink()
 
-    def _write(self, table: str, number: int, query: str) -> None:
-        (folder := self._folder / table).mkdir(exist_ok=True)
-        self._connection.sql(query).write_parquet(str(folder / f"{number}.parquet"))
+    def _write(self, table: str, number: int, query: str) -> Path:
+        path = self._folder / table / f"{number}.parquet"
+        path.parent.mkdir(exist_ok=True)
+        try:
+            self._connection.sql(query).write_parquet(str(path))
+        except duckdb.OutOfMemoryException:  # threads that compete for memory can overshoot
+            log.warning("%s: out of memory, going on with one thread", table)
+            self._connection.execute("SET threads = 1")
+            self._connection.sql(query).write_parquet(str(path))
+        return path
 
     def _view(self, table: str) -> None:
         files = f"{glob.escape(str(self._folder / table))}/*.parquet"
@@ -145,6 +155,8 @@ def open_engine(settings: EngineSettings) -> Iterator[Engine]:
         try:
             with duckdb.connect(config=config) as connection:
                 connection.execute("SET enable_progress_bar = false")
+                # Spill well before the limit, at which an allocation fails.
+                connection.execute(f"SET operator_memory_limit = '{settings.memory_mib * 0.6}MiB'")
                 yield Engine(connection, folder.resolve(), settings)
         except duckdb.OutOfMemoryException as error:
             cause = str(error).splitlines()[0]
@@ -152,7 +164,7 @@ def open_engine(settings: EngineSettings) -> Iterator[Engine]:
         except duckdb.IOException as error:
             raise CitestreamError(f"{error}. Is there room in --temp-dir?") from None
         except RuntimeError as error:
-            if isinstance(error.__cause__, KeyboardInterrupt):  # DuckDB wraps a Ctrl-C
+            if str(error) == "Query interrupted":  # what DuckDB makes of a Ctrl-C
                 raise KeyboardInterrupt from None
             raise
         finally:

@@ -1,3 +1,6 @@
+import pytest
+
+from citecore.errors import CitestreamError
 from citestream.analysis import engine
 from tests.analysis.inputs import (
     contents,
@@ -29,3 +32,13 @@ def test_joining_shard_by_shard_changes_no_output(analyze, monkeypatch):
     assert contents() == whole
     # DOIs 0 to 199 are on two works each, but 0 to 49 have left one of theirs.
     assert results("mapping")["multi_mapped"] == 150
+
+
+def test_lack_of_memory_is_retried_on_one_thread_and_then_names_the_option(caplog):
+    settings = engine.EngineSettings(memory_mib=8, workers=1, temp_dir=None, strict=False)
+    with (
+        pytest.raises(CitestreamError, match="Raise --memory"),
+        engine.open_engine(settings) as small,
+    ):
+        list(small.rows("SELECT list(range) FROM range(10000000)"))
+    assert "going on with one thread" in caplog.text
