@@ -27,6 +27,23 @@ class _Stderr(logging.Handler):
         print(self.format(record), file=sys.stderr, flush=True)
 
 
+class _Once(logging.Filter):
+    """In an outage the Kafka clients repeat themselves many times a second."""
+
+    def __init__(self) -> None:
+        self._seen: set[str] = set()
+        self._since = 0.0
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.name.partition(".")[0] in _OURS:
+            return True
+        if record.created - self._since > 30:
+            self._seen, self._since = set(), record.created
+        is_new = (message := record.getMessage()) not in self._seen
+        self._seen.add(message)
+        return is_new
+
+
 class _Json(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         line = {
@@ -45,6 +62,7 @@ def configure(level: str, as_json: bool) -> None:
     global current
     current = level, as_json
     handler = _Stderr()
+    handler.addFilter(_Once())
     text = logging.Formatter("%(asctime)s %(levelname)-7s %(message)s", "%H:%M:%S")
     handler.setFormatter(_Json() if as_json else text)
     logging.basicConfig(level=max(LEVELS[level], logging.WARNING), handlers=[handler], force=True)

@@ -13,7 +13,7 @@ from citecore.tables import Table
 
 
 class BatchStore(rocksdb.Store):
-    logger = logging.getLogger(rocksdb.__name__)
+    logger = logging.getLogger("faust.table")
     on_failure: Callable[[Exception], None]
     """Faust logs an error in recovery and goes on with a hole in the table. We must not."""
 

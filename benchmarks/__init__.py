@@ -1,0 +1,1 @@
+"""Speed, memory and disk, measured from outside. See docs/performance.md."""

@@ -1,0 +1,78 @@
+"""Running a command, and watching what it and all its children use."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from select import select
+from statistics import median
+from typing import NamedTuple
+
+import psutil
+
+CITESTREAM = [sys.executable, "-m", "citestream"]
+
+
+class Usage(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    memory_bytes: float
+    """The peak of the resident sizes of all processes, summed."""
+    disk_bytes: float
+    """The peak under the run's folder: outputs, state and scratch."""
+
+
+def disk_use(folder: Path) -> int:
+    total = 0
+    for parent, _, names in os.walk(folder):
+        for name in names:
+            with suppress(FileNotFoundError):
+                total += Path(parent, name).stat().st_size
+    return total
+
+
+def measure(command: Sequence[object], folder: Path) -> Usage:
+    """Run `command` in `folder`, which is also its temporary directory."""
+    folder.mkdir(exist_ok=True)
+    os.sync()  # so that it does not pay for the writes of the run before
+    before, started = os.times(), time.perf_counter()
+    environment = os.environ | {"TMPDIR": str(folder)}
+    process = psutil.Popen(
+        [*map(str, command)], cwd=folder, env=environment, stdout=subprocess.DEVNULL
+    )
+    exited = os.pidfd_open(process.pid)
+    memory = disk = 0
+    while not select([exited], [], [], 0.1)[0]:
+        with suppress(psutil.Error):
+            memory = max(
+                memory, sum(p.memory_info().rss for p in [process, *process.children(True)])
+            )
+        disk = max(disk, disk_use(folder))
+    seconds = time.perf_counter() - started
+    os.close(exited)
+    if process.wait():
+        sys.exit(f"failed: {command}")
+    after = os.times()
+    cpu = (
+        after.children_user + after.children_system - before.children_user - before.children_system
+    )
+    return Usage(seconds, cpu, memory, max(disk, disk_use(folder)))
+
+
+def side_by_side(contenders: Mapping[str, Callable[[], Usage]], runs: int) -> dict[str, Usage]:
+    """Medians. The contenders take turns, so that a slow spell of the machine hits them all."""
+    found: dict[str, list[Usage]] = {name: [] for name in contenders}
+    for _ in range(runs):
+        for name, contender in contenders.items():
+            found[name].append(contender())
+            print(f"  {name}: {found[name][-1].seconds:.2f} s", file=sys.stderr)
+    return {name: Usage(*map(median, zip(*each, strict=True))) for name, each in found.items()}
+
+
+def print_table(results: Mapping[str, Usage]) -> None:
+    print("\n| | seconds | CPU seconds | peak memory, MB | peak disk, MB |\n|---|--:|--:|--:|--:|")
+    for name, (seconds, cpu, memory, disk) in results.items():
+        print(f"| {name} | {seconds:.2f} | {cpu:.1f} | {memory / 1e6:,.0f} | {disk / 1e6:,.0f} |")
