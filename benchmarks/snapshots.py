@@ -16,20 +16,7 @@ from producers.inputs import Input
 
 Work = dict[str, Any]
 
-_WORDS = [
-    "tide",
-    "marsh",
-    "delta",
-    "gauge",
-    "sediment",
-    "model",
-    "survey",
-    "storm",
-    "coast",
-    "estuary",
-    "shelf",
-    "current",
-]
+_WORDS = ["tide", "marsh", "delta", "gauge", "sediment", "model", "survey", "storm", "estuary"]
 
 
 def _doi(number: int) -> str:
@@ -66,7 +53,7 @@ def all_citing_one(works: int) -> Iterator[Work]:
     reference = {
         "DOI": _doi(0),
         "doi-asserted-by": "crossref",
-        "unstructured": " ".join(_WORDS * 2),
+        "unstructured": " ".join(_WORDS * 3),
     }
     return ({"DOI": _doi(number), "reference": [reference]} for number in range(works + 1))
 

@@ -121,7 +121,7 @@ def services(snapshot: Path, broker: str, folder: Path, runs: int) -> None:
 
 
 def _delays(broker: str, folder: Path) -> list[float]:
-    """Plain records from another client, in any partition; each until the last of its 10 citations."""
+    """Plain records from another client, in any partition; each until its 10th citation."""
     total, sent, seen = _RATE * _SECONDS, {}, {}
     with _Run(broker, folder) as run:
         for name in ("extract", "validate", "sink"):

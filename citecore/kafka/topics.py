@@ -6,7 +6,6 @@ from contextlib import closing
 from typing import Any
 
 from confluent_kafka import (
-    OFFSET_BEGINNING,
     Consumer,
     KafkaError,
     KafkaException,
@@ -59,8 +58,7 @@ class Topics:
         self._onlookers: dict[str, Consumer] = {}
         self._last_error: KafkaError | None = None
         with broker_errors(kafka):
-            quiet = {"error_cb": self._on_error, "log_level": 0}
-            self._admin = AdminClient(configuration(kafka, quiet))
+            self._admin = self._connect()
             found = self._partition_counts()
             self.partitions = self._agreed(found)
             if missing := [name for name in (*PARTITIONED, *SINGLE) if name not in found]:
@@ -78,9 +76,17 @@ class Topics:
         """The offset that each partition's next message will get."""
         latest: Any = OffsetSpec.latest()  # type: ignore[no-untyped-call]
         asked = dict.fromkeys(self._partitions_of(names), latest)
-        with broker_errors(self.kafka):
-            found = self._admin.list_offsets(asked, request_timeout=_REQUEST_SECONDS)
-            return {self._short(place): future.result().offset for place, future in found.items()}
+        deadline = time.monotonic() + _REQUEST_SECONDS
+        while True:
+            try:
+                with broker_errors(self.kafka):
+                    found = self._admin.list_offsets(asked, request_timeout=_REQUEST_SECONDS)
+                    return {self._short(place): end.result().offset for place, end in found.items()}
+            except BrokerError:  # a partition has no leader yet, or its leader is changing
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.2)
+                self._admin = self._connect()  # the old one would keep asking the old leader
 
     def committed(self, group: str, *names: str) -> Offsets:
         """The offset that a group will read next; -1 where it has never committed."""
@@ -108,24 +114,29 @@ class Topics:
 
     def read_table(self, name: str) -> dict[bytes, bytes]:
         """The latest value of each key in a compacted topic of one partition."""
-        table = {message.key() or b"": message.value() for message in self.read(name)}
+        messages = self.read(name, 0, 0, self.ends(name)[name, 0])
+        table = {message.key() or b"": message.value() for message in messages}
         return {key: value for key, value in table.items() if value is not None}
 
-    def read(self, name: str) -> Iterator[Message]:
-        """Every message that a topic of one partition holds now."""
-        if not (end := self.ends(name)[name, 0]):
+    def read(self, name: str, partition: int, start: int, end: int) -> Iterator[Message]:
+        """The messages that a partition still holds with `start <= offset < end`."""
+        if start >= end:
             return
         with broker_errors(self.kafka), closing(consumer(self.kafka, "reader")) as reader:
-            reader.assign([TopicPartition(self.kafka.name(name), 0, OFFSET_BEGINNING)])
+            reader.assign([TopicPartition(self.kafka.name(name), partition, start)])
             while (message := reader.poll(_REQUEST_SECONDS)) is not None:
                 if error := message.error():
                     if error.code() == KafkaError._PARTITION_EOF:
                         return
                     raise KafkaException(error)
-                yield message
-                if (message.offset() or 0) + 1 >= end:
+                if (offset := message.offset() or 0) < end:
+                    yield message
+                if offset + 1 >= end:
                     return
         raise BrokerError(f"Kafka at {self.kafka.broker} stopped answering")
+
+    def _connect(self) -> AdminClient:
+        return AdminClient(configuration(self.kafka, {"error_cb": self._on_error, "log_level": 0}))
 
     def _on_error(self, error: KafkaError) -> None:
         if error.code() != KafkaError._ALL_BROKERS_DOWN:
@@ -164,15 +175,8 @@ class Topics:
             except KafkaException as error:
                 if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:  # another was faster
                     raise
-        for attempts_left in reversed(range(100)):  # until every partition has its leader
-            try:
-                self._agreed(self._partition_counts())
-                self.ends(*names)
-                return
-            except BrokerError:
-                if not attempts_left:
-                    raise
-                time.sleep(0.1)
+        self.ends(*names)  # waits for the leaders
+        self._agreed(self._partition_counts())
 
     def _count(self, name: str) -> int:
         return self.partitions if name in PARTITIONED else 1

@@ -9,7 +9,8 @@ from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
 from citecore.tables import Table
 from processors.agents import works_topic
-from processors.agents.processor import Message, Processor
+from processors.agents.intake import Message
+from processors.agents.processor import Processor
 from processors.contributors.settings import OrcidSettings
 from processors.contributors.stage import OrcidChain, authorship, update
 

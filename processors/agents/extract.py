@@ -17,7 +17,8 @@ from citecore.records import Record, one_line
 from citecore.tables import Table
 from processors import citing, extract
 from processors.agents import works_topic
-from processors.agents.processor import Message, Processor
+from processors.agents.intake import Message
+from processors.agents.processor import Processor
 
 _answers: Reader[Answer] = Reader(Answer)
 

@@ -13,15 +13,15 @@ A crash between any two repeats the batch, and every effect of a batch is idempo
 import asyncio
 import logging
 import signal
+import time
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import faust
 from aiokafka.errors import KafkaError
 from faust.types import TP, StreamT
-from faust.types.tuples import Message as FaustMessage
 
 from citecore import metrics
 from citecore.errors import BrokerError
@@ -32,20 +32,14 @@ from citecore.kafka.topics import INPUTS, Topics
 from citecore.state import StateWriter
 from citecore.tables import Table
 from processors.agents.credentials import credentials
+from processors.agents.intake import Intake, Message, message
 from processors.agents.table_store import BatchStore
 
 log = logging.getLogger(__name__)
 
 _QUEUED_MESSAGES = 128
+_STALLED_SECONDS = 2
 _NEVER = 1e9
-
-
-class Message(NamedTuple):
-    topic: str
-    position: str
-    value: bytes
-    kind: str | None
-    """Its `citestream` header."""
 
 
 Stage = Callable[[int, Sequence[Message], Table], None]
@@ -63,7 +57,8 @@ class Processor:
         self._changelog_topic = topics.kafka.name(f"{name}-changelog")
         self._failure: BaseException | None = None
         self._stopping = asyncio.Event()
-        self._done: dict[TP, int] = {}
+        self._intakes: dict[int, Intake] = {}
+        self._last_batch = time.monotonic()
         self._writer = StateWriter(state, name, topics=topics.identity())
 
     def __enter__(self) -> Self:
@@ -92,7 +87,7 @@ class Processor:
         app = self._app = self._build_app(stage)
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, self._stopping.set)
-        jobs = [app.start, self._watch, *([background] if background else [])]
+        jobs = [app.start, lambda: self._watch(stage), *([background] if background else [])]
         tasks = [asyncio.create_task(self._guarded(job)) for job in jobs]
         await self._stopping.wait()
         self._health.ready = False
@@ -141,40 +136,40 @@ class Processor:
         app.agent(inputs, name=self._name, concurrency=1)(agent)
         return app
 
+    @property
+    def _intake(self) -> Intake:
+        generation = self._app.consumer_generation_id
+        if generation not in self._intakes:
+            self._intakes = {generation: Intake(self.topics, self._name)}
+        return self._intakes[generation]
+
     async def _consume(self, stream: StreamT[Any], stage: Stage) -> None:
         async for event in stream.events():
             if self._stopping.is_set():
                 return
-            # No await before the offsets, so that no rebalance can come between the steps.
-            batch = self._with_queued(event, stream)
-            self._process(batch, stage)
-            offsets = {message.tp: message.offset + 1 for message in batch}
-            self._done |= offsets
+            batch = self._intake.in_order(self._with_queued(event.message, stream))
+            await self._commit(batch, {TP(m.topic, m.partition) for m in batch}, stage)
+
+    def _with_queued(self, first: Any, stream: Any) -> list[Message]:
+        taken, queue = [first], stream.channel.queue
+        size = len(first.value or b"")
+        while size < self._batch_bytes and not queue.empty():
+            taken.append(queue.get_nowait().message)
+            size += len(taken[-1].value or b"")
+        current = (m for m in taken if m.generation_id == self._app.consumer_generation_id)
+        return [message(m.topic, m.partition, m.offset, m.value, m.headers) for m in current]
+
+    async def _commit(self, batch: Sequence[Message], places: set[TP], stage: Stage) -> None:
+        # No await before the last step, so that no rebalance can come between the others.
+        self._process(batch, stage)
+        self._last_batch = time.monotonic()
+        if offsets := {place: self._intake.next_offset(*place) for place in places}:
             await self._app.consumer._commit(offsets)  # type: ignore[attr-defined]
 
-    def _with_queued(self, first: Any, stream: Any) -> list[FaustMessage]:
-        batch, queue = [first.message], stream.channel.queue
-        size = len(first.message.value or b"")
-        while size < self._batch_bytes and not queue.empty():
-            message = queue.get_nowait().message
-            if message.generation_id == self._app.consumer_generation_id:
-                batch.append(message)
-                size += len(message.value or b"")
-        return batch
-
-    def _process(self, batch: Sequence[FaustMessage], stage: Stage) -> None:
+    def _process(self, batch: Sequence[Message], stage: Stage) -> None:
         by_partition: dict[int, list[Message]] = defaultdict(list)
-        for message in batch:
-            kind = dict(message.headers or ()).get("citestream")
-            position = f"partition {message.partition}, offset {message.offset}"
-            by_partition[message.partition].append(
-                Message(
-                    message.topic,
-                    position,
-                    message.value or b"",
-                    kind.decode(errors="replace") if kind else None,
-                )
-            )
+        for taken in batch:
+            by_partition[taken.partition].append(taken)
         tables = {partition: self.table(partition) for partition in by_partition}
         for partition, messages in by_partition.items():
             stage(partition, messages, tables[partition])
@@ -188,8 +183,9 @@ class Processor:
                 offset = self._changelog.last_offsets[self._changelog_topic, partition]
                 self._store.write(partition, table.changes, offset)
 
-    async def _watch(self) -> None:
+    async def _watch(self, stage: Stage) -> None:
         app, announced = self._app, None
+        behind_since = time.monotonic()
         while True:
             await asyncio.sleep(0.2)
             self._health.beat()
@@ -200,16 +196,26 @@ class Processor:
             if assignment and assignment != announced:
                 log.info("%s has partitions %s", self._name, sorted(assignment[1]))
                 announced = assignment
-                self._done.clear()
-            for name in INPUTS[self._name] if assignment else ():
-                topic = self.topics.kafka.name(name)
-                places = [
-                    tp for tp in self._done if tp.topic == topic and tp in app.consumer.assignment()
-                ]
-                lag = sum(
-                    max((app.consumer.highwater(tp) or 0) - self._done[tp], 0) for tp in places
-                )
-                metrics.LAG.labels(name).set(lag)
+            ends = self._unread_ends(assignment[1]) if assignment else {}
+            if not ends:
+                behind_since = time.monotonic()
+            elif time.monotonic() - max(behind_since, self._last_batch) > _STALLED_SECONDS:
+                # The last messages were dropped, and no later one has come to show the gap.
+                place, end = ends.popitem()
+                end = min(end, self._intake.next_offset(*place) + _QUEUED_MESSAGES)
+                await self._commit(self._intake.up_to(*place, end), {place}, stage)
+
+    def _unread_ends(self, partitions: set[int]) -> dict[TP, int]:
+        """The end of each partition that has unread messages. Also reports the lag."""
+        ends = {}
+        for name in INPUTS[self._name]:
+            lag = 0
+            for place in (TP(self.topics.kafka.name(name), number) for number in partitions):
+                end = self._app.monitor.tp_end_offsets.get(place) or 0
+                if (unread := end - self._intake.next_offset(*place)) > 0:
+                    ends[place], lag = end, lag + unread
+            metrics.LAG.labels(name).set(lag)
+        return ends
 
     async def _guarded(self, job: Callable[[], Awaitable[None]]) -> None:
         try:

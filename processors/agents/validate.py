@@ -12,7 +12,8 @@ from citecore.settings import HttpFallback
 from citecore.tables import Table
 from processors import validate
 from processors.agents.fallback import Fallback
-from processors.agents.processor import Message, Processor
+from processors.agents.intake import Message
+from processors.agents.processor import Processor
 
 _Input = Registration | Verdict | Question | Contributors
 _reader: Reader[_Input] = Reader(_Input)

@@ -7,7 +7,7 @@ from citecore import records
 from citecore.events import DeadLetter, UnknownFormatError, dead_letter
 from citecore.kafka.outbox import ANSWERS, RECORDS
 from citecore.records import BadRecord, MalformedError, Record
-from processors.agents.processor import Message
+from processors.agents.intake import Message
 
 
 def holds_answers(message: Message) -> bool:

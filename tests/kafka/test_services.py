@@ -10,6 +10,7 @@ import pytest
 from confluent_kafka import Consumer, Producer, TopicPartition
 
 from citecore.doi import partition
+from processors.agents.intake import Intake, Message
 from tests.support import corpus
 from tests.support.cli import eventually, run, start
 from tests.support.data import ROOT, read_jsonl, text, work, write_jsonl
@@ -77,7 +78,7 @@ def test_events_fit_the_published_schemas_and_only_needed_fields_are_sent(deploy
 def test_bad_messages_become_dead_letters_and_stall_nothing(deployment, tmp_path):
     deployment.start_all()
     for topic in ("works", "citations", "registry", "questions"):
-        send(deployment, topic, b'{"DOI": "10.5555/a1",}')
+        send(deployment, topic, b'{"DOI": "10.5555/a1",}', key="k")
     send(deployment, "works", None)
     send(deployment, "works", b"\xff\x00")
     deployment.replay([work(f"10.5555/n{n}", A) for n in range(20)])
@@ -91,6 +92,15 @@ def test_bad_messages_become_dead_letters_and_stall_nothing(deployment, tmp_path
         in run("dead-letters", "resend", tmp_path / "mended", *deployment.flags).stdout
     )
     assert len(citers(deployment.export() / "crossref.jsonl")[A]) == 20
+
+
+def test_messages_that_the_consumer_skips_or_repeats_are_still_seen_once_and_in_order(deployment):
+    for number in range(6):
+        send(deployment, "works", b"%d" % number)
+    intake, topic = Intake(deployment.topics, "extract"), deployment.kafka.name("works")
+    handed_over = [Message(topic, 0, number, b"%d" % number, None) for number in (2, 1, 2, 3)]
+    seen = intake.in_order(handed_over) + intake.up_to(topic, 0, 6)
+    assert [message.value for message in seen] == [b"0", b"1", b"2", b"3", b"4", b"5"]
 
 
 def test_an_event_of_a_newer_format_stops_its_readers_without_being_skipped(deployment):
@@ -138,7 +148,7 @@ def test_the_resolver_is_asked_only_once_a_replay_is_complete(deployment, tmp_pa
             "replay", "-", *deployment.flags, "--workers", 1, stdin=subprocess.PIPE
         ) as replay:
             replay.stdin.write(
-                whole.splitlines(keepends=True)[0] + b" " * (9 << 20) + b"\n" * (5 << 20)
+                whole.splitlines(keepends=True)[0] * 2 + b" " * (9 << 20) + b"\n" * (5 << 20)
             )
             replay.stdin.flush()
             eventually(lambda: any(deployment.topics.ends("citations").values()))
