@@ -58,6 +58,14 @@ def citation_key(cited: str, kind: Kind, citing: str) -> bytes:
     return f"{cited}\t{kind}\t{citing}".encode()
 
 
+def merged(each: Iterable[Citations]) -> Citations:
+    """The last word on each key."""
+    together: Citations = {}
+    for citations in each:
+        together.update(citations)
+    return together
+
+
 def provenance_of(entry: bytes) -> Provenance:
     """Read the provenance of an encoded entry without decoding it."""
     return _BY_INITIAL[entry[entry.index(_PROVENANCE_FIELD) + len(_PROVENANCE_FIELD)]]

@@ -43,5 +43,5 @@ def strip_label(text: str) -> str:
 
 def normalise(text: str) -> str | None:
     """The folded DOI in a bare, `doi:` or URL form; None if `text` is none of these."""
-    bare = strip_label(text.strip())
+    bare = text.strip() if text.startswith("10.") else strip_label(text.strip())
     return fold(bare) if is_doi(bare) else None

@@ -21,6 +21,7 @@ TOO_DEEP = "the record is nested too deeply"
 _ABSENT = Raw()
 _MAX_ENVELOPES = 8
 _MAX_MILLISECONDS = 253_402_300_799_000  # the end of the year 9999
+_STRING_OR_NAN = re.compile(rb'(?P<string>"(?:[^"\\]++|\\.)*+"?)|NaN|-?Infinity')
 _ESCAPE = re.compile(
     rb"\\\\|\\ud[89ab]\w\w\\ud[c-f]\w\w|(?P<lone>\\ud[89a-f][0-9a-f]{2})", re.IGNORECASE
 )
@@ -114,8 +115,10 @@ def one_line(value: bytes) -> bytes:
     return value.replace(b"\n", b" ")
 
 
-def without_lone_surrogates(data: bytes) -> bytes:
-    """Replace each escape that is half of a surrogate pair, which JSON parsers refuse."""
+def strict_json(data: bytes) -> bytes:
+    """Replace what Python's `json` writes and others refuse: NaN, and halves of surrogate pairs."""
+    if b"NaN" in data or b"Infinity" in data:
+        data = _STRING_OR_NAN.sub(lambda found: found["string"] or b"null", data)
     return _ESCAPE.sub(lambda found: rb"\ufffd" if found["lone"] else found[0], data)
 
 
@@ -148,7 +151,7 @@ def _parse(data: bytes | Raw) -> _Object | list[Raw]:
         try:
             parsed: _Object | list[Raw] = _decode_any(data)
         except msgspec.DecodeError:
-            parsed = _decode_any(without_lone_surrogates(bytes(data)))
+            parsed = _decode_any(strict_json(bytes(data)))
     except RecursionError:
         raise MalformedError(TOO_DEEP) from None
     except UnicodeDecodeError:
@@ -173,8 +176,9 @@ def _records(
     parsed: _Object | list[Raw], raw: Raw, position: str, depth: int
 ) -> Iterator[Record | BadRecord]:
     if isinstance(parsed, list):
+        place = f"{position}, item" if position else "item"
         for number, item in enumerate(parsed, 1):
-            yield from _nested(item, f"{position}, item {number}".lstrip(", "), depth - 1)
+            yield from _nested(item, f"{place} {number}", depth - 1)
     elif parsed.DOI is None and isinstance(parsed.items, list):
         yield from _records(parsed.items, raw, position, depth)
     elif parsed.DOI is parsed.doi is parsed.id is None and (inner := parsed.message or parsed.data):

@@ -250,8 +250,9 @@ def fill(
     target: rocksdict.WriteBatch | rocksdict.SstFileWriter, changes: Mapping[bytes, bytes | None]
 ) -> None:
     """Add changes in key order, which a sorted file needs and a memtable takes faster."""
-    for key in sorted(changes):
-        if (value := changes[key]) is None:
-            del target[key]
+    keys, values = list(changes), list(changes.values())
+    for at in sorted(range(len(keys)), key=keys.__getitem__):  # spares a hash lookup for each
+        if (value := values[at]) is None:
+            del target[keys[at]]
         else:
-            target[key] = value
+            target[keys[at]] = value

@@ -14,9 +14,9 @@ from typing import Self
 
 import msgspec
 
-from citecore.citations import Citations, Kind
+from citecore.citations import Kind, merged
 from citecore.clock import Clock
-from citecore.events import DeadLetter, Registration, Verdict, WorkCitations, encode
+from citecore.events import DeadLetter, Registration, Verdict, encode
 from citecore.kafka import control
 from citecore.records import Record
 from citecore.registry import REGISTRY_OF_ROW, register
@@ -179,7 +179,9 @@ class EmbeddedIndex:
         answers = validate.announce(self._waiting, news)
         answers += validate.ask(index, self._waiting, changes.questions)
         extract.hear(self._works, answers, changes)
-        self._store.apply(news, _merged(changes.first), _merged(changes.revised), self._clock.iso())
+        first = [work.citations for work in changes.first]
+        revised = merged(work.citations for work in changes.revised)
+        self._store.apply(news, first, revised, self._clock.iso())
 
     def _keep(self, letters: Sequence[DeadLetter]) -> None:
         for letter in letters:
@@ -201,10 +203,3 @@ class EmbeddedIndex:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-
-def _merged(works: Sequence[WorkCitations]) -> Citations:
-    merged: Citations = {}
-    for work in works:
-        merged.update(work.citations)
-    return merged

@@ -166,7 +166,7 @@ def _reference_list(raw: msgspec.Raw) -> list[Any]:
     try:
         listed = orjson.loads(memoryview(raw))
     except orjson.JSONDecodeError:
-        listed = orjson.loads(records.without_lone_surrogates(bytes(raw)))
+        listed = orjson.loads(records.strict_json(bytes(raw)))
     if isinstance(listed, list):
         return listed
     return [listed] if listed and isinstance(listed, dict | str) else []

@@ -27,6 +27,11 @@ class _Row(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
             settle(citing, self.open_mentions, set(self.registered)) if self.open_mentions else {}
         )
 
+    def with_open_citations(self, work: CitingWork) -> Citations:
+        if not self.open_mentions:
+            return work.citations
+        return work.citations | self.open_citations(work.doi)
+
 
 _decode_row = msgspec.msgpack.Decoder(_Row).decode
 _encode_row = msgspec.msgpack.Encoder().encode
@@ -56,7 +61,7 @@ def update(table: Table, works: Sequence[CitingWork], changes: Changes) -> None:
         new = _Row(version.indexed, version.digest, list(work.citations), work.open_mentions)
         if (encoded := stored[key]) is None:
             changes.registrations.append(Registration(work.doi, "crossref"))
-            if citations := work.citations | new.open_citations(work.doi):
+            if citations := new.with_open_citations(work):
                 changes.first.append(WorkCitations(version, citations))
             asked: set[str] = set()
         else:
@@ -67,7 +72,7 @@ def update(table: Table, works: Sequence[CitingWork], changes: Changes) -> None:
             new.registered = sorted(_doubtful_readings(new.open_mentions) & set(old.registered))
             if version.digest != old.digest:
                 retracted = dict.fromkeys([*old.sure_keys, *old.open_citations(work.doi)])
-                citations = retracted | work.citations | new.open_citations(work.doi)
+                citations = retracted | new.with_open_citations(work)
                 changes.revised.append(WorkCitations(version, citations))
         if new.open_mentions:
             unasked = sorted(_doubtful_readings(new.open_mentions) - asked)

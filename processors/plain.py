@@ -6,13 +6,13 @@ list at a time, in C where it can, and writes each entry exactly as `citing.sett
 
 import re
 from collections import deque
-from itertools import repeat
+from itertools import chain, repeat
 from typing import Any
 
 from orjson import OPT_SORT_KEYS, dumps
 
 from citecore.citations import Citations
-from processors.mining.references import may_cite
+from processors.mining.references import asserted_by, may_cite
 from processors.mining.repairs import PLAIN
 
 _ENTRY = '{"doi":%s,"provenance":"%s","matches":[{"raw_match":"'
@@ -29,26 +29,28 @@ def entries(citing: str, listed: list[Any]) -> tuple[Citations, dict[bytes, int]
         fields = list(map(dict.copy, listed))
         deque(map(dict.pop, fields, repeat("key"), repeat("")), 0)
         written: list[Any] = list(map(dict.pop, fields, repeat("DOI"), repeat("")))
-        texts = list(map("|".join, map(dict.values, fields)))
+        all_text = "|".join(chain.from_iterable(map(dict.values, fields)))
         is_ascii = "".join(written).isascii()
     except TypeError:  # a reference is not an object of strings
         return found, positions, list(range(len(listed)))
     others = []
-    if may_cite("|".join(texts)):
-        for position, text in enumerate(texts):
+    if may_cite(all_text):
+        for position, text in enumerate(map("|".join, map(dict.values, fields))):
             if may_cite(text) and not _only_repeats(text, written[position]):
                 others.append(position)
                 written[position] = ""
     key_tail, quoted = f"\tdoi\t{citing}", dumps(citing).decode()
     around = {by: ((_ENTRY % (quoted, by)).encode(), middle) for by, middle in _MIDDLES.items()}
-    unasserted, is_plain = around["mined"], PLAIN.fullmatch
+    is_plain = PLAIN.fullmatch
     for position, raw in enumerate(written):
         if raw:
             doi = raw.lower()
             key = (doi + key_tail).encode()
             if is_plain(doi) and key not in found and doi != citing and (is_ascii or raw.isascii()):
                 reference = listed[position]
-                start, middle = around.get(reference.get("doi-asserted-by"), unasserted)
+                start, middle = (
+                    around.get(reference.get("doi-asserted-by")) or around[asserted_by(reference)]
+                )
                 body = dumps(reference, option=OPT_SORT_KEYS)
                 found[key] = b"".join((start, raw.encode(), middle, body, b"}]}"))
                 positions[key] = position

@@ -49,7 +49,7 @@ class SinkPartition:
             self.held_bytes += 2 * len(message)
         news = register(self.store.index, [e for e in events if not isinstance(e, Contributors)])
         self.store.set_contributors(event for event in events if isinstance(event, Contributors))
-        self.store.apply(news, {}, self._decode(citations, dead_letters), time)
+        self.store.apply(news, (), self._decode(citations, dead_letters), time)
         for topic, messages in (("citations", citations), ("registry", registry)):
             if messages:
                 self.offsets[topic] = (messages[-1].offset() or 0) + 1

@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
-_BUFFER_BYTES = 32 << 20
+_BUFFER_BYTES = 16 << 20
 _COPY_BYTES = 1 << 20
 
 
@@ -25,7 +25,7 @@ class Spill:
     """One scratch file for the lines of any number of outputs."""
 
     def __init__(self, path: Path) -> None:
-        self._file, self._path = path.open("wb"), path
+        self._file, self._path = path.open("wb", _COPY_BYTES), path
         self._extents: dict[tuple[Hashable, int], array[int]] = {}
         self._held: dict[tuple[Hashable, int], list[bytes]] = defaultdict(list)
         self._held_bytes = 0
@@ -42,8 +42,9 @@ class Spill:
 
     def add_parts(self, output: Hashable, count: int, parts: Sequence[tuple[int, int]]) -> None:
         """Add a line whose parts have all been set aside."""
-        earlier = self.set_aside(b"".join(self._held.pop((output, count), ())))
-        for part in (earlier, *parts):
+        start = self._file.tell()
+        self._file.writelines(self._held.pop((output, count), ()))
+        for part in ((start, self._file.tell() - start), *parts):
             self._extents.setdefault((output, count), array("Q")).extend(part)
 
     def close(self) -> Spilled:

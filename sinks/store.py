@@ -17,7 +17,7 @@ from typing import Literal
 import msgspec
 
 from citecore import doi as dois
-from citecore.citations import Citations, Kind, provenance_of
+from citecore.citations import Citations, Kind, merged, provenance_of
 from citecore.events import FORMAT, Contributors
 from citecore.registry import REGISTRY_OF_ROW, News
 from citecore.rocks import Database
@@ -70,20 +70,23 @@ class CitationStore:
     def uncommitted(self) -> int:
         return len(self._citations.changes) + len(self.index.changes)
 
-    def apply(self, news: Sequence[News], first: Citations, revised: Citations, time: str) -> None:
+    def apply(
+        self, news: Sequence[News], first: Sequence[Citations], revised: Citations, time: str
+    ) -> None:
         """Take in a batch. With a feed, commit it before the next.
 
-        `news` is what `register` made of the batch's registrations in `self.index`. The keys of
+        `news` is what `register` made of the batch's registrations in `self.index`. The keys in
         `first` are known to be new, which saves reading them; any citation may be in `revised`.
         """
         self._note(news)
         if not self._feed:
-            self._counts.citations += len(first)
-            self._citations.changes.update(first)
-            self._replace(revised)
+            for citations in first:
+                self._counts.citations += len(citations)
+                self._citations.changes.update(citations)
+            self._replace(revised, {})
             return
         turned_valid = self._cited_among(news)
-        differences = self._replace(revised, first)
+        differences = self._replace(revised, merged(first))
         self._changes += self._describe(self._feed, turned_valid, differences, time)
 
     def set_contributors(self, events: Iterable[Contributors]) -> None:
@@ -117,9 +120,8 @@ class CitationStore:
                 self._counts.crossref += registry == "crossref"
                 self._counts.datacite += (registry == "datacite") - (previous == "datacite")
 
-    def _replace(self, revised: Citations, first: Citations | None = None) -> list[_Difference]:
+    def _replace(self, revised: Citations, first: Citations) -> list[_Difference]:
         """Store the citations, and return those that differ from what was stored."""
-        first = first or {}
         keys = [key for key in revised if key not in first] if first else list(revised)
         olds = zip(keys, self._citations.get_many(keys), strict=True)
         differences: list[_Difference] = [

@@ -5,7 +5,7 @@ from typing import Any
 import orjson
 from msgspec import Raw
 
-from citecore.records import without_lone_surrogates
+from citecore.records import strict_json
 
 Object = dict[str, Any]
 
@@ -17,7 +17,7 @@ def parse(raw: Raw) -> Any:
     try:
         return orjson.loads(memoryview(raw))
     except orjson.JSONDecodeError:
-        return orjson.loads(without_lone_surrogates(bytes(raw)).decode(errors="replace"))
+        return orjson.loads(strict_json(bytes(raw)).decode(errors="replace"))
 
 
 def listed(value: object) -> list[Any]:

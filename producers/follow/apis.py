@@ -13,7 +13,7 @@ import msgspec
 
 from citecore.citations import Registry
 from citecore.errors import SettingsError
-from citecore.records import without_lone_surrogates
+from citecore.records import strict_json
 from citecore.settings import require_http_url
 from producers.follow.client import Reply
 
@@ -165,7 +165,7 @@ def _decode(body: bytes, shape: type[Shape]) -> Shape:
     try:
         with suppress(msgspec.DecodeError):
             return msgspec.json.decode(body, type=shape)
-        return msgspec.json.decode(without_lone_surrogates(body), type=shape)
+        return msgspec.json.decode(strict_json(body), type=shape)
     except (msgspec.DecodeError, RecursionError) as error:
         raise ValueError(f"the reply is not a page of records: {error}") from None
 

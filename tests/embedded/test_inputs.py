@@ -135,6 +135,7 @@ def test_every_real_format_reads_without_a_dead_letter(samples):
     "fields",
     [
         {"indexed": None},
+        {"reference-count": float("nan"), "reference": [{"DOI": A, "year": float("inf")}]},
         {"indexed": {"timestamp": "soon", "date-parts": [[None]]}},
         {"indexed": [True], "reference-count": "many", "author": 7, "items": 3},
         {"title": "\ud800", "message": "hello", "data": [1]},

@@ -190,6 +190,11 @@ def test_a_doi_field_that_nobody_asserts_is_mined(asserter):
     assert extract_matches({"DOI": P + "q7", **asserter})[0].provenance == "mined"
 
 
+def test_case_and_spaces_do_not_hide_who_asserts():
+    (match,) = extract_matches({"DOI": P + "q7", "doi-asserted-by": " Publisher"})
+    assert match.provenance == "publisher"
+
+
 def test_every_field_is_scanned_but_the_key():
     reference = {"key": P + "own1_r1", "volume": P + "q7", "new-field": [{"url": P + "r8"}]}
     assert sorted(dict(found(reference))) == [P + "q7", P + "r8"]

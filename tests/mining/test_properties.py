@@ -43,7 +43,7 @@ def test_the_quick_test_passes_every_text_that_cites(text):
 
 
 @settings(max_examples=300)
-@given(DOIS, TEXTS, st.sampled_from(["publisher", "crossref", "x"]), st.booleans())
+@given(DOIS, TEXTS, st.sampled_from(["publisher", "Crossref", "x"]), st.booleans())
 def test_the_fast_lane_writes_the_bytes_that_the_general_one_would(doi, text, by, repeats):
     written = f"{text} {doi}." if repeats else text
     reference = {"key": "r", "unstructured": written, "doi-asserted-by": by, "DOI": doi}
