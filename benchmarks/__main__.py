@@ -8,7 +8,7 @@ from pathlib import Path
 from benchmarks import batch, chart, snapshots, streaming, texts
 from citecore.workers import usable_cores
 
-LOCAL = ("pipeline", "update", "much-cited", "start-up", "texts")
+LOCAL = ("pipeline", "growth", "update", "much-cited", "start-up", "texts")
 ON_KAFKA = ("services", "kafka-pipeline")
 
 
@@ -21,6 +21,7 @@ def main() -> None:
     parser.add_argument(
         "--works", type=int, default=200_000, help="to generate, with no --snapshot"
     )
+    parser.add_argument("--larger", type=path, help="a second snapshot, to see how costs grow")
     parser.add_argument("--peer", type=path, help="a binary of crossref-citation-extraction")
     parser.add_argument("--broker", help="a Kafka address; `make broker` gives 127.0.0.1:9092")
     parser.add_argument("--only", nargs="+", choices=(*LOCAL, *ON_KAFKA))
@@ -40,6 +41,8 @@ def main() -> None:
             results = batch.pipelines(snapshot, folder, runs, args.peer)
             if args.chart:
                 chart.write(args.chart, results)
+        if "growth" in chosen and args.larger:
+            batch.growth(snapshot, args.larger, folder, runs)
         if "update" in chosen:
             batch.update(snapshot, folder, runs)
         if "much-cited" in chosen:

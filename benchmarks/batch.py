@@ -49,6 +49,14 @@ def pipelines(snapshot: Path, folder: Path, runs: int, peer: Path | None) -> dic
     return results
 
 
+def growth(snapshot: Path, larger: Path, folder: Path, runs: int) -> None:
+    contenders = {
+        name: partial(afresh, [*CITESTREAM, *job(path)], folder / "growth")
+        for name, path in (("the snapshot", snapshot), ("the larger one", larger))
+    }
+    print_table(side_by_side(contenders, runs))
+
+
 def much_cited(folder: Path, runs: int) -> None:
     snapshot = snapshots.write_snapshot(folder / "one.tar.gz", snapshots.all_citing_one(1_000_000))
     run = partial(afresh, [*CITESTREAM, *job(snapshot)], folder / "one")

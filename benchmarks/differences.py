@@ -46,11 +46,7 @@ def _kind(cited: str, ours: dict[str, _Citation], theirs: dict[str, _Citation]) 
     if our and their:
         if our.provenance != their.provenance:
             return "both, with another provenance"
-        return (
-            "the same"
-            if our[:3] == their[:3]
-            else "both, with another count of matches or validity"
-        )
+        return "the same" if our[:3] == their[:3] else "both, with more matches or another validity"
     if our:
         if our.repair:
             return "only ours: repaired"

@@ -1,5 +1,6 @@
 """Running a function in a process of its own, which is told to stop if this one dies."""
 
+import gc
 import os
 import pickle
 import signal
@@ -10,6 +11,11 @@ from collections.abc import Callable
 
 from citecore import logs
 from citecore.errors import CitestreamError
+
+
+def collect_garbage_rarely() -> None:
+    """For a process of our own: batches make millions of objects, and hardly a cycle."""
+    gc.set_threshold(200_000)
 
 
 def python_running(module: str, function: str) -> "subprocess.Popen[bytes]":
@@ -54,6 +60,7 @@ def run() -> None:
     call, logging_settings = pickle.load(sys.stdin.buffer)
     if logging_settings:
         logs.configure(*logging_settings)
+    collect_garbage_rarely()
     threading.Thread(target=_stop_with_parent, daemon=True).start()
     try:
         call()

@@ -177,11 +177,11 @@ class Database:
                 used.add(prefix)
         return used
 
-    def commit(self, *, sync: bool = True, ingest_above: int = 50_000) -> None:
+    def commit(self, *, sync: bool = True, ingest_above: int = 20_000) -> None:
         """Write the changes of all tables, all or nothing.
 
-        More than `ingest_above` changes to the scanned table go in as one sorted file, which costs
-        a third of the memtable's CPU time. The batch names that file, so that the next open can
+        More than `ingest_above` changes to the scanned table go in as one sorted file, which spares
+        them the log and the memtable. The batch names that file, so that the next open can
         finish a commit which a crash cut short.
         """
         with storage_errors(self.path):

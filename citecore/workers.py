@@ -5,7 +5,6 @@ to start beside RocksDB's threads, and end when their parent is killed: they rea
 """
 
 import fcntl
-import gc
 import os
 import pickle
 import queue
@@ -19,7 +18,7 @@ from contextlib import suppress
 from itertools import chain, islice
 from typing import Any, Self, TypeVar
 
-from citecore.children import python_running
+from citecore.children import collect_garbage_rarely, python_running
 from citecore.errors import CitestreamError
 
 Task = TypeVar("Task")
@@ -106,7 +105,7 @@ class Pool:
 def serve() -> None:
     """A worker's main loop."""
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-    gc.set_threshold(200_000)  # tasks make millions of objects and no cycles
+    collect_garbage_rarely()
     tasks, results = sys.stdin.buffer, os.fdopen(sys.stdout.fileno(), "wb", closefd=False)
     sys.stdout = sys.stderr
     with suppress(EOFError, pickle.UnpicklingError):

@@ -53,9 +53,9 @@ class Feed:
         )
         self.last_seq = self._all.last_seq
 
-    def append(self, changes: Sequence[Change]) -> None:
-        """Durable on return. Changes that a file already has are not repeated."""
-        self._all.append(changes)
+    def append(self, changes: Sequence[Change], lines: bytes) -> None:
+        """Append changes, whose JSON is `lines`, to the files that lack them. Durable on return."""
+        self._all.append(changes, lines)
         self._asserted.append(list(seen_by(changes, ASSERTED)))
         self._mined.append(list(seen_by(changes, MINED)))
 
@@ -71,12 +71,12 @@ class _View:
         line, self._unfinished = last_line(self.file)
         self.last_seq = max([seq_of(line), *(seq for seq, _ in rotated_files(path))])
 
-    def append(self, changes: Sequence[Change]) -> None:
+    def append(self, changes: Sequence[Change], lines: bytes = b"") -> None:
         if changes and changes[0].seq <= self.last_seq:
-            changes = [change for change in changes if change.seq > self.last_seq]
+            changes, lines = [change for change in changes if change.seq > self.last_seq], b""
         if not changes:
             return
-        data = memoryview(encode_changes(changes))
+        data = memoryview(lines or encode_changes(changes))
         size = self.file.seek(0, os.SEEK_END)
         if cut := len(self._unfinished):
             # Finish the line if we can: `tail -F` has already passed its beginning on.

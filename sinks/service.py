@@ -30,9 +30,9 @@ log = logging.getLogger(__name__)
 
 _MESSAGES_A_POLL = 20_000
 _POLL_SECONDS = 0.05
-_BULK_BYTES = 384 << 20
+_BULK_BYTES = 192 << 20
 _BULK_SECONDS = 20
-"""Without a feed, and while behind, a sink holds this much or this long between commits."""
+"""Without a feed, or with a backlog, a sink holds this much or this long between commits."""
 _FLUSH_AFTER_IDLE_SECONDS = 2
 _REPORT_SECONDS = 3
 
@@ -118,7 +118,8 @@ class _Sink:
         held = sum(partition.held_bytes for partition in self._open.values())
         idle = now - self._last_message
         is_due = held > _BULK_BYTES or now - self._last_commit > _BULK_SECONDS or idle > 0.3
-        if held and (self._feed or is_due or self.has_caught_up != had_caught_up):
+        is_awaited = self._feed and len(messages) < _MESSAGES_A_POLL // 4
+        if held and (is_awaited or is_due or self.has_caught_up != had_caught_up):
             self.commit()
         elif not held and now - self._last_report > _REPORT_SECONDS:
             self._report()
@@ -131,7 +132,7 @@ class _Sink:
         self._outbox.flush()
         for partition in self._open.values():
             self._changed |= bool(partition.held_bytes)
-            partition.commit()
+            partition.commit(self._clock.iso())
         self._unflushed, self._last_commit = True, self._clock.monotonic()
         self._report()
 
@@ -151,10 +152,9 @@ class _Sink:
                 raise KafkaException(error)
             else:
                 log.warning("Kafka: %s", error.str())
-        for number, partition in self._open.items():
-            citations, registry = (placed.get((topic, number), []) for topic in self._names)
-            if citations or registry:
-                self._outbox.dead_letters(partition.take(citations, registry, self._clock.iso()))
+        for (topic, number), taken in placed.items():
+            if partition := self._open.get(number or 0):
+                self._outbox.dead_letters(partition.take(self._names[topic or ""], taken))
         return bool(placed)
 
     def _assign(self, _: Consumer, assigned: list[TopicPartition]) -> None:

@@ -64,7 +64,7 @@ class CitationStore:
         if feed:
             feed.last_seq = max(feed.last_seq, self._counts.last_seq)
             if outbox := self.database.meta.get(_OUTBOX):
-                self._publish(feed, decoder.decode_lines(outbox))
+                self._publish(feed, decoder.decode_lines(outbox), outbox)
 
     @property
     def uncommitted(self) -> int:
@@ -101,14 +101,14 @@ class CitationStore:
             meta.put(b"%b%d" % (SAMPLE, zlib.crc32(key) % _SAMPLES), key.partition(b"\t")[0])
         meta.put(_COUNTS, msgspec.json.encode(self._counts))
         changes, self._changes = self._changes, []
-        if changes:
-            meta.put(_OUTBOX, encode_changes(changes))
+        if lines := encode_changes(changes):
+            meta.put(_OUTBOX, lines)
         self.database.commit(sync=sync)
         if self._feed and changes:
-            self._publish(self._feed, changes)
+            self._publish(self._feed, changes, lines)
 
-    def _publish(self, feed: Feed, changes: Sequence[Change]) -> None:
-        feed.append(changes)
+    def _publish(self, feed: Feed, changes: Sequence[Change], lines: bytes) -> None:
+        feed.append(changes, lines)
         self.database.meta.delete(_OUTBOX)
         self.database.commit(sync=False)
 
@@ -145,16 +145,18 @@ class CitationStore:
             Change(FORMAT, seq := seq + 1, time, "valid", item.doi, item.registry)
             for item in turned_valid
         ]
-        rows = self.index.get_many([key[: key.index(b"\t")] for key, _, _ in differences])
-        for (key, old, new), row in zip(differences, rows, strict=True):
-            cited, written_kind, citing = key.decode().split("\t")
+        parts = [key.decode().split("\t") for key, _, _ in differences]
+        targets = list({cited for cited, _, _ in parts})
+        rows = self.index.get_many([cited.encode() for cited in targets])
+        registries = dict(zip(targets, map(REGISTRY_OF_ROW.get, rows), strict=True))
+        for (cited, written_kind, citing), (_, old, new) in zip(parts, differences, strict=True):
             kind: Kind = "doi" if written_kind == "doi" else "arxiv"
             op: Literal["add", "change", "retract"]
             op = "add" if old is None else "change" if new else "retract"
             seq += 1
             changes.append(
                 Change(
-                    FORMAT, seq, time, op, cited, REGISTRY_OF_ROW.get(row), kind, citing,
+                    FORMAT, seq, time, op, cited, registries[cited], kind, citing,
                     provenance_of(new or old or b""),
                     provenance_of(old) if old and new else None,
                     msgspec.Raw(new) if new else NO_ENTRY,

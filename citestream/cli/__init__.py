@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from citecore.children import collect_garbage_rarely
 from citecore.errors import CitestreamError, SettingsError
 from citestream import __version__
 from citestream.cli import analyze, batch, convert, follow, operating, reading, services
@@ -47,6 +48,7 @@ def main() -> None:
 
     Every option can also be set in the environment: --state is CITESTREAM_STATE.
     """
+    collect_garbage_rarely()
 
 
 for _command in (

@@ -196,7 +196,7 @@ class Processor:
             if assignment and assignment != announced:
                 log.info("%s has partitions %s", self._name, sorted(assignment[1]))
                 announced = assignment
-            ends = self._unread_ends(assignment[1]) if assignment else {}
+            ends = self._unread_ends() if assignment else {}
             if not ends:
                 behind_since = time.monotonic()
             elif time.monotonic() - max(behind_since, self._last_batch) > _STALLED_SECONDS:
@@ -205,13 +205,13 @@ class Processor:
                 end = min(end, self._intake.next_offset(*place) + _QUEUED_MESSAGES)
                 await self._commit(self._intake.up_to(*place, end), {place}, stage)
 
-    def _unread_ends(self, partitions: set[int]) -> dict[TP, int]:
+    def _unread_ends(self) -> dict[TP, int]:
         """The end of each partition that has unread messages. Also reports the lag."""
-        ends = {}
+        ends, assigned = {}, self._app.consumer.assignment()
         for name in INPUTS[self._name]:
             lag = 0
-            for place in (TP(self.topics.kafka.name(name), number) for number in partitions):
-                end = self._app.monitor.tp_end_offsets.get(place) or 0
+            for place in (tp for tp in assigned if tp.topic == self.topics.kafka.name(name)):
+                end = self._app.consumer.highwater(place) or 0
                 if (unread := end - self._intake.next_offset(*place)) > 0:
                     ends[place], lag = end, lag + unread
             metrics.LAG.labels(name).set(lag)

@@ -17,7 +17,7 @@ class Snapshot:
         try:
             import redis
         except ImportError:
-            raise SettingsError("--redis-url needs: pip install 'citestream[redis]'") from None
+            raise SettingsError("--redis-url needs the extra: pip install '.[redis]'") from None
         try:
             pool = redis.ConnectionPool.from_url(url, socket_timeout=_TIMEOUT)
         except ValueError:

@@ -115,7 +115,7 @@ def test_appending_again_after_a_cut_write_only_adds_the_missing_bytes(tmp_path,
     path.parent.mkdir()
     path.write_bytes(whole[:written])
     reopened = feed.Feed(tmp_path, FeedSettings())
-    reopened.append(CHANGES)
+    reopened.append(CHANGES, whole)
     reopened.close()
     assert path.read_bytes() == whole
     for after in (0, 777, 1999):
