@@ -23,8 +23,6 @@ DAMAGE: Any = (
 )
 """What reading a cut or corrupt stream raises."""
 
-SUFFIXES = (".gz", ".zst")
-
 _READERS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": lambda stream: igzip.IGzipFile(fileobj=stream, mode="rb"),  # type: ignore[no-untyped-call]
     b"\x28\xb5\x2f\xfd": zstd.ZstdFile,

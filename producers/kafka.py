@@ -32,16 +32,18 @@ class KafkaDestination:
         self._bookmarks |= control.under(topics.read_table("control"), control.BOOKMARK)
         self._unsent: set[str] = set()
         self._producing: str | None = None
+        self._has_begun = False
         self._last_commit = self._clock.monotonic()
 
     def deliver(self, prepared: Prepared) -> None:
-        if self._clock.monotonic() - self._last_commit > _SECONDS_BETWEEN_COMMITS:
-            self.commit()
+        if prepared.payload:
+            self._before_sending()
         for partition, message in prepared.payload:
             self._outbox.records(partition, message)
         self._outbox.dead_letters(prepared.dead_letters)
 
     def register(self, events: Sequence[Registration | DeadLetter]) -> None:
+        self._before_sending()
         self._outbox.registry(event for event in events if isinstance(event, Registration))
         self._outbox.dead_letters(event for event in events if isinstance(event, DeadLetter))
 
@@ -56,7 +58,7 @@ class KafkaDestination:
         self._outbox.flush()
         for name in self._unsent:
             self._outbox.control(control.BOOKMARK + name, self._bookmarks[name])
-        if self._producing:
+        if self._producing and self._has_begun:
             self._outbox.control(self._producing, b"%d" % self._clock.now())
         self._outbox.flush()
         self._unsent.clear()
@@ -64,8 +66,9 @@ class KafkaDestination:
 
     @contextmanager
     def producing(self, name: str) -> Iterator[None]:
+        """Announced with the first record, so that a run that fails before it leaves no trace."""
         key = self._producing = control.PRODUCING + name
-        self.commit()
+        self._has_begun = False
         yield
         self._producing = None
         self.commit()
@@ -78,6 +81,12 @@ class KafkaDestination:
     def forget_dead_letters(self, letters: Sequence[DeadLetter]) -> None:
         self._outbox.flush()
         self._outbox.forget_dead_letters(letters)
+
+    def _before_sending(self) -> None:
+        is_due = self._clock.monotonic() - self._last_commit > _SECONDS_BETWEEN_COMMITS
+        if is_due or not self._has_begun:
+            self._has_begun = True
+            self.commit()
 
 
 def _prepare(partitions: int, full: bool, chunk: chunks.Chunk) -> Prepared:

@@ -46,13 +46,10 @@ class Stream:
     def tell(self) -> int:
         return self._position
 
-    def seek(self, position: int, whence: int = 0) -> int:
+    def seek(self, position: int) -> int:
         while self._position < position and self.read(min(position - self._position, _SKIP_BYTES)):
             pass
         return self._position
-
-    def seekable(self) -> bool:
-        return True
 
     def _read_inner(self, size: int) -> bytes:
         with _damage(self):

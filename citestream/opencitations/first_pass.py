@@ -40,14 +40,14 @@ class Collector:
         for event in events:
             if isinstance(event, DeadLetter):
                 letter = encode(event)
-                self._work.table("dead-letters").put(_key(event), letter)
+                self._work.table("dead-letters").put(event.key(), letter)
                 self._held_bytes += len(letter)
 
     def dead_letters(self) -> Iterator[bytes]:
         return (letter for _, letter in self._work.scan("dead-letters"))
 
     def forget_dead_letters(self, letters: Sequence[DeadLetter]) -> None:
-        self._work.table("dead-letters").changes.update(dict.fromkeys(map(_key, letters)))
+        self._work.table("dead-letters").changes.update(dict.fromkeys(map(DeadLetter.key, letters)))
 
     @contextmanager
     def producing(self, name: str) -> Iterator[None]:
@@ -70,7 +70,3 @@ class Collector:
             if value > (table.changes.get(key) or stored or b""):
                 table.put(key, value)
                 self._held_bytes += len(key) + len(value)
-
-
-def _key(letter: DeadLetter) -> bytes:
-    return f"{letter.source}\t{letter.position:>24}".encode()

@@ -41,7 +41,6 @@ _QUEUED_MESSAGES = 128
 _STALLED_SECONDS = 2
 _NEVER = 1e9
 
-
 Stage = Callable[[int, Sequence[Message], Table], None]
 """Takes messages of one partition, in order. It changes the table and fills `Processor.outbox`."""
 

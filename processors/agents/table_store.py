@@ -9,6 +9,7 @@ from faust.stores import rocksdb
 
 from citecore import rocks
 from citecore.errors import StateError
+from citecore.rocks_options import options
 from citecore.tables import Table
 
 
@@ -41,4 +42,4 @@ class BatchStore(rocksdb.Store):
 
     def _open_for_partition(self, partition: int) -> Any:
         with rocks.storage_errors(self.path):
-            return rocksdict.Rdict(str(self.partition_path(partition)), rocks.options())
+            return rocksdict.Rdict(str(self.partition_path(partition)), options())

@@ -99,11 +99,20 @@ def test_a_second_writer_is_refused_with_the_name_of_the_first(job, tmp_path):
 
 def test_a_full_disk_stops_the_run_with_a_clear_message_and_nothing_is_lost(job, tmp_path):
     flags, expected, _ = job
-    with small_disk(tmp_path / "disk", megabytes=12) as resize:
+    with small_disk(tmp_path / "disk", megabytes=12) as remount:
         state = tmp_path / "disk" / "state"
         command = ["pipeline", *flags, *output_flags(tmp_path / "out"), "--state", state]
         assert "is full" in run(*command, status=1).stderr
-        resize(1000)
+        remount("size=1g")
         run(*command)
         assert differing(tmp_path / "out", expected) == []
         assert_feed_folds_to_export(state, tmp_path / "out")
+
+
+def test_a_state_can_be_read_without_the_right_to_write_it(job, tmp_path):
+    flags, expected, _ = job
+    with small_disk(tmp_path / "disk", megabytes=100) as remount:
+        run("replay", flags[1], flags[-1], "--state", tmp_path / "disk" / "state", "--no-feed")
+        remount("ro")
+        run("export", "--state", tmp_path / "disk" / "state", *output_flags(tmp_path / "out"))
+    assert differing(tmp_path / "out", expected) == []

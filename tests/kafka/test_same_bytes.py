@@ -179,12 +179,12 @@ def test_rebuilding_from_compacted_topics(local_broker, tmp_path, expected):
 @pytest.mark.parametrize("full", ["sink", "extract"])
 def test_a_service_whose_disk_fills_says_so_and_loses_nothing(deployment, expected, full):
     deployment.replay(SNAPSHOT + UPDATES)
-    with small_disk(deployment.folder / full, megabytes=2) as resize:
+    with small_disk(deployment.folder / full, megabytes=2) as remount:
         deployment.start_all()
         assert deployment.running[full].wait(90) == 1
         assert "is full" in deployment.log(full)
         assert "Traceback" not in deployment.log(full)
-        resize(1000)
+        remount("size=1g")
         deployment.start(full)
         assert differing(deployment.export(), expected) == []
         assert_feed_folds_to_export(deployment.folder / "sink", deployment.folder / "out")

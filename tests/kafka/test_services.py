@@ -208,6 +208,11 @@ def test_another_partition_count_repair_setting_or_set_of_topics_is_refused(depl
     assert "was made with topics=" in run(*extract, "--topic-prefix", other, status=1).stderr
 
 
+def test_a_replay_that_sent_nothing_is_not_waited_for(deployment):
+    run("replay", deployment.saved([]), *deployment.flags, status=1)
+    assert deployment.status()["unfinished"] == []
+
+
 def test_an_unreachable_broker_is_a_clear_error(tmp_path):
     address = f"127.0.0.1:{free_port()}"
     failed = run("process", "extract", "--broker", address, "--state", tmp_path, status=1)

@@ -8,7 +8,7 @@ import pytest
 
 @contextmanager
 def small_disk(folder, megabytes):
-    """Mount a tmpfs on a new `folder`, and yield the function that resizes it."""
+    """Mount a tmpfs on a new `folder`, and yield the function that mounts it with other options."""
     folder.mkdir()
 
     def mount(options):
@@ -19,6 +19,6 @@ def small_disk(folder, megabytes):
     if mount(f"size={megabytes}m").returncode:
         pytest.skip("filling a disk needs the right to mount a tmpfs")
     try:
-        yield lambda megabytes: mount(f"remount,size={megabytes}m").check_returncode()
+        yield lambda options: mount(f"remount,{options}").check_returncode()
     finally:
         subprocess.run(["umount", "--lazy", folder], check=True)
