@@ -171,5 +171,5 @@ def test_unreachable_redis_is_reported_at_once_and_without_its_password(tmp_path
 
 def test_redis_without_the_extra_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "redis", None)
-    with pytest.raises(SettingsError, match=r"citestream\[redis\]"):
+    with pytest.raises(SettingsError, match=r"pip install .\.\[redis\]"):
         offline(tmp_path, claiming(X), redis_url="redis://127.0.0.1:1")
