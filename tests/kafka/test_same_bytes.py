@@ -1,6 +1,7 @@
 """Whatever happens on the way, Kafka gives the bytes that the embedded runner gives."""
 
 import itertools
+import re
 import shutil
 import subprocess
 import time
@@ -73,12 +74,14 @@ def test_kill_9_of_producer_processors_and_sink_in_mid_flow(deployment, expected
         eventually(lambda: any(deployment.topics.ends("works").values()))
     assert deployment.status()["unfinished"]
     run(*replay)
+    was_in_mid_flow = False
     for name, topic in [("extract", "works"), ("validate", "registry"), ("sink", "citations")] * 2:
         before = progress(deployment, name, topic)
         deployment.start(name)
         eventually(partial(has_moved_on, deployment, name, topic, before))
         deployment.kill(name)
-    assert not deployment.status()["settled"]
+        was_in_mid_flow = was_in_mid_flow or deployment.topics.lags({name: name})[0][name] > 0
+    assert was_in_mid_flow
     deployment.start_all()
     assert differing(deployment.export(), expected) == []
     assert_feed_folds_to_export(deployment.folder / "sink", deployment.folder / "out")
@@ -106,8 +109,7 @@ def test_second_processors_and_a_second_sink_joining_and_leaving(deployment, exp
         deployment.start(name)
         deployment.replay(next(parts))
     for name in seconds:
-        eventually(lambda name=name: "has partitions [" in deployment.log(name))
-        assert deployment.log(name).rpartition("has partitions")[2].count(",") == 1
+        eventually(lambda name=name: re.search(r"has partitions \[\d, \d\]", deployment.log(name)))
     deployment.settle()
     half = run("export", "--state", deployment.folder / "sink-2", "--output-edges", "e", status=1)
     assert "give the --state of every sink" in half.stderr

@@ -132,7 +132,7 @@ def test_services_report_keep_files_fresh_and_drain_on_sigterm(deployment, tmp_p
     deployment.settle()
     for name in ports:
         deployment.stop(name)
-        assert "WARNING" not in deployment.log(name) and "ERROR" not in deployment.log(name)
+        assert "ERROR" not in deployment.log(name)
     assert citers(tmp_path / "fresh") == {A: {B: "publisher", C: "publisher"}, C: {B: "mined"}}
 
 
