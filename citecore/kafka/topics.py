@@ -1,7 +1,7 @@
 """The topics: creating them, checking them, and reading how far their consumers have come."""
 
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
 from typing import Any
 
@@ -76,27 +76,25 @@ class Topics:
         """The offset that each partition's next message will get."""
         latest: Any = OffsetSpec.latest()  # type: ignore[no-untyped-call]
         asked = dict.fromkeys(self._partitions_of(names), latest)
-        deadline = time.monotonic() + _REQUEST_SECONDS
-        while True:
-            try:
-                with broker_errors(self.kafka):
-                    found = self._admin.list_offsets(asked, request_timeout=_REQUEST_SECONDS)
-                    return {self._short(place): end.result().offset for place, end in found.items()}
-            except BrokerError:  # a partition has no leader yet, or its leader is changing
-                if time.monotonic() > deadline:
-                    raise
-                time.sleep(0.2)
-                self._admin = self._connect()  # the old one would keep asking the old leader
+
+        def ask() -> Offsets:
+            found = self._admin.list_offsets(asked, request_timeout=_REQUEST_SECONDS)
+            return {self._short(place): end.result().offset for place, end in found.items()}
+
+        return self._patiently(ask)
 
     def committed(self, group: str, *names: str) -> Offsets:
         """The offset that a group will read next; -1 where it has never committed."""
-        # Through a consumer that never joins: the admin call crashes librdkafka 2.16 while a
-        # group's coordinator is moving.
-        if group not in self._onlookers:
-            self._onlookers[group] = consumer(self.kafka, group, log_level=0)
-        with broker_errors(self.kafka):
+
+        def ask() -> Offsets:
+            # Through a consumer that never joins: the admin call crashes librdkafka 2.16 while a
+            # group's coordinator is moving.
+            if group not in self._onlookers:
+                self._onlookers[group] = consumer(self.kafka, group, log_level=0)
             found = self._onlookers[group].committed(self._partitions_of(names), _REQUEST_SECONDS)
-        return {self._short(place): max(place.offset, -1) for place in found}
+            return {self._short(place): max(place.offset, -1) for place in found}
+
+        return self._patiently(ask)
 
     def lags(self, groups: Mapping[str, str]) -> tuple[dict[str, int], Offsets | None]:
         """Unread messages by stage (`groups` names its group), and the ends if all is settled.
@@ -134,6 +132,20 @@ class Topics:
                 if offset + 1 >= end:
                     return
         raise BrokerError(f"Kafka at {self.kafka.broker} stopped answering")
+
+    def _patiently(self, ask: Callable[[], Offsets]) -> Offsets:
+        """Ask until a leader or coordinator that is starting or moving has an answer."""
+        deadline = time.monotonic() + 2 * _REQUEST_SECONDS
+        while True:
+            try:
+                with broker_errors(self.kafka):
+                    return ask()
+            except BrokerError:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.2)
+                # The old clients would keep asking the old leader.
+                self._admin, self._onlookers = self._connect(), {}
 
     def _connect(self) -> AdminClient:
         return AdminClient(configuration(self.kafka, {"error_cb": self._on_error, "log_level": 0}))
