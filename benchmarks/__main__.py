@@ -5,10 +5,10 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import batch, chart, snapshots, streaming, texts
+from benchmarks import batch, chart, opens, snapshots, streaming, texts
 from citecore.workers import usable_cores
 
-LOCAL = ("pipeline", "growth", "update", "much-cited", "start-up", "texts")
+LOCAL = ("pipeline", "growth", "update", "much-cited", "start-up", "texts", "opens")
 ON_KAFKA = ("services", "kafka-pipeline")
 
 
@@ -51,6 +51,8 @@ def main() -> None:
             batch.start_up(folder, runs)
         if "texts" in chosen:
             texts.report()
+        if "opens" in chosen:
+            opens.report(folder)
         if "services" in chosen:
             streaming.services(snapshot, args.broker, folder, runs)
         if "kafka-pipeline" in chosen:

@@ -20,9 +20,11 @@ from confluent_kafka.admin import AdminClient
 
 from benchmarks.batch import afresh, job
 from benchmarks.measuring import CITESTREAM, Usage, disk_use, print_table, side_by_side
+from citecore.kafka.layout import TOPICS
 from citecore.kafka.settings import Kafka
-from citecore.kafka.topics import PARTITIONED, SINGLE, Topics
-from sinks.view import View, locate
+from citecore.kafka.topics import Topics
+from sinks.locate import locate
+from sinks.view import View
 
 _RATE, _SECONDS = 200, 15
 
@@ -65,7 +67,7 @@ class _Run(ExitStack):
 
     def _delete_topics(self) -> None:
         admin = AdminClient({"bootstrap.servers": self.kafka.broker})
-        for future in admin.delete_topics([*map(self.kafka.name, PARTITIONED | SINGLE)]).values():
+        for future in admin.delete_topics([*map(self.kafka.name, TOPICS)]).values():
             future.result()
 
 

@@ -23,3 +23,11 @@ class BrokerError(CitestreamError):
 
 class ServiceError(CitestreamError):
     """An outside HTTP service refused a request, and trying again would not help."""
+
+
+class RefusedError(BrokerError):
+    """Kafka said no in a way that trying again cannot change, such as a missing permission."""
+
+
+class IncompleteError(StateError):
+    """The states hold only a part of what was asked for. They may hold all of it later."""

@@ -1,5 +1,6 @@
 """Writing files so that none is left half written, or lying around for good."""
 
+import errno
 import fcntl
 import os
 import shutil
@@ -33,6 +34,19 @@ def require_writable(path: Path) -> None:
         raise SettingsError(f"cannot write {path}: {error.strerror}") from None
 
 
+def sync_directory(path: Path) -> None:
+    """Make the names in a directory durable, where its file system has a way to."""
+    with suppress(PermissionError):
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        except OSError as error:
+            if error.errno != errno.EINVAL:
+                raise
+        finally:
+            os.close(descriptor)
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` if the block ends without an error.
@@ -49,6 +63,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             file.flush()
             os.fsync(file.fileno())
             draft.replace(path)
+            sync_directory(path.parent)
         except BaseException:
             draft.unlink(missing_ok=True)
             raise

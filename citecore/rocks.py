@@ -1,11 +1,10 @@
 """RocksDB with named tables, atomic commits, and readers beside a writer."""
 
-import os
-import tempfile
-import time
+import shutil
+import uuid
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain, islice
 from pathlib import Path
 from typing import Self, cast
@@ -13,15 +12,15 @@ from typing import Self, cast
 import rocksdict
 
 from citecore.errors import StateError
+from citecore.files import sync_directory
+from citecore.frozen import INGEST_SUFFIX, frozen
 from citecore.rocks_options import options
 from citecore.tables import Table
 
 Row = tuple[bytes, bytes]
 
 _META = "default"
-_ROCKSDICT_FILE = "rocksdict-config.json"
 _PENDING_KEY = b"pending-ingest"
-_PENDING_FILE = "pending.ingest"
 
 
 @contextmanager
@@ -39,19 +38,6 @@ def storage_errors(path: Path) -> Iterator[None]:
         raise StateError(f"{path}: {error}") from None
 
 
-@contextmanager
-def _writable(path: Path) -> Iterator[Path]:
-    """`path`, or else a folder of links to its files: rocksdict saves a file even to read."""
-    if os.access(path / _ROCKSDICT_FILE, os.W_OK):
-        yield path
-        return
-    with tempfile.TemporaryDirectory() as links:  # once open, RocksDB holds every file it needs
-        for file in path.resolve().iterdir():
-            if file.name != _ROCKSDICT_FILE:
-                Path(links, file.name).symlink_to(file)
-        yield Path(links)
-
-
 class Database:
     """One RocksDB with named tables, and `meta` for small values that commit with them."""
 
@@ -65,35 +51,47 @@ class Database:
     ) -> None:
         """Open `path`; a writer creates it and `tables`. `scanned` names its one large table.
 
-        A reader sees the state as of this call, whatever a writer does afterwards.
+        A reader sees the commits up to this call, all of them whole, whatever a writer does.
         """
         self.path, self._scanned = path, scanned
-        with storage_errors(path):
-            self._root, names = self._open(set(tables), read_only)
-        self._families = {name: self._root.get_column_family(name) for name in names}
+        """For a reader, a private directory that stays as it is until `close`."""
+        self._families: dict[str, rocksdict.Rdict] = {}
         self._tables: dict[str, Table] = {}
-        self.meta = self.table(_META)
-        if not read_only:
-            with storage_errors(path):
+        with ExitStack() as resources, storage_errors(path):
+            if read_only:
+                self.path = resources.enter_context(frozen(path))
+            resources.callback(self._close_handles)
+            self._open(set(tables), read_only)
+            if not read_only:
                 self._ingest_pending()
+                for stray in path.glob(f"*{INGEST_SUFFIX}") if scanned else ():  # never committed
+                    stray.unlink()
+            elif pending := self._pending_file():
+                self._finish_commit_in_copy(pending)
+            self._resources = resources.pop_all()
 
-    def _open(self, names: set[str], read_only: bool) -> tuple[rocksdict.Rdict, set[str]]:
+    def _open(self, names: set[str], read_only: bool) -> None:
+        if (self.path / "CURRENT").exists():
+            names = names | set(rocksdict.Rdict.list_cf(str(self.path), options()))
+        families = {name: options(scanned=name == self._scanned) for name in names | {_META}}
         access = rocksdict.AccessType
-        for attempts_left in reversed(range(20 if read_only else 1)):
-            try:
-                if read_only or (self.path / "CURRENT").exists():
-                    names |= set(rocksdict.Rdict.list_cf(str(self.path), options()))
-                names.add(_META)
-                families = {name: options(scanned=name == self._scanned) for name in names}
-                mode = access.read_only(False) if read_only else access.read_write()
-                with _writable(self.path) if read_only else nullcontext(self.path) as path:
-                    root = rocksdict.Rdict(str(path), options(), families, mode)
-                break
-            except Exception:  # a writer's compaction can delete a file while a reader opens
-                if not attempts_left:
-                    raise
-                time.sleep(0.05)
-        return root, names
+        mode = access.read_only(False) if read_only else access.read_write()
+        self._root = rocksdict.Rdict(str(self.path), options(), families, mode)
+        self._families = {name: self._root.get_column_family(name) for name in families}
+        self.meta = self.table(_META)
+
+    def _finish_commit_in_copy(self, link: Path) -> None:
+        """The last commit names a sorted file that the writer has not taken in yet."""
+        source = link.readlink()
+        link.unlink()
+        shutil.copyfile(source, link)
+        self._close_handles()
+        self._open(set(), read_only=False)
+        for family in self._families.values():
+            family.set_options({"disable_auto_compactions": "true"})
+        self._ingest_pending()
+        self._close_handles()
+        self._open(set(), read_only=True)
 
     def table(self, name: str) -> Table:
         """The table's rows with their uncommitted changes. One that was never written is empty."""
@@ -148,9 +146,8 @@ class Database:
         with storage_errors(self.path):
             large = self._tables.get(self._scanned or "")
             if large and len(large.changes) > ingest_above:
-                self._write_sorted_file(large.changes)
+                self.meta.put(_PENDING_KEY, self._write_sorted_file(large.changes).encode())
                 large.changes.clear()
-                self.meta.put(_PENDING_KEY, b"")
             pending = _PENDING_KEY in self.meta.changes
             batch = rocksdict.WriteBatch(raw_mode=True)
             for name, table in self._tables.items():
@@ -164,17 +161,27 @@ class Database:
             if pending:
                 self._ingest_pending()
 
-    def _write_sorted_file(self, changes: Mapping[bytes, bytes | None]) -> None:
+    def _write_sorted_file(self, changes: Mapping[bytes, bytes | None]) -> str:
+        """Returns its name, which is durable, and which no other file of this database gets."""
+        name = f"pending-{uuid.uuid4().hex}{INGEST_SUFFIX}"
         writer = rocksdict.SstFileWriter(options(scanned=True))
-        (self.path / _PENDING_FILE).unlink(missing_ok=True)
-        writer.open(str(self.path / _PENDING_FILE))
+        writer.open(str(self.path / name))
         fill(writer, changes)
         writer.finish()
+        sync_directory(self.path)
+        return name
+
+    def _pending_file(self) -> Path | None:
+        """The sorted file of the last commit, if RocksDB may not have taken it in yet."""
+        if self._scanned is None or (name := self.meta.get(_PENDING_KEY)) is None:
+            return None
+        file = self.path / (name.decode() or f"pending{INGEST_SUFFIX}")
+        return file if file.exists() else None
 
     def _ingest_pending(self) -> None:
         if self._scanned is None or self.meta.get(_PENDING_KEY) is None:
             return
-        if (file := self.path / _PENDING_FILE).exists():
+        if file := self._pending_file():
             moving = rocksdict.IngestExternalFileOptions()
             moving.set_move_files(True)
             self._families[self._scanned].ingest_external_file([str(file)], moving)
@@ -194,11 +201,15 @@ class Database:
 
     def close(self) -> None:
         """Uncommitted changes are dropped."""
+        self._resources.close()
+
+    def _close_handles(self) -> None:
         self._tables.clear()
-        for handle in (*self._families.values(), self._root):  # each one holds the lock
+        handles = (*self._families.values(), self._root) if self._families else ()
+        for handle in handles:  # each one holds the lock
             with suppress(Exception):  # closing flushes, which a full disk refuses; the log remains
                 handle.close()
-        self._families.clear()
+        self._families = {}
 
     def __enter__(self) -> Self:
         return self

@@ -6,6 +6,8 @@ from functools import cache
 
 import rocksdict
 
+from citecore.frozen import open_file_limit
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -17,6 +19,8 @@ class Tuning:
     all_write_buffers_bytes: int = 256 << 20
     sorted_runs: int = 32
     """Universal compaction starts at this many runs: fewer rewrites, for slower point reads."""
+    databases: int = 64
+    """Each keeps at most this share of the open files that the process may have."""
     wal_bytes: int = 64 << 20
     """A reader replays the write-ahead log when it opens, so it is kept short."""
 
@@ -51,6 +55,7 @@ def options(*, scanned: bool = False) -> rocksdict.Options:
     chosen.set_write_buffer_manager(buffers)
     chosen.set_max_total_wal_size(TUNING.wal_bytes)
     chosen.set_target_file_size_base(256 << 20)
+    chosen.set_max_open_files(max(open_file_limit() // TUNING.databases, 24))
     chosen.set_keep_log_file_num(2)
     chosen.set_max_background_jobs(max(2, min(8, os.cpu_count() or 2)))
     if scanned:

@@ -11,7 +11,8 @@ from citecore.kafka.settings import Kafka
 from citecore.state import read_manifest
 from producers.chunks import Part
 from producers.destination import Destination
-from sinks.view import View, locate
+from sinks.locate import locate
+from sinks.view import View
 
 _decode = msgspec.json.Decoder(DeadLetter).decode
 

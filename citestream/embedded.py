@@ -27,8 +27,9 @@ from processors.contributors.settings import OrcidSettings
 from producers import chunks
 from producers.destination import Prepared, Tally
 from sinks.feed import Feed
+from sinks.locate import Partitions
 from sinks.store import CitationStore, partition_path
-from sinks.view import Partitions, View
+from sinks.view import View
 
 log = logging.getLogger(__name__)
 

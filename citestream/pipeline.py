@@ -22,8 +22,9 @@ from citestream.summary import Summary, with_export
 from processors.contributors.settings import OrcidSettings
 from producers.destination import Tally
 from sinks.export import export
+from sinks.locate import locate
 from sinks.outputs import Outputs, Source
-from sinks.view import View, locate
+from sinks.view import View
 
 log = logging.getLogger(__name__)
 
@@ -135,8 +136,8 @@ class Job:
             index.flush()
             summary = self.summarise(tally, index.dead_letters(), outputs)
             log.info("Writing the outputs")
-            overview = export(index.partitions, outputs, pool, self.temp_dir)
-            return with_export(summary, overview, outputs)
+            with View(index.partitions) as view:
+                return with_export(summary, export(view, outputs, pool, self.temp_dir), outputs)
 
     def open(self, directory: Path) -> EmbeddedIndex:
         feed = self.feed if self.state else None
@@ -218,5 +219,5 @@ class Job:
     def _state_has_datacite(self) -> bool:
         if not (self.state and is_state(self.state)):
             return False
-        with View(locate([self.state], partial=True)) as view:
+        with View(locate([self.state], as_stored=True)) as view:
             return view.counts().datacite > 0

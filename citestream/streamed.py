@@ -12,9 +12,10 @@ from citecore.clock import stopped_by_signals
 from citecore.errors import BrokerError, CitestreamError, StateError
 from citecore.health import Health
 from citecore.kafka import control
+from citecore.kafka.layout import Offsets
 from citecore.kafka.outbox import Outbox
 from citecore.kafka.settings import PIPELINE_SINK_GROUP, Kafka
-from citecore.kafka.topics import Offsets, Topics
+from citecore.kafka.topics import Topics
 from citecore.settings import FeedSettings
 from citecore.workers import Pool
 from citestream.loading import Sources
@@ -23,8 +24,9 @@ from citestream.summary import Summary, with_export
 from processors.contributors.settings import OrcidSettings
 from producers.kafka import KafkaDestination
 from sinks.export import export
+from sinks.locate import locate
 from sinks.outputs import Outputs
-from sinks.view import View, locate, read_offsets
+from sinks.view import View
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +48,8 @@ def run(job: Job, kafka: Kafka, sources: Sources, outputs: Outputs) -> Summary:
         tally.dead_letters = len(letters)
         summary = job.summarise(tally, letters, outputs)
         log.info("Writing the outputs")
-        return with_export(summary, export(locate([state]), outputs, pool, job.temp_dir), outputs)
+        with View(locate([state], as_stored=True)) as view:
+            return with_export(summary, export(view, outputs, pool, job.temp_dir), outputs)
 
 
 @contextmanager
@@ -134,11 +137,8 @@ def _settle(topics: Topics, state: Path, services: dict[str, Child], *, asks_htt
 def _is_stored(state: Path, ends: Offsets) -> bool:
     """The group's offsets may be an earlier run's, whose store is gone: ask the store itself."""
     with suppress(StateError), View(locate([state])) as view:
-        return all(
-            read_offsets(view.database(number)).get(topic, 0) == ends[topic, number]
-            for number in view.partitions.paths
-            for topic in ("citations", "registry")
-        )
+        view.partitions.require()
+        return view.is_at(ends)
     return False
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Literal
 
 import msgspec
+from msgspec import UNSET, UnsetType
 
 from citecore.citations import Kind, Provenance, Registry
 
@@ -26,6 +27,12 @@ class Change(msgspec.Struct, gc=False):
     previous: Provenance | None = None
     """The provenance before a `change`."""
     entry: msgspec.Raw = NO_ENTRY
+    stream: str | UnsetType = UNSET
+    """In a sink's feed: names the changes of one partition, through all sinks of a group."""
+    number: int | UnsetType | None = UNSET
+    """Counts the stream's changes from 1. None: the sink was building its own copy."""
+    restated: bool | UnsetType = UNSET
+    """The sink cannot know what the stream's readers have of this citation."""
 
 
 encode_changes = msgspec.json.Encoder().encode_lines
@@ -36,7 +43,9 @@ def seen_by(changes: Iterable[Change], wanted: frozenset[str]) -> Iterator[Chang
     """The changes as they look to someone who follows only the provenances `wanted`."""
     for change in changes:
         is_in = change.provenance in wanted
-        if change.op == "change" and is_in != (change.previous in wanted):
+        if change.restated and not is_in:
+            yield msgspec.structs.replace(change, op="retract", previous=None, entry=NO_ENTRY)
+        elif change.op == "change" and is_in != (change.previous in wanted):
             seen = msgspec.structs.replace(change, op="add", previous=None)
             if not is_in:
                 seen.op, seen.provenance, seen.entry = "retract", change.previous, NO_ENTRY

@@ -15,23 +15,23 @@ from citecore.registry import Reason
 from citecore.workers import Pool
 from sinks import lines
 from sinks.groups import classify
+from sinks.locate import Partitions
 from sinks.outputs import Group, Outputs
 from sinks.overview import MOST_CITED, Overview
 from sinks.spill import Spill, Spilled
-from sinks.view import Partitions, Piece, View
+from sinks.view import Piece, View
 
 _CITATIONS_A_TASK = 100_000
 
 
-def export(
-    partitions: Partitions, outputs: Outputs, pool: Pool, temp_dir: Path | None = None
-) -> Overview:
-    """Write `outputs`. No file replaces an earlier one until all are complete.
+def export(view: View, outputs: Outputs, pool: Pool, temp_dir: Path | None = None) -> Overview:
+    """Write `outputs` as of one moment of each partition.
 
-    Needs scratch space for as much as it writes. With no files named, it only counts.
+    No file replaces an earlier one until all are complete. Needs scratch space for as much as it
+    writes. With no files named, it only counts.
     """
-    overview = Overview()
-    with View(partitions) as view, scratch(temp_dir) as folder, ExitStack() as drafts:
+    overview, partitions = Overview(), view.frozen()
+    with scratch(temp_dir) as folder, ExitStack() as drafts:
         count = min(pool.size * 4, view.counts().citations // _CITATIONS_A_TASK)
         tasks = [
             _Task(partitions, start, stop, outputs, folder / f"{number}.spill")

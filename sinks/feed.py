@@ -7,10 +7,12 @@ So the feed never holds a change that the store lost, nor lacks one, nor has one
 
 import os
 import re
+import secrets
 from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
 
+from citecore.files import replacing
 from citecore.settings import FeedSettings
 from sinks.changes import Change, encode_changes, seen_by
 
@@ -21,6 +23,14 @@ _SEQ = re.compile(rb'\{"format":\d+,"seq":(\d+),')
 
 def current_file(state: Path, view: str = "") -> Path:
     return state / "feed" / f"changes{view}.jsonl"
+
+
+def feed_id(state: Path) -> str | None:
+    """Tells a feed from one that was begun anew in its place. Format 1 has none."""
+    try:
+        return current_file(state).with_name("id").read_text().strip()
+    except FileNotFoundError:
+        return None
 
 
 def rotated_files(current: Path) -> list[tuple[int, Path]]:
@@ -48,6 +58,9 @@ def last_line(file: BinaryIO) -> tuple[bytes, bytes]:
 class Feed:
     def __init__(self, state: Path, settings: FeedSettings) -> None:
         current_file(state).parent.mkdir(exist_ok=True)
+        if not feed_id(state):
+            with replacing(current_file(state).with_name("id")) as file:
+                file.write(f"{secrets.token_hex(8)}\n".encode())
         self._all, self._asserted, self._mined = (
             _View(current_file(state, view), settings) for view in ("", "_asserted", "_mined")
         )

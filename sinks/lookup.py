@@ -35,7 +35,9 @@ class CitedWork:
         if self.registry:
             return None
         prefix = self.doi.partition("/")[0].encode()
-        known = any(db.table("prefixes").get(prefix) is not None for db in self.view.databases())
+        known = any(db.table("prefixes").get(prefix) is not None for db in self.view.available())
+        if not known and self._row is None:
+            self.view.partitions.require()  # one that is lacking may know the prefix
         return failure_reason(self._row, "datacite" if self.ref.kind == "arxiv" else None, known)
 
     def entries(self, after: str = "") -> Iterator[Sequence[bytes]]:

@@ -15,6 +15,9 @@ Group = Literal["crossref", "datacite", "arxiv", "failed", "arxiv-failed"]
 VIEWS = ("", "_asserted", "_mined")
 """Every output is three files: all its citations, the asserted ones, and the mined ones."""
 
+_EMPTY_BYTES = 32
+"""A compressed file with nothing in it is no larger."""
+
 _VALID_FOR: dict[Source, tuple[str, ...]] = {
     "all": ("crossref", "datacite"),
     "crossref": ("crossref",),
@@ -68,6 +71,13 @@ class Outputs:
         for index in filter(None, (self.crossref_index, self.datacite_index)):
             paths += [Path(index), Path(f"{index}.prefixes")]
         return [*paths, Path(self.edges)] if self.edges else paths
+
+    def hold_citations(self) -> bool:
+        """Whether an earlier export has left citations in these files."""
+        named = [*(path for path, _ in self.citation_files()), *filter(None, [self.edges])]
+        return any(
+            path.is_file() and path.stat().st_size > _EMPTY_BYTES for path in map(Path, named)
+        )
 
     @property
     def names_a_file(self) -> bool:

@@ -1,98 +1,135 @@
 """One partition of the sink: messages in, a store with its offsets out."""
 
-from collections import Counter
+from bisect import bisect_left
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal
 
 import msgspec
 from confluent_kafka import Message
+from xxhash import xxh3_64_hexdigest
 
-from citecore import metrics
-from citecore.citations import Citations, provenance_of
-from citecore.events import (
-    NOT_AN_EVENT,
-    Contributors,
-    DeadLetter,
-    Event,
-    Reader,
-    Registration,
-    Verdict,
-    dead_letter,
-)
+from citecore.events import Contributors, DeadLetter
+from citecore.kafka.layout import INPUTS
+from citecore.kafka.settings import Kafka
 from citecore.registry import register
+from sinks import handover
+from sinks.batch import Batch
+from sinks.changes import Change
 from sinks.feed import Feed
-from sinks.store import CitationStore
-from sinks.view import OFFSETS, read_offsets
-
-
-class _Citation(Event, tag="citation"):
-    """What a `CitationEvent` has to say beyond its message's key."""
-
-    op: Literal["add", "retract"]
-    entry: msgspec.Raw
-
-
-_RegistryEvent = Registration | Verdict | Contributors
-_registry: Reader[_RegistryEvent] = Reader(_RegistryEvent)
-_citations: Reader[_Citation] = Reader(_Citation)
+from sinks.handover import Announcement
+from sinks.store import OFFSETS, CitationStore, read_offsets
 
 
 class SinkPartition:
-    """Collects messages, and applies them as one batch at `commit`."""
+    """Call `resume` first. Then `take` messages, and `prepare`, announce and `commit` them."""
 
-    def __init__(self, path: Path, feed: Feed | None) -> None:
+    def __init__(self, kafka: Kafka, path: Path, number: int, feed: Feed | None) -> None:
+        self._kafka, self._number, self._has_feed = kafka, number, feed is not None
         self.store = CitationStore(path, feed)
-        self.offsets = {"citations": 0, "registry": 0} | read_offsets(self.store.database)
-        """The next to read, counting what is not yet committed."""
-        self.held_bytes = 0
-        self._citations: Citations = {}
-        self._events: list[_RegistryEvent] = []
+        self.stored = dict.fromkeys(INPUTS["sink"], 0) | read_offsets(self.store.database)
+        """By topic, the offset up to which the store is committed."""
+        self.offsets = dict(self.stored)
+        """The same, counting what has been taken since."""
+        self.batch = Batch(kafka)
+        self.announced: Announcement = handover.resumed(None, number, self.stored)
+        self._inherited = False
+
+    def resume(self, metadata: str | None) -> None:
+        """Go on from what the group's offset commit for this partition says."""
+        if self._has_feed:
+            self.announced = handover.resumed(metadata, self._number, self.stored)
+            self._inherited = self.announced.inherited or self._is_before(self.announced.start)
+
+    @property
+    def limit(self) -> dict[str, int] | None:
+        """Where a batch must end, until this copy is as far as the group has been."""
+        bounds = (self.announced.start, self.announced.end) if self._has_feed else ()
+        return next(filter(self._is_before, bounds), None)
+
+    def is_at_limit(self, topic: str | None = None) -> bool:
+        """Whether this topic, or else every one, has been taken up to `limit`."""
+        limit, topics = self.limit, [topic] if topic else self.offsets
+        return limit is not None and all(self.offsets[name] >= limit[name] for name in topics)
+
+    @property
+    def can_commit(self) -> bool:
+        """A batch that the group has heard of is repeated as a whole."""
+        is_repeat = self.limit is self.announced.end
+        return self.offsets != self.stored and (not is_repeat or self.is_at_limit())
 
     def take(self, topic: str, messages: Sequence[Message]) -> list[DeadLetter]:
-        """Returns the bad ones, which must be on their topic before `commit`."""
-        self.offsets[topic] = (messages[-1].offset() or 0) + 1
-        self.held_bytes += sum(map(len, messages)) + len(messages)
-        return (self._take_citations if topic == "citations" else self._take_registry)(messages)
+        """Take those before `limit`. The bad ones are returned, to be sent before `commit`."""
+        self.pass_over(topic, (messages[-1].offset() or 0) + 1)
+        if self.limit:
+            messages = messages[: bisect_left(messages, self.offsets[topic], key=_offset)]
+        return self.batch.add(topic, messages)
 
-    def commit(self, time: str) -> None:
+    def pass_over(self, topic: str, end: int) -> None:
+        """Note that the topic has no more messages before `end`, as after a transaction."""
+        self.offsets[topic] = max(self.offsets[topic], min(end, (self.limit or {}).get(topic, end)))
+
+    def prepare(self, time: str, compacted_before: float, is_at_end: bool) -> bool:
+        """Apply the batch in memory. True if `announced` is new, and must reach the group first.
+
+        Compaction may have touched messages that were written before `compacted_before`.
+        """
+        last, limit = self.announced, self.limit
+        if limit is last.end:
+            changes = self._apply(last.time, last.restated)
+            is_same = _digest(changes) == last.digest
+            self._inherited |= not is_same
+            _number(changes, last.stream, last.first if is_same else None)
+        elif limit:
+            _number(self._apply(time, False), last.stream, None)
+        else:
+            restated = self._inherited and self.batch.oldest < compacted_before
+            changes = self._apply(time, restated)
+            self._inherited &= not is_at_end
+            self.announced = Announcement(
+                stream=last.stream,
+                start=self.stored,
+                end=dict(self.offsets),
+                first=last.first + last.count,
+                count=len(changes),
+                digest=_digest(changes),
+                time=time,
+                inherited=self._inherited,
+                restated=restated,
+            )
+            _number(changes, last.stream, self.announced.first)
+        return self._has_feed and not limit
+
+    def commit(self) -> None:
         """The offsets are in the same write as the data."""
-        if not self.held_bytes:
-            return
-        store, events = self.store, self._events
+        self.store.database.meta.put(OFFSETS, msgspec.json.encode(self.offsets))
+        self.store.commit()
+        self.stored, self.batch = dict(self.offsets), Batch(self._kafka)
+
+    @property
+    def metadata(self) -> str:
+        """For the group's offset commit. Without a feed there is no stream to go on with."""
+        return self.announced.encode() if self._has_feed else ""
+
+    def _is_before(self, offsets: dict[str, int]) -> bool:
+        return any(self.stored[topic] < offset for topic, offset in offsets.items())
+
+    def _apply(self, time: str, restated: bool) -> list[Change]:
+        store, events = self.store, self.batch.events
         news = register(store.index, [e for e in events if not isinstance(e, Contributors)])
         store.set_contributors(event for event in events if isinstance(event, Contributors))
-        store.apply(news, (), self._citations, time)
-        store.database.meta.put(OFFSETS, msgspec.json.encode(self.offsets))
-        store.commit()
-        self.held_bytes, self._citations, self._events = 0, {}, []
-
-    def _take_registry(self, messages: Sequence[Message]) -> list[DeadLetter]:
-        dead_letters = []
-        for message in messages:
-            events, bad = _registry.lines(message.value() or b"", *_place(message))
-            self._events += events
-            self.held_bytes += 300 * len(events)  # as objects and rows, they outweigh their text
-            dead_letters += bad
-        return dead_letters
-
-    def _take_citations(self, messages: Sequence[Message]) -> list[DeadLetter]:
-        dead_letters, provenances = [], []
-        for message in messages:
-            key, value = message.key() or b"", message.value() or b""
-            try:
-                event = _citations.one(value)
-                if key.decode().count("\t") != 2:
-                    raise ValueError("the message's key is not cited, kind and citing, with tabs")
-                entry = bytes(event.entry) if event.op == "add" else None
-                provenances.append(provenance_of(entry) if entry else "")
-                self._citations[key] = entry
-            except (ValueError, LookupError) as error:
-                dead_letters.append(dead_letter(*_place(message), f"{NOT_AN_EVENT}{error}", value))
-        for by, count in Counter(provenances).items():
-            metrics.CITATION_EVENTS.labels("add" if by else "retract", by).inc(count)
-        return dead_letters
+        store.apply(news, (), self.batch.citations, time, restate=restated)
+        return store.changes
 
 
-def _place(message: Message) -> tuple[str, str]:
-    return str(message.topic()), f"partition {message.partition()}, offset {message.offset()}"
+def _offset(message: Message) -> int:
+    return message.offset() or 0
+
+
+def _digest(changes: Sequence[Change]) -> str:
+    return xxh3_64_hexdigest(msgspec.msgpack.encode(changes))
+
+
+def _number(changes: Sequence[Change], stream: str, first: int | None) -> None:
+    """With None for `first`, they are the making of a copy, and no news to the stream's readers."""
+    for number, change in enumerate(changes, first or 0):
+        change.stream, change.number = stream, first and number

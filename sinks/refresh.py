@@ -7,18 +7,22 @@ from pathlib import Path
 
 from citecore.children import Child
 from citecore.clock import Clock
-from citecore.errors import StateError
+from citecore.errors import IncompleteError, StateError
 from citecore.health import Health
 from citecore.workers import Pool
 from sinks.export import export
+from sinks.locate import Partitions, locate
 from sinks.outputs import Outputs
-from sinks.view import Partitions, View, locate
+from sinks.view import View
 
 log = logging.getLogger(__name__)
 
 
 class Refresher:
-    """Exports in another process, so that the writer never waits. One export runs at a time."""
+    """Exports in another process, so that the writer never waits. One export runs at a time.
+
+    Files that hold citations are replaced only from an index that is whole, loaded and live.
+    """
 
     def __init__(
         self,
@@ -31,6 +35,7 @@ class Refresher:
         self._export = partial(_export, outputs, temp_dir, workers)
         self._every, self._clock, self._next = every, clock, clock.monotonic()
         self._running: Child | None = None
+        self._outputs, self._share, self._complaint = outputs, "", ""
         self.stale = True
         """Set this whenever the state has changed."""
 
@@ -42,42 +47,79 @@ class Refresher:
 
     def poll(self, partitions: Partitions) -> None:
         """Start an export if one is due."""
-        if self.is_free() and self.stale:
+        if not (self.is_free() and self.stale):
+            return
+        if self._may_export(partitions):
             self.stale, self._next = False, self._clock.monotonic() + self._every
             self._running = Child("export", partial(self._export, partitions))
+        else:
+            self._next = self._clock.monotonic() + min(self._every, 1)
 
     def finish(self, partitions: Partitions) -> None:
-        """Block until the files show the state as it is."""
+        """Block until the files show the state as it is, if that may replace them."""
+        is_due = self.stale and self._may_export(partitions)
         if self._running:
-            if self.stale:
+            if is_due:
                 self._running.terminate()
             self._running.wait()
-        if self.stale:
+        if is_due:
             self._export(partitions)
+
+    def wait_for(self, error: StateError) -> None:
+        """Log why there is no export, unless that was the reason the last time too."""
+        if self._complaint != str(error):
+            self._complaint = str(error)
+            log.warning("The outputs stay as they are: %s", error)
+
+    def _may_export(self, partitions: Partitions) -> bool:
+        try:
+            with View(partitions) as view:
+                _require_fit(view, self._outputs)
+        except StateError as error:
+            self.wait_for(error)
+            return False
+        self._complaint = ""
+        is_part = len(partitions.paths) < partitions.total
+        if self._share != (share := str(sorted(partitions.paths)) if is_part else "") and share:
+            log.warning(
+                "The outputs hold only partitions %s: `citestream export` merges sinks", share
+            )
+        self._share = share
+        return True
 
 
 def keep_fresh(states: Sequence[Path], refresher: Refresher, health: Health, clock: Clock) -> None:
     """Export the states of other processes whenever they change, until the clock is stopped."""
-    exported, complaint = None, ""
+    exported = None
     while not clock.stopped:
         health.beat()
         if refresher.is_free():
             try:
-                partitions = locate(states)
-                with View(partitions) as view:
+                with View(partitions := locate(states)) as view:
                     version = view.version()
             except StateError as error:  # the sinks may be starting
                 health.ready = False
-                if complaint != (complaint := str(error)):
-                    log.warning("Waiting: %s", error)
+                refresher.wait_for(error)
             else:
-                refresher.stale, exported, health.ready = version != exported, version, True
+                refresher.stale |= version != exported
+                exported, health.ready = version, True
                 refresher.poll(partitions)
         clock.sleep(1)
+
+
+def _require_fit(view: View, outputs: Outputs) -> None:
+    """Raise `IncompleteError` if exporting `view` could replace good files with worse."""
+    view.databases()
+    if outputs.hold_citations() and (view.load() != "done" or not view.partitions.is_live):
+        raise IncompleteError("; ".join(view.caveats()) or "the index has no citation yet")
 
 
 def _export(
     outputs: Outputs, temp_dir: Path | None, workers: int | None, partitions: Partitions
 ) -> None:
-    with Pool(workers) as pool:
-        export(partitions, outputs, pool, temp_dir)
+    """If a partition has moved since it was found, that is a change, and another export follows."""
+    try:
+        with Pool(workers) as pool, View(partitions) as view:
+            export(view, outputs, pool, temp_dir)
+    except IncompleteError as error:
+        log.warning("The outputs stay as they are: %s", error)

@@ -28,6 +28,11 @@ TABLES = ("citations", "index", "prefixes", "orcids")
 SAMPLE = b"sample "
 """Starts the meta rows that hold a fair sample of cited DOIs, where an export splits its work."""
 
+OFFSETS = b"offsets"
+"""The meta row in which a sink keeps the next offset of each topic."""
+FIRST_LOAD = b"first load"
+"""A meta row that an embedded state has until a load has ended and left it with citations."""
+
 _COUNTS, _OUTBOX = b"counts", b"outbox"
 _SAMPLES, _SAMPLE_EVERY = 512, 1024
 
@@ -50,6 +55,10 @@ def read_counts(database: Database) -> Counts:
     return msgspec.json.decode(database.meta.get(_COUNTS) or b"{}", type=Counts)
 
 
+def read_offsets(database: Database) -> dict[str, int]:
+    return msgspec.json.decode(database.meta.get(OFFSETS) or b"{}", type=dict[str, int])
+
+
 class CitationStore:
     """Applies events to a partition. Nothing is durable, or in the feed, before `commit`."""
 
@@ -60,23 +69,35 @@ class CitationStore:
         self._citations = self.database.table("citations")
         self._counts = read_counts(self.database)
         self._feed = feed
-        self._changes: list[Change] = []
+        self.changes: list[Change] = []
+        """The feed's lines since the last commit, which gives them their `seq`."""
         if feed:
             feed.last_seq = max(feed.last_seq, self._counts.last_seq)
             if outbox := self.database.meta.get(_OUTBOX):
                 self._publish(feed, decoder.decode_lines(outbox), outbox)
 
     @property
+    def has_citations(self) -> bool:
+        return self._counts.citations > 0
+
+    @property
     def uncommitted(self) -> int:
         return len(self._citations.changes) + len(self.index.changes)
 
     def apply(
-        self, news: Sequence[News], first: Sequence[Citations], revised: Citations, time: str
+        self,
+        news: Sequence[News],
+        first: Sequence[Citations],
+        revised: Citations,
+        time: str,
+        *,
+        restate: bool = False,
     ) -> None:
         """Take in a batch. With a feed, commit it before the next.
 
         `news` is what `register` made of the batch's registrations in `self.index`. The keys in
         `first` are known to be new, which saves reading them; any citation may be in `revised`.
+        With `restate`, the feed gets a line for each of those, even if it changes nothing here.
         """
         self._note(news)
         if not self._feed:
@@ -87,7 +108,13 @@ class CitationStore:
             return
         turned_valid = self._cited_among(news)
         differences = self._replace(revised, merged(first))
-        self._changes += self._describe(self._feed, turned_valid, differences, time)
+        if restate:
+            changed = {key for key, _, _ in differences}
+            differences += [(key, new, new) for key, new in revised.items() if key not in changed]
+        changes = self._describe(turned_valid, differences, time)
+        for change in changes[len(turned_valid) :] if restate else ():
+            change.restated = True
+        self.changes += changes
 
     def set_contributors(self, events: Iterable[Contributors]) -> None:
         orcids = self.database.table("orcids")
@@ -99,8 +126,12 @@ class CitationStore:
         meta = self.database.meta
         for key in islice(self._citations.changes, _SAMPLE_EVERY // 2, None, _SAMPLE_EVERY):
             meta.put(b"%b%d" % (SAMPLE, zlib.crc32(key) % _SAMPLES), key.partition(b"\t")[0])
+        changes, self.changes = self.changes, []
+        if self._feed and changes:
+            for seq, change in enumerate(changes, self._feed.last_seq + 1):
+                change.seq = seq
+            self._feed.last_seq = self._counts.last_seq = changes[-1].seq
         meta.put(_COUNTS, msgspec.json.encode(self._counts))
-        changes, self._changes = self._changes, []
         if lines := encode_changes(changes):
             meta.put(_OUTBOX, lines)
         self.database.commit(sync=sync)
@@ -138,13 +169,9 @@ class CitationStore:
         return [item for start, item in by_start.items() if start in cited]
 
     def _describe(
-        self, feed: Feed, turned_valid: list[News], differences: list[_Difference], time: str
+        self, turned_valid: list[News], differences: list[_Difference], time: str
     ) -> list[Change]:
-        seq = feed.last_seq
-        changes = [
-            Change(FORMAT, seq := seq + 1, time, "valid", item.doi, item.registry)
-            for item in turned_valid
-        ]
+        changes = [Change(FORMAT, 0, time, "valid", new.doi, new.registry) for new in turned_valid]
         parts = [key.decode().split("\t") for key, _, _ in differences]
         targets = list({cited for cited, _, _ in parts})
         rows = self.index.get_many([cited.encode() for cited in targets])
@@ -152,15 +179,14 @@ class CitationStore:
         for (cited, written_kind, citing), (_, old, new) in zip(parts, differences, strict=True):
             kind: Kind = "doi" if written_kind == "doi" else "arxiv"
             op: Literal["add", "change", "retract"]
-            op = "add" if old is None else "change" if new else "retract"
-            seq += 1
+            op = "retract" if new is None else "change" if old else "add"
+            entry = new or old
             changes.append(
                 Change(
-                    FORMAT, seq, time, op, cited, registries[cited], kind, citing,
-                    provenance_of(new or old or b""),
+                    FORMAT, 0, time, op, cited, registries[cited], kind, citing,
+                    provenance_of(entry) if entry else None,
                     provenance_of(old) if old and new else None,
                     msgspec.Raw(new) if new else NO_ENTRY,
                 )
             )  # fmt: skip
-        feed.last_seq = self._counts.last_seq = seq
         return changes

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from citecore.clock import Clock
-from citecore.errors import StateError
+from citecore import doi as dois
+from citecore.errors import SettingsError, StateError
 from sinks.changes import Change, decoder, seen_by
-from sinks.feed import ASSERTED, current_file, last_line, rotated_files, seq_of
+from sinks.feed import ASSERTED, current_file, feed_id, last_line, rotated_files, seq_of
 
-_POLL_SECONDS = 0.03
 _BLOCK_BYTES = 1 << 20
 
 
@@ -45,6 +44,13 @@ class Filter:
         )
 
 
+def doi_start(text: str) -> str:
+    """What `--prefix` stands for, bare or as a URL. Raises `SettingsError` if no DOI starts so."""
+    if not (start := dois.fold(dois.strip_label(text.strip()))).startswith(("10.", "10/")):
+        raise SettingsError(f"--prefix takes the start of a DOI, such as 10.5555, not {text!r}")
+    return start
+
+
 def latest_seq(state: Path) -> int:
     current = current_file(state)
     try:
@@ -55,18 +61,15 @@ def latest_seq(state: Path) -> int:
     return seq or max((last for last, _ in rotated_files(current)), default=0)
 
 
-def read_changes(
-    state: Path, after: int | None, clock: Clock | None = None
-) -> Iterator[list[Change]]:
+def read_changes(state: Path, after: int | None) -> Iterator[list[Change]]:
     """Batches of the changes numbered above `after`; with None, from the oldest that is kept.
 
-    With a clock this waits for more until the clock is stopped; without, it ends with the feed.
-    Raises `StateError` if changes that were asked for have been rotated away.
+    Ends with the feed. Raises `StateError` if changes that were asked for have been rotated away.
     """
     current = current_file(state)
     while True:
         with _file_after(current, after or 0) or nullcontext() as file:
-            for block in _blocks(file, current, after or 0, clock) if file else ():
+            for block in _blocks(file, after or 0) if file else ():
                 changes = [c for c in decoder.decode_lines(block) if c.seq > (after or 0)]
                 if changes:
                     if after is not None and changes[0].seq != after + 1:
@@ -79,10 +82,41 @@ def read_changes(
             was_last = not any(last > (after or 0) for last, _ in rotated_files(current)) and (
                 not file or _is_current(file, current)
             )
-        if clock.stopped if clock else was_last:
+        if was_last:
             return
-        if clock and not file:
-            clock.sleep(_POLL_SECONDS)
+
+
+class FeedReader:
+    """Reads one feed as it grows, and notices if another takes its place."""
+
+    def __init__(self, state: Path, after: int | None) -> None:
+        self.state, self.id = state, feed_id(state)
+        self.after = after
+        """The `seq` of the last change that was returned. None: from the oldest that is kept."""
+        self._drained: object = None
+
+    def is_replaced(self) -> bool:
+        """Whether the state was lost or deleted, and has a new feed."""
+        found = feed_id(self.state)
+        self.id = self.id or found
+        return found not in (None, self.id)
+
+    def poll(self) -> list[Change]:
+        """The next changes, if there are any by now."""
+        try:
+            stat = current_file(self.state).stat()
+        except FileNotFoundError:
+            return []
+        if self._drained == (shape := (stat.st_ino, stat.st_size, stat.st_mtime_ns)):
+            return []
+        changes = next(read_changes(self.state, self.after), [])
+        if self.is_replaced():
+            return []
+        if changes:
+            self.after = changes[-1].seq
+        else:
+            self._drained = shape
+        return changes
 
 
 def _file_after(current: Path, after: int) -> BinaryIO | None:
@@ -99,19 +133,16 @@ def _file_after(current: Path, after: int) -> BinaryIO | None:
             file.close()
 
 
-def _blocks(file: BinaryIO, current: Path, after: int, clock: Clock | None) -> Iterator[bytes]:
-    """Whole lines, until the file has been rotated and read to its end."""
+def _blocks(file: BinaryIO, after: int) -> Iterator[bytes]:
+    """Whole lines, from near change `after + 1` to the end of the file."""
     position, length = _near(file, after), _BLOCK_BYTES
-    while not (clock and clock.stopped):
-        may_grow = clock is not None and _is_current(file, current)
+    while True:
         block = os.pread(file.fileno(), length, position)
         if end := block.rfind(b"\n") + 1:
             position, length = position + end, _BLOCK_BYTES
             yield block[:end]
         elif len(block) == length:
             length *= 8
-        elif clock and may_grow:
-            clock.sleep(_POLL_SECONDS)
         else:
             return
 

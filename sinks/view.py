@@ -1,76 +1,40 @@
 """Reading the citation stores of one or more states, also while they are being written."""
 
 import heapq
+import time
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from operator import itemgetter
-from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Self
 
 import msgspec
 
 from citecore import doi as dois
 from citecore.citations import Registry
-from citecore.errors import StateError
+from citecore.kafka import control
+from citecore.kafka.layout import INPUTS, Offsets
 from citecore.registry import REGISTRY_OF_ROW
 from citecore.rocks import Database
-from citecore.state import read_manifest, with_slots
-from sinks.store import SAMPLE, Counts, partition_path, read_counts
+from sinks.locate import Partitions
+from sinks.standing import Load
+from sinks.store import FIRST_LOAD, SAMPLE, Counts, read_counts, read_offsets
 
-OFFSETS = b"offsets"
-"""The meta row in which a sink keeps the next offset of each topic."""
+_PRODUCING = control.PRODUCING.encode()
 
 Piece = tuple[bytes, bytes | None, Sequence[bytes]]
 """`cited TAB kind TAB`, the cited DOI's index row, and some of its entries. A work with many citers
 comes as several pieces in a row."""
 
 
-class Partitions(NamedTuple):
-    """Where each partition is stored."""
-
-    paths: dict[int, Path]
-    total: int
-
-
-def locate(states: Sequence[Path], *, partial: bool = False) -> Partitions:
-    """Find the partitions. Of one that has moved between sinks, the most advanced copy counts.
-
-    Raises `StateError` if the states do not belong together or, unless `partial`, lack a partition.
-    """
-    states = with_slots(states)
-    manifests = [read_manifest(state) for state in states]
-    for state, manifest in zip(states, manifests, strict=True):
-        if manifest["role"] not in ("embedded", "sink"):
-            raise StateError(f"{state} is the state of `process {manifest['role']}`, not of a sink")
-        if len(states) > 1 and (manifest["role"] != "sink" or manifest != manifests[0]):
-            raise StateError(f"{state}: only the states of sinks of the same topics can be merged")
-    total, paths = manifests[0]["partitions"], {}
-    for number in range(total):
-        copies = [partition_path(state, number) for state in states]
-        if copies := [path for path in copies if (path / "CURRENT").exists()]:
-            paths[number] = max(copies, key=_progress) if len(copies) > 1 else copies[0]
-    if len(paths) < total and not partial:
-        missing = ", ".join(str(number) for number in range(total) if number not in paths)
-        raise StateError(
-            f"partitions {missing} of {total} are in none of the states: give the --state of"
-            " every sink"
-        )
-    return Partitions(paths, total)
-
-
-def read_offsets(database: Database) -> dict[str, int]:
-    return msgspec.json.decode(database.meta.get(OFFSETS) or b"{}", type=dict[str, int])
-
-
-def _progress(path: Path) -> int:
-    with Database(path, read_only=True) as database:
-        return sum(read_offsets(database).values())
-
-
 class View:
-    """Read-only. Each partition is opened at its first use, and stays as it was then."""
+    """Read-only. Each partition is opened at its first use, and stays as it was then.
+
+    Whatever needs a partition that is lacking raises `IncompleteError`.
+    """
 
     def __init__(self, partitions: Partitions) -> None:
         self.partitions = partitions
@@ -78,24 +42,67 @@ class View:
 
     def database(self, number: int) -> Database:
         if number not in self._open:
-            if number not in self.partitions.paths:
-                raise StateError(f"partition {number} is with another sink: add its --state")
-            path = self.partitions.paths[number]
-            self._open[number] = Database(path, scanned="citations", read_only=True)
+            self.partitions.require([number])
+            try:
+                path = self.partitions.paths[number]
+                self._open[number] = Database(path, scanned="citations", read_only=True)
+            finally:
+                self.partitions.confirm(number)  # after opening, so that it holds for what was read
         return self._open[number]
 
     def database_of(self, doi: str) -> Database:
         return self.database(dois.partition(doi, self.partitions.total))
 
     def databases(self) -> list[Database]:
+        """All of the index, or of the share that was asked for."""
+        if not self.partitions.is_share:
+            self.partitions.require()
+        return self.available()
+
+    def available(self) -> list[Database]:
+        """Those that can be read, which may not be all."""
         return [self.database(number) for number in self.partitions.paths]
 
-    def version(self) -> list[int]:
-        """Differs once anything has been written."""
-        return [database.version() for database in self.databases()]
+    def frozen(self) -> Partitions:
+        """Where other processes find just what this view shows, until it is closed."""
+        paths = dict(zip(self.partitions.paths, (db.path for db in self.databases()), strict=True))
+        return replace(self.partitions, paths=paths, claims={})
+
+    def version(self) -> object:
+        """Differs once anything has been written, or a partition has moved."""
+        return [database.version() for database in self.databases()], self.partitions.claims
+
+    def is_at(self, ends: Offsets) -> bool:
+        """Whether each sink partition that is available is stored up to just these offsets."""
+        return all(
+            read_offsets(self.database(number)).get(topic, 0) == ends[topic, number]
+            for number in self.partitions.paths
+            for topic in INPUTS["sink"]
+        )
+
+    def load(self) -> Load:
+        """How far the first load is. An index in the middle of it lacks citations of any work."""
+        if self.partitions.load:
+            return self.partitions.load
+        row = self.database(0).meta.get(FIRST_LOAD)
+        return "done" if row is None else "partial" if row else "none"
+
+    def caveats(self) -> list[str]:
+        """What a reader should be told beside any answer."""
+        caveats = list(self.partitions.caveats)
+        if self.partitions.load is None:
+            marks = dict(self.database(0).scan("default", _PRODUCING, _PRODUCING + b"\xff"))
+            caveats += [
+                f"`{name}` has not finished"
+                for name in control.unfinished_replays(marks, time.time())
+            ]
+        if self.load() == "partial":
+            caveats.append("the index is still in its first load")
+        return caveats
 
     def counts(self) -> Counts:
-        each = [msgspec.structs.astuple(read_counts(database)) for database in self.databases()]
+        """Of the partitions that are available."""
+        each = [msgspec.structs.astuple(read_counts(database)) for database in self.available()]
         return Counts(*map(sum, zip(*each, strict=True)))
 
     @cached_property
@@ -134,14 +141,14 @@ class View:
                 heads.append(head)
                 cited.append(key[: key.index(b"\t")])
                 bounds.append(bisect_left(keys, head + b"\xff", first))
-            if self._has_contributors:
+            if self.has_contributors:
                 entries = self._mark_self_citations(keys, entries)
             rows = database.table("index").get_many(cited)
             yield from zip(heads, rows, [entries[a:b] for a, b in pairwise(bounds)], strict=True)
 
     @cached_property
-    def _has_contributors(self) -> bool:
-        return any(next(database.scan("orcids"), None) for database in self.databases())
+    def has_contributors(self) -> bool:
+        return any(next(database.scan("orcids"), None) for database in self.available())
 
     def _mark_self_citations(
         self, keys: Sequence[bytes], entries: Sequence[bytes]
@@ -158,9 +165,11 @@ class View:
         )
 
     def _orcids(self, works: Iterable[str]) -> dict[str, set[bytes]]:
-        by_partition: dict[int, list[str]] = {number: [] for number in self.partitions.paths}
+        by_partition: dict[int, list[str]] = defaultdict(list)
         for doi in set(works):
-            by_partition.get(dois.partition(doi, self.partitions.total), []).append(doi)
+            number = dois.partition(doi, self.partitions.total)
+            if number in self.partitions.paths or not self.partitions.is_share:
+                by_partition[number].append(doi)
         found: dict[str, set[bytes]] = {}
         for number, asked in by_partition.items():
             rows = self.database(number).table("orcids").get_many([doi.encode() for doi in asked])

@@ -1,17 +1,18 @@
-"""confluent-kafka clients, set up in one place."""
+"""confluent-kafka clients and their errors, set up in one place."""
 
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Producer
+from confluent_kafka import Consumer, KafkaError, KafkaException
 
-from citecore.errors import BrokerError, SettingsError
+from citecore.errors import BrokerError, CitestreamError, RefusedError, SettingsError
+from citecore.kafka.layout import MAX_MESSAGE_BYTES
 from citecore.kafka.settings import Kafka
 
-MAX_MESSAGE_BYTES = 72 << 20
-"""Room for the largest record."""
+_LASTING = ("AUTHORIZATION", "AUTHENTICATION", "TOO_LARGE", "UNSUPPORTED", "POLICY_VIOLATION")
+"""Parts of the names of the errors that no retry cures."""
 
 _library_log = logging.getLogger("librdkafka")
 _library_log.addFilter(lambda record: "CONFWARN" not in record.getMessage())
@@ -28,27 +29,53 @@ def configuration(kafka: Kafka, required: Mapping[str, object]) -> dict[str, Any
     return {**defaults, **kafka.properties, "bootstrap.servers": kafka.broker, **required}
 
 
+def is_lasting(error: KafkaError) -> bool:
+    """Whether the broker would give the same answer to another try."""
+    return any(part in error.name() for part in _LASTING)
+
+
+def explained(kafka: Kafka, error: KafkaError, subject: str = "") -> CitestreamError:
+    """Our error for one of librdkafka's. `subject` names the topic or group that it is about."""
+    if error.code() == KafkaError._INVALID_ARG:
+        return SettingsError(f"Kafka settings: {error.str()}")
+    kind = RefusedError if is_lasting(error) else BrokerError
+    return kind(f"Kafka at {kafka.broker}: {f'{subject}: ' if subject else ''}{error.str()}")
+
+
 @contextmanager
-def broker_errors(kafka: Kafka) -> Iterator[None]:
+def broker_errors(kafka: Kafka, subject: str = "") -> Iterator[None]:
+    """Raise `BrokerError`, or `RefusedError` if it will last, in place of `KafkaException`."""
     try:
         yield
     except KafkaException as error:
-        cause = error.args[0]
-        text = cause.str() if isinstance(cause, KafkaError) else str(cause)
-        if isinstance(cause, KafkaError) and cause.code() == KafkaError._INVALID_ARG:
-            raise SettingsError(f"Kafka settings: {text}") from None
-        raise BrokerError(f"Kafka at {kafka.broker}: {text}") from None
+        if isinstance(cause := error.args[0], KafkaError):
+            raise explained(kafka, cause, subject) from None
+        raise BrokerError(f"Kafka at {kafka.broker}: {cause}") from None
+
+
+def lost_messages(topic: str, partition: int, offset: int) -> RefusedError:
+    """The error for a reader whose next message has expired, or was deleted."""
+    return RefusedError(
+        f"topic {topic}, partition {partition} no longer holds offset {offset}, which was never"
+        " read here: it has expired or was deleted, and going on would leave the index wrong."
+        " Restore a state that has read past it, or replay the inputs to a new --topic-prefix"
+        " whose topics have retention.ms=-1 and retention.bytes=-1"
+    )
 
 
 def consumer(kafka: Kafka, group: str, **more: object) -> Consumer:
-    """A consumer that commits nothing by itself, and reports the end of a partition."""
+    """A consumer of committed transactions, which reports the end of each partition.
+
+    It commits no offset by itself, and reports an error where it would have to skip messages.
+    """
     session_ms = int(kafka.session_seconds * 1000)
     required = {
         "group.id": kafka.name(group),
         "enable.auto.commit": False,
         "enable.auto.offset.store": False,
         "enable.partition.eof": True,
-        "auto.offset.reset": "earliest",
+        "auto.offset.reset": "error",
+        "isolation.level": "read_committed",
         "partition.assignment.strategy": "range",  # partition n of every topic to one consumer
         "session.timeout.ms": session_ms,
         "heartbeat.interval.ms": min(session_ms // 4, 1000),
@@ -58,67 +85,3 @@ def consumer(kafka: Kafka, group: str, **more: object) -> Consumer:
     }
     with broker_errors(kafka):
         return Consumer(configuration(kafka, required | more))
-
-
-class Sender:
-    """An idempotent producer that waits when its queue is full, and lets no failure pass."""
-
-    def __init__(self, kafka: Kafka, *, track_offsets: bool = False) -> None:
-        self._kafka = kafka
-        self._failure: str | None = None
-        self.last_offsets: dict[tuple[str | None, int | None], int] = {}
-        """With `track_offsets`: of the last delivered message, by topic and partition."""
-        required = {
-            "enable.idempotence": True,
-            "compression.type": "zstd",
-            "compression.level": 1,
-            "linger.ms": 50,  # `flush` does not wait for it
-            "message.max.bytes": MAX_MESSAGE_BYTES,
-            "queue.buffering.max.kbytes": 2 * MAX_MESSAGE_BYTES >> 10,
-            "delivery.report.only.error": not track_offsets,
-            "on_delivery": self._on_delivery,
-        }
-        with broker_errors(kafka):
-            self._producer = Producer(configuration(kafka, required))
-
-    def send(
-        self,
-        topic: str,
-        partition: int,
-        value: bytes | None,
-        key: bytes | None = None,
-        kind: str | None = None,
-    ) -> None:
-        """Queue a message. `kind` becomes its `citestream` header."""
-        while True:
-            try:
-                if kind:
-                    self._producer.produce(
-                        topic, value, key, partition, headers={"citestream": kind}
-                    )
-                else:
-                    self._producer.produce(topic, value, key, partition)
-                return
-            except BufferError:
-                self._producer.poll(0.02)
-                self._check()
-            except KafkaException:
-                with broker_errors(self._kafka):
-                    raise
-
-    def flush(self) -> None:
-        """Block until the broker has everything. Raises `BrokerError` if a message was lost."""
-        with broker_errors(self._kafka):
-            while self._producer.flush(1):
-                self._check()
-        self._check()
-
-    def _on_delivery(self, error: KafkaError | None, message: Message) -> None:
-        if error:
-            self._failure = self._failure or f"{message.topic()}: {error.str()}"
-        else:
-            self.last_offsets[message.topic(), message.partition()] = message.offset() or 0
-
-    def _check(self) -> None:
-        if self._failure:
-            raise BrokerError(f"Kafka at {self._kafka.broker} took no message for {self._failure}")

@@ -8,6 +8,8 @@ PRODUCING = "producing "
 """A replay or API window that has begun and not finished. The value is when it last spoke."""
 RESOLVED = "resolved "
 """For one partition: the citations offset up to which doi.org has been asked."""
+ORIGIN = "topics"
+"""The number of partitions that the topics were made with, and their ids."""
 REPAIR = "setting repair"
 """Whether the extractors repair DOIs, on which all must agree."""
 
@@ -18,6 +20,11 @@ def under(table: Mapping[bytes, bytes], prefix: str) -> dict[str, bytes]:
     """The facts of one kind, by the rest of their name."""
     named = ((key.decode(errors="replace"), value) for key, value in table.items())
     return {name.removeprefix(prefix): value for name, value in named if name.startswith(prefix)}
+
+
+def unfinished_replays(table: Mapping[bytes, bytes], now: float) -> list[str]:
+    """Those of `unfinished` that read files. A follower is unfinished in every round."""
+    return [name for name in unfinished(table, now) if name.startswith("replay")]
 
 
 def unfinished(table: Mapping[bytes, bytes], now: float) -> list[str]:

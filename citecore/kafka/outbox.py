@@ -14,7 +14,7 @@ from citecore.events import (
     Verdict,
     WorkCitations,
 )
-from citecore.kafka.clients import Sender
+from citecore.kafka.sender import Sender
 from citecore.kafka.topics import Topics
 
 RECORDS = f"records/{events.FORMAT}"
@@ -25,11 +25,11 @@ _MESSAGE_BYTES = 512 << 10
 
 
 class Outbox:
-    """Nothing is certain to be on a topic until `flush` has returned."""
+    """Nothing is certain to be on a topic until `flush`, or the sender's commit, has returned."""
 
-    def __init__(self, topics: Topics) -> None:
+    def __init__(self, topics: Topics, sender: Sender | None = None) -> None:
         self._name, self._partitions = topics.kafka.name, topics.partitions
-        self._sender = Sender(topics.kafka)
+        self._sender = sender or Sender(topics.kafka, topics.message_bytes)
         self.flush = self._sender.flush
 
     def records(self, partition: int, message: bytes) -> None:
@@ -82,10 +82,10 @@ def pack(lines: Iterable[tuple[str, bytes]], partitions: int) -> Iterator[tuple[
     held: dict[int, bytearray] = defaultdict(bytearray)
     for doi, line in lines:
         partition = dois.partition(doi, partitions)
+        if partition in held and len(held[partition]) + len(line) >= _MESSAGE_BYTES:
+            yield partition, bytes(held.pop(partition))
         message = held[partition]
         message += line
         message += b"\n"
-        if len(message) >= _MESSAGE_BYTES:
-            yield partition, bytes(held.pop(partition))
     for partition, message in held.items():
         yield partition, bytes(message)

@@ -33,6 +33,16 @@ class Kafka:
         return f"{self.prefix}.{short}"
 
     @property
+    def rebalance_seconds(self) -> float:
+        """How long a rebalance waits for a processor that is busy with a batch."""
+        return int(self.properties.get("max.poll.interval.ms", 60_000)) / 1000
+
+    @property
+    def metadata_seconds(self) -> float:
+        """How soon a processor notices that its topics have changed."""
+        return int(self.properties.get("topic.metadata.refresh.interval.ms", 300_000)) / 1000
+
+    @property
     def session_seconds(self) -> float:
         """How long a killed consumer keeps its partitions."""
         return int(self.properties.get("session.timeout.ms", 15_000)) / 1000

@@ -1,108 +1,89 @@
-"""The topics: creating them, checking them, and reading how far their consumers have come."""
+"""One deployment's topics, checked and ready to use, and how far their consumers have come."""
 
-import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import closing
-from typing import Any
+import logging
+from collections.abc import Iterable, Mapping
 
-from confluent_kafka import (
-    Consumer,
-    KafkaError,
-    KafkaException,
-    Message,
-    TopicCollection,
-    TopicPartition,
-)
-from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
-from confluent_kafka.cimpl import NewTopic
+import msgspec
+from confluent_kafka import OFFSET_BEGINNING
 
-from citecore.errors import BrokerError
-from citecore.kafka.clients import MAX_MESSAGE_BYTES, broker_errors, configuration, consumer
+from citecore.errors import BrokerError, RefusedError
+from citecore.kafka import control, provisioning
+from citecore.kafka.cluster import Cluster
+from citecore.kafka.layout import INPUTS, MAX_MESSAGE_BYTES, TOPICS, Offsets
+from citecore.kafka.parts import whole_value
+from citecore.kafka.provisioning import Origin
+from citecore.kafka.reading import read
+from citecore.kafka.sender import Sender
 from citecore.kafka.settings import DEFAULT_PARTITIONS, Kafka
 
-_LOG = {"cleanup.policy": "delete", "retention.ms": "-1"}
-_TABLE = {"cleanup.policy": "compact", "segment.bytes": str(256 << 20)}
+log = logging.getLogger(__name__)
 
-PARTITIONED = {
-    "works": _LOG,  # a message holds many records, so no key could compact it
-    "citations": _TABLE,
-    "registry": _LOG,
-    "questions": _LOG,
-    "extract-changelog": _TABLE,
-    "validate-changelog": _TABLE,
-    "contributors-changelog": _TABLE,
-}
-"""Partition n of each of these holds the same DOIs."""
-SINGLE = {"control": _TABLE | {"segment.ms": "3600000"}, "dead-letters": _TABLE}
-
-INPUTS = {
-    "extract": ("works",),
-    "validate": ("registry", "questions"),
-    "contributors": ("works",),
-    "sink": ("citations", "registry"),
-}
-"""What each stage consumes."""
-
-Offsets = dict[tuple[str, int], int]
-"""By short topic name and partition."""
-
-_CONNECT_SECONDS = 5
-_REQUEST_SECONDS = 30
+_USUAL_MESSAGE_BYTES = 1_000_000
 
 
 class Topics:
-    """Connects, and raises `BrokerError` within seconds if it cannot. Creates missing topics."""
-
     def __init__(self, kafka: Kafka, *, create: bool = True) -> None:
-        self.kafka = kafka
-        self._onlookers: dict[str, Consumer] = {}
-        self._last_error: KafkaError | None = None
-        with broker_errors(kafka):
-            self._admin = self._connect()
-            found = self._partition_counts()
-            self.partitions = self._agreed(found)
-            if missing := [name for name in (*PARTITIONED, *SINGLE) if name not in found]:
-                if not create:
-                    raise BrokerError(f"Kafka at {kafka.broker} has no {kafka.name(missing[0])}")
-                self._create(missing)
+        """Connect, make the topics that are missing if `create`, and check all of them.
+
+        Raises `BrokerError` within seconds if there is no broker, and `RefusedError` for topics
+        that have lost messages, or would.
+        """
+        self.kafka, self._cluster = kafka, Cluster(kafka)
+        found = self._cluster.partition_counts()
+        origin = self._recorded_origin() if "control" in found else None
+        if origin:
+            found = self._cluster.partition_counts()  # whoever made them may just have finished
+            provisioning.check_identity(kafka, origin, self._cluster.ids(found))
+        counts = [count for name, count in found.items() if TOPICS[name].partitioned]
+        new_count = kafka.partitions or DEFAULT_PARTITIONS
+        self.partitions = origin.partitions if origin else min(counts, default=new_count)
+        provisioning.check_partitions(kafka, found, self.partitions)
+        names = self._complete(set(found), create)
+        self._settings = self._read_settings(names)
+        provisioning.check_settings(kafka, self._settings)
+        if not origin:
+            provisioning.check_placement(kafka, self._cluster, self.partitions)
+        self._ids = self._cluster.ids(names)
+        if create and origin != (current := Origin(self.partitions, self._ids)):
+            sender, key = Sender(kafka, self.message_bytes), control.ORIGIN.encode()
+            sender.send(kafka.name("control"), 0, msgspec.json.encode(current), key)
+            sender.flush()
+
+    @property
+    def message_bytes(self) -> int:
+        """The size of the largest message that every topic takes."""
+        limits = [
+            int(s.get("max.message.bytes", _USUAL_MESSAGE_BYTES)) for s in self._settings.values()
+        ]
+        return min(min(limits, default=_USUAL_MESSAGE_BYTES), MAX_MESSAGE_BYTES)
+
+    def compaction_lag(self, name: str) -> float:
+        """The seconds for which a message of this topic is safe from compaction."""
+        return int(self._settings.get(name, {}).get("min.compaction.lag.ms", 0)) / 1000
 
     def identity(self) -> str:
         """Changes if the topics are deleted and made again, which voids all stored offsets."""
-        name = self.kafka.name("citations")
-        with broker_errors(self.kafka):
-            return str(self._admin.describe_topics(TopicCollection([name]))[name].result().topic_id)
+        return self._ids["citations"]
 
     def ends(self, *names: str) -> Offsets:
         """The offset that each partition's next message will get."""
-        latest: Any = OffsetSpec.latest()  # type: ignore[no-untyped-call]
-        asked = dict.fromkeys(self._partitions_of(names), latest)
-
-        def ask() -> Offsets:
-            found = self._admin.list_offsets(asked, request_timeout=_REQUEST_SECONDS)
-            return {self._short(place): end.result().offset for place, end in found.items()}
-
-        return self._patiently(ask)
+        return self._cluster.ends(self._places(names))
 
     def committed(self, group: str, *names: str) -> Offsets:
         """The offset that a group will read next; -1 where it has never committed."""
+        return self._cluster.committed(group, self._places(names))
 
-        def ask() -> Offsets:
-            # Through a consumer that never joins: the admin call crashes librdkafka 2.16 while a
-            # group's coordinator is moving.
-            if group not in self._onlookers:
-                self._onlookers[group] = consumer(self.kafka, group, log_level=0)
-            found = self._onlookers[group].committed(self._partitions_of(names), _REQUEST_SECONDS)
-            return {self._short(place): max(place.offset, -1) for place in found}
-
-        return self._patiently(ask)
+    def has_run(self, stage: str, group: str | None = None) -> bool:
+        """Whether a member of the stage's group has ever held a partition."""
+        return max(self.committed(group or stage, *INPUTS[stage]).values()) >= 0
 
     def lags(self, groups: Mapping[str, str]) -> tuple[dict[str, int], Offsets | None]:
-        """Unread messages by stage (`groups` names its group), and the ends if all is settled.
+        """Unread offsets by stage (`groups` names its group), and the ends if all is settled.
 
         A stage commits a message only after what it made of it is on the topics. So if every stage
         is at the ends, and the ends have not moved meanwhile, nothing is left in flight.
         """
-        names = {name for stage in groups for name in INPUTS[stage]} | {"citations"}
+        names = {name for stage in groups for name in INPUTS[stage]} | set(INPUTS["sink"])
         ends = self.ends(*names)
         lags = {}
         for stage, group in groups.items():
@@ -112,89 +93,51 @@ class Topics:
 
     def read_table(self, name: str) -> dict[bytes, bytes]:
         """The latest value of each key in a compacted topic of one partition."""
-        messages = self.read(name, 0, 0, self.ends(name)[name, 0])
-        table = {message.key() or b"": message.value() for message in messages}
-        return {key: value for key, value in table.items() if value is not None}
+        if not self._cluster.ends([(name, 0)])[name, 0]:
+            return {}
+        start = OFFSET_BEGINNING if name == "dead-letters" else 0  # those may be cleared away
+        latest = {message.key() or b"": message for message in read(self.kafka, name, 0, start)}
+        return {
+            key: whole_value(self.kafka, value, message.headers())
+            for key, message in latest.items()
+            if (value := message.value()) is not None
+        }
 
-    def read(self, name: str, partition: int, start: int, end: int) -> Iterator[Message]:
-        """The messages that a partition still holds with `start <= offset < end`."""
-        if start >= end:
-            return
-        with broker_errors(self.kafka), closing(consumer(self.kafka, "reader")) as reader:
-            reader.assign([TopicPartition(self.kafka.name(name), partition, start)])
-            while (message := reader.poll(_REQUEST_SECONDS)) is not None:
-                if error := message.error():
-                    if error.code() == KafkaError._PARTITION_EOF:
-                        return
-                    raise KafkaException(error)
-                if (offset := message.offset() or 0) < end:
-                    yield message
-                if offset + 1 >= end:
-                    return
-        raise BrokerError(f"Kafka at {self.kafka.broker} stopped answering")
+    def _recorded_origin(self) -> Origin | None:
+        recorded = self.read_table("control").get(control.ORIGIN.encode())
+        return msgspec.json.decode(recorded, type=Origin) if recorded else None
 
-    def _patiently(self, ask: Callable[[], Offsets]) -> Offsets:
-        """Ask until a leader or coordinator that is starting or moving has an answer."""
-        deadline = time.monotonic() + 2 * _REQUEST_SECONDS
-        while True:
-            try:
-                with broker_errors(self.kafka):
-                    return ask()
-            except BrokerError:
-                if time.monotonic() > deadline:
-                    raise
-                time.sleep(0.2)
-                # The old clients would keep asking the old leader.
-                self._admin, self._onlookers = self._connect(), {}
+    def _complete(self, found: set[str], create: bool) -> list[str]:
+        """Make the missing topics. Returns all that there are now.
 
-    def _connect(self) -> AdminClient:
-        return AdminClient(configuration(self.kafka, {"error_cb": self._on_error, "log_level": 0}))
-
-    def _on_error(self, error: KafkaError) -> None:
-        if error.code() != KafkaError._ALL_BROKERS_DOWN:
-            self._last_error = error
-
-    def _partition_counts(self) -> dict[str, int]:
+        Topics of an earlier release lack `parts`, which only a very large message needs.
+        """
+        missing = [name for name in TOPICS if name not in found]
+        if not missing or (missing == ["parts"] and not create):
+            return sorted(found)
+        if not create:
+            raise BrokerError(f"Kafka at {self.kafka.broker} has no {self.kafka.name(missing[0])}")
         try:
-            topics = self._admin.list_topics(timeout=_CONNECT_SECONDS).topics
-        except KafkaException as error:
-            self._admin.poll(0)
-            cause = (self._last_error or error.args[0]).str()
-            raise BrokerError(f"cannot reach Kafka at {self.kafka.broker}: {cause}") from None
-        ours = {name: topics.get(self.kafka.name(name)) for name in (*PARTITIONED, *SINGLE)}
-        return {name: len(topic.partitions) for name, topic in ours.items() if topic}
+            provisioning.create(self.kafka, self._cluster, missing, self.partitions)
+        except RefusedError as error:
+            if missing != ["parts"]:
+                raise
+            log.warning("A message over the broker's size limit will stop this service: %s", error)
+            return sorted(found)
+        self.ends(*missing)  # waits for the leaders
+        provisioning.check_partitions(self.kafka, self._cluster.partition_counts(), self.partitions)
+        return list(TOPICS)
 
-    def _agreed(self, found: Mapping[str, int]) -> int:
-        counts = {name: count for name, count in found.items() if name in PARTITIONED}
-        wanted = self.kafka.partitions or next(iter(counts.values()), DEFAULT_PARTITIONS)
-        for name, count in counts.items():
-            if count != wanted:
-                raise BrokerError(
-                    f"topic {self.kafka.name(name)} has {count} partitions, not {wanted}. DOIs are"
-                    " placed by that number, so it cannot change: use another --topic-prefix"
-                )
-        return wanted
+    def _read_settings(self, names: Iterable[str]) -> dict[str, dict[str, str]]:
+        try:
+            return self._cluster.settings(names)
+        except RefusedError as error:
+            log.warning("Cannot check the topics' retention without DescribeConfigs: %s", error)
+            return {}
 
-    def _create(self, names: list[str]) -> None:
-        size = {"max.message.bytes": str(MAX_MESSAGE_BYTES)}
-        new = [
-            NewTopic(self.kafka.name(n), self._count(n), config=(PARTITIONED | SINGLE)[n] | size)
-            for n in names
+    def _places(self, names: Iterable[str]) -> list[tuple[str, int]]:
+        return [
+            (name, number)
+            for name in names
+            for number in range(self.partitions if TOPICS[name].partitioned else 1)
         ]
-        for future in self._admin.create_topics(new).values():
-            try:
-                future.result()
-            except KafkaException as error:
-                if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:  # another was faster
-                    raise
-        self.ends(*names)  # waits for the leaders
-        self._agreed(self._partition_counts())
-
-    def _count(self, name: str) -> int:
-        return self.partitions if name in PARTITIONED else 1
-
-    def _partitions_of(self, names: Iterable[str]) -> list[TopicPartition]:
-        return [TopicPartition(self.kafka.name(t), n) for t in names for n in range(self._count(t))]
-
-    def _short(self, place: TopicPartition) -> tuple[str, int]:
-        return place.topic.removeprefix(self.kafka.name("")), place.partition

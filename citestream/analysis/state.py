@@ -1,6 +1,7 @@
 """Reading a state as resources: every DOI that is registered or cited."""
 
 import heapq
+import logging
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from operator import itemgetter
@@ -9,15 +10,21 @@ from pathlib import Path
 from citecore.citations import provenance_initials
 from citestream.analysis import meta, rdf
 from citestream.analysis.staging import Reject, Row
-from sinks.view import Partitions, View, locate
+from sinks.locate import Partitions, locate
+from sinks.view import View
+
+log = logging.getLogger(__name__)
 
 Batch = list[Partitions]
 
 
 def batches(states: Sequence[Path]) -> list[Batch]:
     """One for each partition: a DOI's registry and citations are in the same one."""
-    paths, total = locate(states)
-    return [[Partitions({number: path}, total)] for number, path in paths.items()]
+    with View(partitions := locate(states)) as view:
+        partitions.require()
+        for caveat in view.caveats():
+            log.warning("%s", caveat)
+    return [[partitions.only(number)] for number in partitions.paths]
 
 
 def _dois(partition: Partitions) -> Iterator[tuple[str, str, str]]:

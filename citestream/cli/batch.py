@@ -159,6 +159,8 @@ def replay(
     metavar="SECONDS",
     help="Keep running, and export again if anything changed.",
 )
+@options.wait_option
+@option("--partial", is_flag=True, help="Export whatever is stored, even if it is not the whole.")
 @options.workers_option
 @options.temp_dir_option
 @health_options
@@ -167,6 +169,8 @@ def export(
     states: tuple[Path, ...],
     outputs: Outputs,
     every: float | None,
+    wait: float,
+    partial: bool,
     workers: int | None,
     temp_dir: Path | None,
     health: "Health",
@@ -175,16 +179,18 @@ def export(
     from citecore.workers import Pool
     from citestream.summary import Summary, with_export
     from sinks.export import export
+    from sinks.readiness import view_to_export
     from sinks.refresh import Refresher, keep_fresh
-    from sinks.view import locate
 
     outputs.check()
     if every:
+        if partial:
+            raise SettingsError("--partial is for one export, not for --every")
         clock = stopped_by_signals()
         keep_fresh(states, Refresher(outputs, every, temp_dir, clock, workers), health, clock)
         return
-    with Pool(workers) as pool:
-        overview = export(locate(states), outputs, pool, temp_dir)
+    with Pool(workers) as pool, view_to_export(states, outputs, wait, partial=partial) as view:
+        overview = export(view, outputs, pool, temp_dir)
     click.echo(with_export(Summary(), overview, outputs))
 
 

@@ -15,7 +15,6 @@ from citestream.cli.options import PATH, option
 from citestream.cli.service_options import (
     contributors_options,
     optional_broker_options,
-    sink_group_option,
 )
 
 _state = option("--state", type=PATH, metavar="DIR", help="An embedded state.")
@@ -31,10 +30,12 @@ _state = option("--state", type=PATH, metavar="DIR", help="An embedded state.")
     help="For the counts. May be repeated.",
 )
 @optional_broker_options
-@sink_group_option
+@option(
+    "--group", metavar="NAME", help="The sinks' consumer group.  [default: the states', or sink]"
+)
 @option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @options.logging_options
-def status(states: tuple[Path, ...], kafka: Kafka | None, group: str, as_json: bool) -> None:
+def status(states: tuple[Path, ...], kafka: Kafka | None, group: str | None, as_json: bool) -> None:
     """Show counts, lag, watermarks and dead letters, and whether all has settled."""
     from citestream.status import collect, describe
 

@@ -205,6 +205,13 @@ states_option = option(
     metavar="DIR",
     help="An embedded state or a sink's. Repeat it for several sinks.",
 )
+wait_option = option(
+    "--wait",
+    type=click.FloatRange(min=0),
+    default=10,
+    metavar="SECONDS",
+    help="How long to wait for sinks that are catching up.",
+)
 repair_option = option(
     "--repair/--no-repair", default=True, help="Try other readings of damaged DOIs (default)."
 )

@@ -9,13 +9,13 @@ import click
 
 from citecore.clock import stopped_by_signals
 from citecore.errors import SettingsError
-from citecore.files import print_bytes, replacing, require_writable
-from citestream.cli.options import PATH, logging_options, option, states_option
+from citecore.files import print_bytes, replacing
+from citestream.cli.options import PATH, logging_options, option, states_option, wait_option
 from sinks.outputs import Layout
 
 
 @click.command()
-@option("--state", type=PATH, required=True, metavar="DIR", help="An embedded state or a sink's.")
+@states_option
 @option(
     "--provenance",
     type=click.Choice(["asserted", "publisher", "crossref", "mined"]),
@@ -33,8 +33,9 @@ from sinks.outputs import Layout
 @option("--after", type=click.IntRange(min=0), metavar="SEQ", help="Start after this change.")
 @option("--cursor", type=PATH, metavar="FILE", help="Keep the position here, and resume from it.")
 @option("--follow/--no-follow", default=True, help="Wait for more (default), or print all and end.")
+@logging_options
 def tail(
-    state: Path,
+    states: tuple[Path, ...],
     provenance: tuple[str, ...],
     registry: tuple[str, ...],
     prefix: tuple[str, ...],
@@ -44,39 +45,15 @@ def tail(
     follow: bool,
 ) -> None:
     """Print changes to the citations as they happen, as JSON Lines."""
-    from citecore.doi import fold
-    from citecore.state import read_manifest, with_slots
     from sinks.changes import encode_changes
-    from sinks.tail import Filter, latest_seq, read_changes
+    from sinks.cursor import Tail
+    from sinks.tail import Filter, doi_start
 
     if from_start and after is not None:
         raise SettingsError("--from-start contradicts --after")
-    state, *others = with_slots([state])
-    if others:
-        raise SettingsError(f"each sink has a feed of its own: tail {state}, {others[0]} and so on")
-    read_manifest(state)
-    if cursor:
-        require_writable(cursor)
-        if cursor.exists():
-            if not (saved := cursor.read_text(errors="replace").strip()).isdecimal():
-                raise SettingsError(f"{cursor} is not a cursor: it should hold one number")
-            after = int(saved)
-    latest = latest_seq(state)
-    if after is not None and after > latest:
-        raise SettingsError(f"the feed ends at change {latest}, not {after}: is it another state?")
-    if after is None and follow and not from_start:
-        after = latest
-
-    def save(seq: int | None) -> None:
-        if cursor and seq is not None:
-            with replacing(cursor) as file:
-                file.write(b"%d\n" % seq)
-
-    save(after)
-    wanted = Filter(frozenset(provenance), frozenset(registry), tuple(map(fold, prefix)))
-    for changes in read_changes(state, after, stopped_by_signals() if follow else None):
+    wanted = Filter(frozenset(provenance), frozenset(registry), tuple(map(doi_start, prefix)))
+    for changes in Tail(states, stopped_by_signals(), after, from_start, follow, cursor).changes():
         print_bytes([encode_changes(wanted.select(changes))])
-        save(changes[-1].seq)
 
 
 @click.command("id")
@@ -107,12 +84,15 @@ def id_(identifier: str, profile: str | None, version: str | None, normalised: b
 @option(
     "--save", type=PATH, metavar="DIR", help="Write <safekey>.json for each, and print its path."
 )
+@wait_option
+@logging_options
 def lookup(
     identifiers: tuple[str, ...],
     states: tuple[Path, ...],
     only: str | None,
     layout: Layout,
     save: Path | None,
+    wait: float,
 ) -> None:
     """Print the citers of a DOI, DOI URL or arXiv id, as a line of an export.
 
@@ -120,7 +100,7 @@ def lookup(
     """
     from citecore.ref import Ref
     from sinks.lookup import CitedWork
-    from sinks.view import View, locate
+    from sinks.readiness import view_to_look_up
 
     texts = filter(str.strip, sys.stdin) if identifiers == ("-",) else identifiers
     refs = [Ref.parse(text) for text in texts]
@@ -131,7 +111,7 @@ def lookup(
             if owner.normalised != ref.normalised:
                 raise SettingsError(f"{owner.id} and {ref.id} would be saved under one name")
         save.mkdir(parents=True, exist_ok=True)
-    with View(locate(states, partial=True)) as view:
+    with view_to_look_up(states, refs, wait) as view:
         for ref in refs:
             line = CitedWork(view, ref, only).line(layout)
             if save:

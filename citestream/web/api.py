@@ -17,11 +17,13 @@ from citecore.registry import Reason
 from citecore.state import with_slots
 from citestream.web.survey import Survey
 from sinks.changes import Change, encode_changes
+from sinks.locate import locate
 from sinks.lookup import CitedWork, cited_dois_starting
 from sinks.tail import latest_seq, read_changes
-from sinks.view import View, locate
+from sinks.view import View
 
 Limit = Annotated[int, Query(ge=1, le=1000)]
+Caveats = Annotated[list[str], Field(description="Why this may be old or short, if it may.")]
 
 
 class Match(BaseModel):
@@ -46,6 +48,7 @@ class Citers(BaseModel):
     counts: dict[Provenance, int] | None = Field(description="Of all citers. First page only.")
     cited_by: list[Citer]
     next: str | None = Field(description="The `after` of the next page; null on the last.")
+    caveats: Caveats = []
 
 
 class MostCited(BaseModel):
@@ -61,6 +64,7 @@ class Totals(BaseModel):
     citations: dict[str, dict[Provenance, int]] = Field(description="By output.")
     reasons: dict[str, int] = Field(description="Failed works by reason.")
     most_cited: list[MostCited]
+    caveats: Caveats = []
 
 
 class Changes(BaseModel):
@@ -72,7 +76,7 @@ def routes(states: Sequence[Path], survey: Survey) -> APIRouter:
     router = APIRouter()
 
     def view() -> View:
-        return View(locate(states, partial=True))
+        return View(locate(states))
 
     @router.get("/citers", response_model_exclude_defaults=True)
     def citers(
@@ -95,6 +99,7 @@ def routes(states: Sequence[Path], survey: Survey) -> APIRouter:
                 counts=None if after else CitedWork(opened, ref).counts(),
                 cited_by=page[:limit],
                 next=page[limit - 1].doi if len(page) > limit else None,
+                caveats=opened.caveats(),
             )
 
     @router.get("/search")
@@ -105,9 +110,12 @@ def routes(states: Sequence[Path], survey: Survey) -> APIRouter:
         with view() as opened:
             return cited_dois_starting(opened, dois.strip_label(q.strip()), limit)
 
-    @router.get("/overview", responses={503: {"description": "The first count is still running."}})
+    @router.get("/overview", responses={503: {"description": "Still counting, or catching up."}})
     def overview() -> Totals:
         """Totals, reasons for failure and the most cited works."""
+        with view() as opened:
+            opened.partitions.require()
+            caveats = opened.caveats()
         if not survey.latest:
             raise HTTPException(503, "still counting", {"Retry-After": "2"})
         counted, counts, found = survey.latest
@@ -123,6 +131,7 @@ def routes(states: Sequence[Path], survey: Survey) -> APIRouter:
                 else MostCited(kind="doi", id=doi, citation_count=count)
                 for count, doi, group in found.most_cited
             ],
+            caveats=caveats,
         )
 
     @router.get("/changes")
@@ -145,7 +154,15 @@ def routes(states: Sequence[Path], survey: Survey) -> APIRouter:
             read = list(islice(chain.from_iterable(read_changes(state, positions[number])), limit))
             positions[number] = read[-1].seq if read else positions[number]
             found += read
+        if len(feeds) > 1:
+            found = _once_each(found)
         lines = encode_changes(sorted(found, key=lambda change: change.time)).splitlines()
         return Changes(changes=list(map(orjson.loads, lines)), next=",".join(map(str, positions)))
 
     return router
+
+
+def _once_each(changes: list[Change]) -> list[Change]:
+    """Without what a sink has only repeated of another's changes."""
+    numbered = {(change.stream, change.number): change for change in changes if change.number}
+    return [*(change for change in changes if not change.stream), *numbered.values()]

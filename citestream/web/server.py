@@ -3,6 +3,7 @@
 import logging
 import socket
 from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from citecore.health import Health
 from citestream import __version__
 from citestream.web.api import routes
 from citestream.web.survey import Survey
-from sinks.view import locate
+from sinks.locate import locate
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +31,7 @@ _HEADERS = {
 
 
 def serve(states: Sequence[Path], host: str, port: int) -> None:
-    locate(states, partial=True)
+    locate(states)
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family)
@@ -52,7 +53,10 @@ def _app(states: Sequence[Path], survey: Survey) -> FastAPI:
 
     def probe(request: Request) -> Response:
         health.beat()
-        health.ready = bool(locate(states, partial=True).paths)
+        health.ready = False
+        with suppress(StateError):  # a sink's disk may have been replaced
+            locate(states).require()
+            health.ready = True
         status, content_type, body = health.answer(request.url.path)
         return Response(body, status, media_type=content_type)
 

@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Self
 
 from citecore.clock import Clock
-from citecore.errors import CitestreamError
+from citecore.errors import CitestreamError, IncompleteError
 from citecore.workers import Pool
 from sinks.export import export
+from sinks.locate import locate
 from sinks.outputs import Outputs
 from sinks.overview import Overview
 from sinks.store import Counts
-from sinks.view import View, locate
+from sinks.view import View
 
 log = logging.getLogger(__name__)
 
@@ -43,17 +44,13 @@ class Survey:
         while not self._clock.stopped:
             started = time.monotonic()
             try:
-                partitions = locate(self._states, partial=True)
-                with View(partitions) as view:
-                    counts = view.counts()
-                    version = view.version()
-                if version != counted:
-                    self.latest = (
-                        self._clock.iso(),
-                        counts,
-                        export(partitions, Outputs(), self._pool),
-                    )
-                    counted = version
+                with View(locate(self._states)) as view:
+                    if (version := view.version()) != counted:
+                        moment = self._clock.iso()
+                        found = export(view, Outputs(), self._pool)
+                        self.latest, counted = (moment, view.counts(), found), version
+            except IncompleteError as error:
+                log.debug("Not counting: %s", error)
             except (CitestreamError, OSError) as error:
                 if not self._clock.stopped:
                     log.warning("Could not count the citations: %s", error)

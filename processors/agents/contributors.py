@@ -7,22 +7,20 @@ from citecore import doi as dois
 from citecore.health import Health
 from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
-from citecore.tables import Table
 from processors.agents import works_topic
 from processors.agents.intake import Message
 from processors.agents.processor import Processor
+from processors.agents.tenure import Tenure
 from processors.contributors.settings import OrcidSettings
 from processors.contributors.stage import OrcidChain, authorship, update
 
 
 def run(kafka: Kafka, state: Path, health: Health, settings: OrcidSettings) -> None:
     # One message at a time: a rebalance waits for the batch, and ORCID answers slowly.
-    with (
-        Processor("contributors", Topics(kafka), state, health, batch_bytes=0) as processor,
-        OrcidChain(settings, state) as chain,
-    ):
+    processor = Processor("contributors", Topics(kafka), state, health, batch_bytes=0)
+    with OrcidChain(settings, state) as chain:
 
-        def stage(partition: int, messages: Sequence[Message], table: Table) -> None:
+        def stage(tenure: Tenure, messages: Sequence[Message]) -> None:
             # Bad and misplaced records are the extractor's to report and to pass on.
             records = (
                 item[1]
@@ -30,9 +28,9 @@ def run(kafka: Kafka, state: Path, health: Health, settings: OrcidSettings) -> N
                 if not works_topic.holds_answers(message)
                 for item in works_topic.records_in(message)
                 if isinstance(item, tuple)
-                and dois.partition(item[1].doi, processor.topics.partitions) == partition
+                and dois.partition(item[1].doi, processor.topics.partitions) == tenure.partition
             )
             batch = list(filter(None, map(authorship, records)))
-            processor.outbox.registry(update(table, batch, chain))
+            tenure.outbox.registry(update(tenure.table, batch, chain))
 
         processor.run(stage)

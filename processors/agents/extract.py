@@ -14,35 +14,34 @@ from citecore.kafka.outbox import Outbox
 from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
 from citecore.records import Record, one_line
-from citecore.tables import Table
 from processors import citing, extract
 from processors.agents import works_topic
 from processors.agents.intake import Message
 from processors.agents.processor import Processor
+from processors.agents.tenure import Tenure
 
 _answers: Reader[Answer] = Reader(Answer)
 
 
 def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> None:
-    processor = Processor("extract", Topics(kafka), state, health)
-    outbox = processor.outbox
+    topics = Topics(kafka)
 
-    def own_records(partition: int, message: Message) -> Iterator[tuple[str, Record] | DeadLetter]:
+    def own_records(tenure: Tenure, message: Message) -> Iterator[tuple[str, Record] | DeadLetter]:
         """Pass on to its own partition each record that another client has put in this one."""
         schemas: Counter[str] = Counter()
         for item in works_topic.records_in(message):
             if isinstance(item, tuple):
                 record = item[1]
-                if (home := dois.partition(record.doi, processor.topics.partitions)) != partition:
-                    outbox.records(home, one_line(bytes(record.raw)))
+                if (home := dois.partition(record.doi, topics.partitions)) != tenure.partition:
+                    tenure.outbox.records(home, one_line(bytes(record.raw)))
                     continue
                 schemas[record.schema] += 1
             yield item
         for schema, count in schemas.items():
             metrics.RECORDS.labels(schema).inc(count)
 
-    def stage(partition: int, messages: Sequence[Message], table: Table) -> None:
-        changes = extract.Changes()
+    def stage(tenure: Tenure, messages: Sequence[Message]) -> None:
+        table, outbox, changes = tenure.table, tenure.outbox, extract.Changes()
         for message in messages:
             if works_topic.holds_answers(message):
                 answers, dead_letters = _answers.lines(
@@ -50,7 +49,7 @@ def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> No
                 )
                 extract.hear(table, answers, changes)
             else:
-                batch = citing.extract(own_records(partition, message), repair)
+                batch = citing.extract(own_records(tenure, message), repair)
                 extract.update(table, batch.works, changes)
                 changes.registrations += batch.registrations
                 dead_letters = batch.dead_letters
@@ -59,16 +58,17 @@ def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> No
         outbox.questions(changes.questions)
         outbox.citations([*changes.first, *changes.revised])
 
-    with processor:
-        _agree_on_repair(processor.topics, outbox, repair)
-        processor.run(stage)
+    processor = Processor("extract", topics, state, health)
+    _agree_on_repair(topics, repair)
+    processor.run(stage)
 
 
-def _agree_on_repair(topics: Topics, outbox: Outbox, repair: bool) -> None:
+def _agree_on_repair(topics: Topics, repair: bool) -> None:
     """Output would depend on which extractor had a work, so the first one decides for all."""
     ours = b"true" if repair else b"false"
     agreed = topics.read_table("control").get(control.REPAIR.encode())
     if agreed is None:
+        outbox = Outbox(topics)
         outbox.control(control.REPAIR, ours)
         outbox.flush()
     elif agreed != ours:

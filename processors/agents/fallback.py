@@ -8,21 +8,22 @@ rebuilt from the topic if it is lost. Verdicts go to the registry topic, and com
 import asyncio
 import logging
 from collections.abc import Iterable, Iterator
-from contextlib import closing
+from contextlib import suppress
 from itertools import groupby, islice
 from pathlib import Path
-
-from confluent_kafka import TopicPartition
 
 from citecore.clock import Clock
 from citecore.errors import BrokerError
 from citecore.kafka import control
-from citecore.kafka.clients import consumer
-from citecore.kafka.topics import Offsets
+from citecore.kafka.layout import Offsets
+from citecore.kafka.outbox import Outbox
+from citecore.kafka.parts import whole_value
+from citecore.kafka.reading import read_pages
 from citecore.registry import REGISTRY_OF_ROW
 from citecore.rocks import Database
 from citecore.settings import HttpFallback
 from processors.agents.processor import Processor
+from processors.agents.tenure import Tenure
 from processors.resolver import Resolver, is_due
 
 log = logging.getLogger(__name__)
@@ -34,7 +35,7 @@ _MOST_NEW_DOIS = 100_000
 _OFFSET = b"offset"
 
 
-class _RebalancedError(Exception):
+class _TenureEndedError(Exception):
     """The partition may be another processor's by now."""
 
 
@@ -45,22 +46,20 @@ class Fallback:
         self._processor, self._topics = processor, processor.topics
         self._folder, self._settings, self._rest_seconds = state / "cited", settings, rest_seconds
         self._clock = Clock()
-        self._assignment: tuple[int, set[int]] | None = None
-        self._next_full_round: dict[int, float] = {}
-        self._resolved: dict[int, int] = {}
+        self._control = Outbox(self._topics)
+        self._next_full_round: dict[Tenure, float] = {}
+        self._resolved: dict[Tenure, int] = {}
 
     async def run(self) -> None:
         try:
             while True:
-                try:
-                    ends = await self._rest()
-                    if (assignment := self._processor.assignment()) != self._assignment:
-                        self._assignment, self._next_full_round = assignment, {}
-                    with Resolver(self._settings, self._clock) as resolver:
-                        for partition in sorted(assignment[1]) if assignment else ():
-                            await self._round(partition, ends["citations", partition], resolver)
-                except _RebalancedError:
-                    continue
+                ends, held = await self._rest(), list(self._processor.tenures.held.values())
+                self._next_full_round = {t: self._next_full_round.get(t, 0) for t in held}
+                self._resolved = {t: self._resolved.get(t, -1) for t in held}
+                with Resolver(self._settings, self._clock) as resolver:
+                    for tenure in held:
+                        with suppress(_TenureEndedError):
+                            await self._round(tenure, ends["citations", tenure.partition], resolver)
         finally:
             self._clock.stop()
 
@@ -86,53 +85,48 @@ class Fallback:
             return ends
         return None
 
-    async def _round(self, partition: int, end: int, resolver: Resolver) -> None:
-        is_full = self._clock.monotonic() >= self._next_full_round.get(partition, 0)
-        if not is_full and self._resolved.get(partition) == end:
+    async def _round(self, tenure: Tenure, end: int, resolver: Resolver) -> None:
+        is_full = self._clock.monotonic() >= self._next_full_round[tenure]
+        if not is_full and self._resolved[tenure] == end:
             return
         self._folder.mkdir(exist_ok=True)
-        with Database(self._folder / str(partition), ["citations"]) as cited:
-            new = await self._catch_up(partition, end, cited)
+        with Database(self._folder / str(tenure.partition), ["citations"]) as cited:
+            new = await self._catch_up(tenure, end, cited)
             is_full = is_full or len(new) > _MOST_NEW_DOIS
             asked = self._all_cited(cited) if is_full else iter(sorted(new))
             while batch := list(islice(asked, _DOIS_AT_ONCE)):
-                rows, now = self._rows(partition, batch), self._clock.now()
+                rows, now = self._rows(tenure, batch), self._clock.now()
                 pairs = zip(batch, rows, strict=True)
                 due = [doi for doi, row in pairs if is_due(doi, row, self._settings, now)]
                 # This partition sees too few prefixes to call one unknown, so each is asked about.
-                self._processor.outbox.registry(await asyncio.to_thread(resolver.check, due, ()))
-                self._processor.outbox.flush()
+                verdicts = await asyncio.to_thread(resolver.check, due, ())
+                self._require(tenure)
+                tenure.outbox.registry(verdicts)
+                self._processor.commit([tenure])
+        self._require(tenure)
         if is_full:
-            self._next_full_round[partition] = self._clock.monotonic() + _RETRY_SECONDS
-        self._resolved[partition] = end
-        self._processor.outbox.control(f"{control.RESOLVED}{partition}", b"%d" % end)
-        self._processor.outbox.flush()
+            self._next_full_round[tenure] = self._clock.monotonic() + _RETRY_SECONDS
+        self._resolved[tenure] = end
+        self._control.control(f"{control.RESOLVED}{tenure.partition}", b"%d" % end)
+        self._control.flush()
 
-    async def _catch_up(self, partition: int, end: int, cited: Database) -> set[str]:
+    async def _catch_up(self, tenure: Tenure, end: int, cited: Database) -> set[str]:
         """Read citations up to `end`. Returns the unregistered DOIs among them, up to a limit."""
-        table, new = cited.table("citations"), set[str]()
-        offset = int(cited.meta.get(_OFFSET) or 0)
-        if offset >= end:
-            return new
-        with closing(consumer(self._topics.kafka, "reader")) as reader:
-            reader.assign([TopicPartition(self._topics.kafka.name("citations"), partition, offset)])
-            while offset < end:
-                messages = await asyncio.to_thread(reader.consume, 10_000, 0.1)
-                added = {}
-                for message in messages:
-                    if not message.error():
-                        offset = min((message.offset() or 0) + 1, end)
-                        if (message.offset() or 0) < end and (key := message.key()):
-                            added[key] = not (message.value() or b"").endswith(b'"entry":null}')
-                targets = [key.partition(b"\t")[0].decode(errors="replace") for key in added]
-                for key, doi, row in zip(
-                    added, targets, self._rows(partition, targets), strict=True
-                ):
-                    if row not in REGISTRY_OF_ROW:
-                        table.changes[key] = b"" if added[key] else None
-                        if len(new) <= _MOST_NEW_DOIS:
-                            new.add(doi)
-                cited.meta.put(_OFFSET, b"%d" % offset)
+        table, new, kafka = cited.table("citations"), set[str](), self._topics.kafka
+        start = int(cited.meta.get(_OFFSET) or 0)
+        pages = read_pages(kafka, "citations", tenure.partition, start, end)
+        while (page := await asyncio.to_thread(next, pages, None)) is not None:
+            events = {
+                m.key() or b"": whole_value(kafka, m.value() or b"", m.headers()) for m in page
+            }
+            targets = [key.partition(b"\t")[0].decode(errors="replace") for key in events]
+            for key, doi, row in zip(events, targets, self._rows(tenure, targets), strict=True):
+                if key and row not in REGISTRY_OF_ROW:
+                    table.changes[key] = None if events[key].endswith(b'"entry":null}') else b""
+                    if len(new) <= _MOST_NEW_DOIS:
+                        new.add(doi)
+            if page:
+                cited.meta.put(_OFFSET, b"%d" % ((page[-1].offset() or 0) + 1))
                 cited.commit(sync=False)
         still_cited = cited.prefixes_in_use("citations", (f"{doi}\t".encode() for doi in new))
         return new if len(new) > _MOST_NEW_DOIS else {key[:-1].decode() for key in still_cited}
@@ -141,7 +135,10 @@ class Fallback:
         targets = (key.partition(b"\t")[0] for key, _ in cited.scan("citations"))
         return (doi.decode(errors="replace") for doi, _ in groupby(targets))
 
-    def _rows(self, partition: int, asked: Iterable[str]) -> list[bytes | None]:
-        if self._processor.assignment() != self._assignment:
-            raise _RebalancedError
-        return self._processor.table(partition).get_many([doi.encode() for doi in asked])
+    def _rows(self, tenure: Tenure, asked: Iterable[str]) -> list[bytes | None]:
+        self._require(tenure)
+        return tenure.table.get_many([doi.encode() for doi in asked])
+
+    def _require(self, tenure: Tenure) -> None:
+        if self._processor.tenures.held.get(tenure.partition) is not tenure:
+            raise _TenureEndedError

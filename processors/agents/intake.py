@@ -1,16 +1,11 @@
-"""Seeing every message of a partition once and in order, whatever Faust hands over.
+"""What a processor takes in: stretches of a partition, which show any message that went missing.
 
-Around a rebalance Faust empties its queues, and a race there can drop messages that it has already
-fetched. So we keep the next offset ourselves, and read what was skipped straight from the broker.
+Offsets alone cannot show that, since transactions leave gaps between them. So whatever is fetched
+travels with the offsets that it starts and ends at, and the next stretch must start at that end.
 """
 
-import logging
-from collections.abc import Iterable
-from typing import Any, NamedTuple
-
-from citecore.kafka.topics import INPUTS, Offsets, Topics
-
-log = logging.getLogger(__name__)
+from dataclasses import dataclass
+from typing import NamedTuple
 
 
 class Message(NamedTuple):
@@ -20,47 +15,49 @@ class Message(NamedTuple):
     value: bytes
     kind: str | None
     """Its `citestream` header."""
+    is_pointer: bool = False
+    """Its value is on the parts topic, and has not been fetched yet."""
 
     @property
     def position(self) -> str:
         return f"partition {self.partition}, offset {self.offset}"
 
 
-def message(topic: str, partition: int, offset: int, value: bytes | None, headers: Any) -> Message:
-    kind = dict(headers or ()).get("citestream")
-    return Message(topic, partition, offset, value or b"", kind and kind.decode(errors="replace"))
+@dataclass(eq=False)
+class Cursor:
+    """A request to fetch a partition from `offset` on. The consumer moves it forward."""
+
+    topic: str
+    partition: int
+    offset: int
+
+
+class Stretch(NamedTuple):
+    """All committed messages with `start <= offset < end`. There may be none."""
+
+    cursor: Cursor
+    start: int
+    end: int
+    messages: list[Message]
+    unfetched: int
+    """How many offsets the partition has after `end`."""
 
 
 class Intake:
-    """Holds for one generation of a stage's consumer group."""
+    """Lets through each message of one partition of one topic once, and in order."""
 
-    def __init__(self, topics: Topics, stage: str) -> None:
-        self._topics = topics
-        self._short = {topics.kafka.name(name): name for name in INPUTS[stage]}
-        committed = topics.committed(stage, *INPUTS[stage])
-        self._next: Offsets = {place: max(offset, 0) for place, offset in committed.items()}
+    def __init__(self, topic: str, partition: int, offset: int) -> None:
+        self.cursor, self._next = Cursor(topic, partition, offset), offset
 
-    def next_offset(self, topic: str, partition: int) -> int:
-        return self._next[self._short[topic], partition]
+    def admits(self, stretch: Stretch) -> bool:
+        """Whether `stretch` is the next one. If one was dropped, a new `cursor` asks for it again.
 
-    def in_order(self, messages: Iterable[Message]) -> list[Message]:
-        """`messages` without those seen before, and with those missing before each."""
-        complete = []
-        for new in messages:
-            if new.offset >= self.next_offset(new.topic, new.partition):
-                complete += [*self.up_to(new.topic, new.partition, new.offset), new]
-                self._next[self._short[new.topic], new.partition] = new.offset + 1
-        return complete
-
-    def up_to(self, topic: str, partition: int, end: int) -> list[Message]:
-        """The unseen messages before the offset `end`."""
-        name, start = self._short[topic], self.next_offset(topic, partition)
-        if start >= end:
-            return []
-        log.debug("Reading %s, partition %d, offsets %d to %d", topic, partition, start, end - 1)
-        missing = [
-            message(topic, partition, found.offset() or 0, found.value(), found.headers())
-            for found in self._topics.read(name, partition, start, end)
-        ]
-        self._next[name, partition] = end
-        return missing
+        Faust empties its queues around a rebalance, also of what it has already fetched.
+        """
+        if stretch.cursor is not self.cursor:
+            return False
+        if stretch.start != self._next:
+            self.cursor = Cursor(self.cursor.topic, self.cursor.partition, self._next)
+            return False
+        self._next = stretch.end
+        return True

@@ -1,23 +1,17 @@
-"""A Faust application around one stage and its changelog-backed table.
+"""A Faust application around one stage.
 
-Faust assigns partitions, consumes, and recovers the table. A batch is committed in this order:
-
-1. Its events are on their topics.
-2. The table's changes are on the changelog topic.
-3. They are in the local table, with the changelog's offset.
-4. The input's offset is committed.
-
-A crash between any two repeats the batch, and every effect of a batch is idempotent.
+Faust keeps the consumer group, and hands what it fetches to an agent. The agent gives each
+partition's messages to the stage, and commits what comes of them as `tenure.py` describes.
 """
 
 import asyncio
 import logging
 import signal
-import time
-from collections import defaultdict
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import closing
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import faust
 from aiokafka.errors import KafkaError
@@ -26,76 +20,81 @@ from faust.types import TP, StreamT
 from citecore import metrics
 from citecore.errors import BrokerError
 from citecore.health import Health
-from citecore.kafka.clients import Sender
-from citecore.kafka.outbox import Outbox
-from citecore.kafka.topics import INPUTS, Topics
+from citecore.kafka.layout import INPUTS
+from citecore.kafka.parts import fetch_parts
+from citecore.kafka.provisioning import partitions_changed
+from citecore.kafka.topics import Topics
 from citecore.state import StateWriter
-from citecore.tables import Table
+from processors.agents import faust_driver
 from processors.agents.credentials import credentials
-from processors.agents.intake import Intake, Message, message
-from processors.agents.table_store import BatchStore
+from processors.agents.intake import Message, Stretch
+from processors.agents.tenure import Tenure
+from processors.agents.tenures import Tenures
 
 log = logging.getLogger(__name__)
 
-_QUEUED_MESSAGES = 128
-_STALLED_SECONDS = 2
+_QUEUED_STRETCHES = 16
 _NEVER = 1e9
 
-Stage = Callable[[int, Sequence[Message], Table], None]
-"""Takes messages of one partition, in order. It changes the table and fills `Processor.outbox`."""
+Stage = Callable[[Tenure, Sequence[Message]], None]
+"""Takes messages of one partition, in order. It changes the tenure's table and fills its outbox."""
+Job = Callable[[], Awaitable[None]]
 
 
 class Processor:
     def __init__(
         self, name: str, topics: Topics, state: Path, health: Health, batch_bytes: int = 8 << 20
     ) -> None:
+        """Claim `state`. A batch holds about `batch_bytes` of messages, and at least one."""
+        self.topics, self._name, self._state, self._health = topics, name, state, health
         self._batch_bytes = batch_bytes
-        self.topics, self.outbox = topics, Outbox(topics)
-        self._name, self._state, self._health = name, state, health
-        self._changelog = Sender(topics.kafka, track_offsets=True)
-        self._changelog_topic = topics.kafka.name(f"{name}-changelog")
+        self.tenures = Tenures(topics, name, state, self._report_offsets)
         self._failure: BaseException | None = None
         self._stopping = asyncio.Event()
-        self._intakes: dict[int, Intake] = {}
-        self._last_batch = time.monotonic()
+        self._reported: dict[int, dict[str, int]] = {}
+        self._unfetched: dict[tuple[str, int], int] = {}
+        self._committers = ThreadPoolExecutor(16)
         self._writer = StateWriter(state, name, topics=topics.identity())
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._writer.close()
-
-    def run(self, stage: Stage, background: Callable[[], Awaitable[None]] | None = None) -> None:
+    def run(self, stage: Stage, background: Job | None = None) -> None:
         """Process until SIGTERM or SIGINT. Any failure ends the process: nothing is skipped."""
-        asyncio.run(self._serve(stage, background))
+        with closing(self._writer), self._committers:
+            asyncio.run(self._serve(stage, background))
         if self._failure:
             raise self._failure
 
-    def assignment(self) -> tuple[int, set[int]] | None:
-        """The group's generation and our partitions; None while tables cannot be read."""
-        app = self._app
-        if app.rebalancing or self._stopping.is_set() or not app.tables.actives_ready:
-            return None
-        return app.consumer_generation_id, {tp.partition for tp in app.assignor.assigned_actives()}
+    def commit(self, tenures: Sequence[Tenure]) -> None:
+        """Commit side by side. A tenure that fails is ended, and its batch will come again."""
+        outcomes = [self._committers.submit(tenure.commit) for tenure in tenures]
+        wait(outcomes)
+        for tenure, outcome in zip(tenures, outcomes, strict=True):
+            try:
+                outcome.result()
+                self.tenures.succeeded(tenure.partition)
+            except BrokerError as error:
+                self.tenures.failed(tenure.partition, error)
 
-    def table(self, partition: int) -> Table:
-        return self._store.partition_table(partition)
-
-    async def _serve(self, stage: Stage, background: Callable[[], Awaitable[None]] | None) -> None:
-        app = self._app = self._build_app(stage)
+    async def _serve(self, stage: Stage, background: Job | None) -> None:
+        loop, app = asyncio.get_running_loop(), self._build_app(stage)
+        self._consumer = faust_driver.install(
+            app, lambda e: loop.call_soon_threadsafe(self._fail, e)
+        )
         for number in (signal.SIGTERM, signal.SIGINT):
-            asyncio.get_running_loop().add_signal_handler(number, self._stopping.set)
-        jobs = [app.start, lambda: self._watch(stage), *([background] if background else [])]
+            loop.add_signal_handler(number, self._stopping.set)
+        jobs = [app.start, lambda: self._watch(app), *([background] if background else [])]
         tasks = [asyncio.create_task(self._guarded(job)) for job in jobs]
         await self._stopping.wait()
         self._health.ready = False
         for task in tasks[1:]:
             task.cancel()
         try:
-            await asyncio.wait_for(app.stop(), timeout=20)
+            await asyncio.wait_for(self._leave(app), timeout=20)
         except TimeoutError:
             log.warning("The broker did not take our leave; the group will notice by itself")
+
+    async def _leave(self, app: faust.App) -> None:
+        await self._report_offsets(*self._unreported())
+        await asyncio.gather(self.tenures.close(), app.stop())
 
     def _build_app(self, stage: Stage) -> faust.App:
         kafka = self.topics.kafka
@@ -104,14 +103,15 @@ class Processor:
             broker=[f"kafka://{address.strip()}" for address in kafka.broker.split(",")],
             broker_credentials=credentials(kafka.properties),
             broker_session_timeout=kafka.session_seconds,
-            broker_request_timeout=max(90, kafka.session_seconds),
+            broker_rebalance_timeout=kafka.rebalance_seconds,
+            broker_request_timeout=max(kafka.rebalance_seconds, kafka.session_seconds) + 30,
+            consumer_metadata_max_age_ms=int(kafka.metadata_seconds * 1000),
             broker_heartbeat_interval=min(kafka.session_seconds / 4, 1),
             broker_commit_livelock_soft_timeout=_NEVER,  # we commit, so Faust sees no commits
             stream_processing_timeout=_NEVER,
-            stream_buffer_maxsize=_QUEUED_MESSAGES,
+            stream_buffer_maxsize=_QUEUED_STRETCHES,
             stream_recovery_delay=0,
             datadir=self._state,
-            store="rocksdb://",
             table_standby_replicas=0,
             topic_partitions=self.topics.partitions,
             topic_allow_declare=False,
@@ -121,10 +121,6 @@ class Processor:
             web_enabled=False,
             worker_redirect_stdouts=False,
         )
-        changelog = app.topic(self._changelog_topic, acks=False, allow_empty=True)
-        table: Any = app.Table(self._name, changelog_topic=changelog)
-        table._data = self._store = BatchStore("rocksdb://", app, table, table_name=self._name)
-        self._store.on_failure = self._fail
         # Without acks: Faust would also acknowledge a message that it drops in a rebalance.
         inputs = app.topic(*map(kafka.name, INPUTS[self._name]), acks=False, allow_empty=True)
 
@@ -132,98 +128,125 @@ class Processor:
             await self._guarded(lambda: self._consume(stream, stage))
             await asyncio.Future()  # Faust would restart an agent that ends, after the lost batch
 
+        async def on_assigned(_: Any, places: set[TP], **__: Any) -> None:
+            await self._guarded(lambda: self._assign(app.consumer_generation_id, places))
+
         app.agent(inputs, name=self._name, concurrency=1)(agent)
+        app.on_partitions_assigned.connect(on_assigned)  # type: ignore[arg-type]
         return app
 
-    @property
-    def _intake(self) -> Intake:
-        generation = self._app.consumer_generation_id
-        if generation not in self._intakes:
-            self._intakes = {generation: Intake(self.topics, self._name)}
-        return self._intakes[generation]
+    async def _assign(self, generation: int, places: set[TP]) -> None:
+        for topic in {place.topic for place in places}:
+            if (count := self._consumer.topic_partitions(topic) or 0) > self.topics.partitions:
+                raise partitions_changed(topic, count, self.topics.partitions)
+        if not self._stopping.is_set():
+            self.tenures.assign(generation, (place.partition for place in places))
 
-    async def _consume(self, stream: StreamT[Any], stage: Stage) -> None:
+    async def _consume(self, stream: Any, stage: Stage) -> None:
         async for event in stream.events():
-            if self._stopping.is_set():
-                return
-            batch = self._intake.in_order(self._with_queued(event.message, stream))
-            await self._commit(batch, {TP(m.topic, m.partition) for m in batch}, stage)
+            stretches, queue = [event.message.value], stream.channel.queue
+            while not queue.empty():
+                stretches.append(queue.get_nowait().message.value)
+            for batch in _batches(self._admitted(stretches), self._batch_bytes):
+                if self._stopping.is_set():
+                    return
+                self._process(batch, stage)
+                await self._report_offsets(*self._unreported())
 
-    def _with_queued(self, first: Any, stream: Any) -> list[Message]:
-        taken, queue = [first], stream.channel.queue
-        size = len(first.value or b"")
-        while size < self._batch_bytes and not queue.empty():
-            taken.append(queue.get_nowait().message)
-            size += len(taken[-1].value or b"")
-        current = (m for m in taken if m.generation_id == self._app.consumer_generation_id)
-        return [message(m.topic, m.partition, m.offset, m.value, m.headers) for m in current]
+    def _admitted(self, stretches: Iterable[Stretch]) -> list[tuple[Tenure, Stretch]]:
+        """Those that go on where their partition has got to, each with the partition's tenure."""
+        admitted = []
+        for stretch in stretches:
+            cursor = stretch.cursor
+            tenure = self.tenures.held.get(cursor.partition)
+            if tenure and tenure.intakes[cursor.topic].admits(stretch):
+                admitted.append((tenure, stretch))
+                self._unfetched[cursor.topic, cursor.partition] = stretch.unfetched
+        return admitted
 
-    async def _commit(self, batch: Sequence[Message], places: set[TP], stage: Stage) -> None:
-        # No await before the last step, so that no rebalance can come between the others.
-        self._process(batch, stage)
-        self._last_batch = time.monotonic()
-        if offsets := {place: self._intake.next_offset(*place) for place in places}:
-            await self._app.consumer._commit(offsets)  # type: ignore[attr-defined]
+    def _process(self, batch: Sequence[tuple[Tenure, Stretch]], stage: Stage) -> None:
+        by_tenure: dict[Tenure, list[Message]] = {}
+        for tenure, stretch in batch:
+            if self.tenures.held.get(tenure.partition) is tenure:
+                by_tenure.setdefault(tenure, []).extend(stretch.messages)
+                tenure.offsets[stretch.cursor.topic] = stretch.end
+        staged = []
+        for tenure, messages in by_tenure.items():
+            try:
+                if messages:
+                    stage(tenure, list(map(self._whole, messages)))
+                    staged.append(tenure)
+            except BrokerError as error:
+                self.tenures.failed(tenure.partition, error)
+        self.commit(staged)
+        self._health.beat()
 
-    def _process(self, batch: Sequence[Message], stage: Stage) -> None:
-        by_partition: dict[int, list[Message]] = defaultdict(list)
-        for taken in batch:
-            by_partition[taken.partition].append(taken)
-        tables = {partition: self.table(partition) for partition in by_partition}
-        for partition, messages in by_partition.items():
-            stage(partition, messages, tables[partition])
-        self.outbox.flush()
-        for partition, table in tables.items():
-            for key, value in table.changes.items():
-                self._changelog.send(self._changelog_topic, partition, value, key)
-        self._changelog.flush()
-        for partition, table in tables.items():
-            if table.changes:
-                offset = self._changelog.last_offsets[self._changelog_topic, partition]
-                self._store.write(partition, table.changes, offset)
+    def _whole(self, message: Message) -> Message:
+        if not message.is_pointer:
+            return message
+        value = fetch_parts(self.topics.kafka, message.value)
+        return message._replace(value=value, is_pointer=False)
 
-    async def _watch(self, stage: Stage) -> None:
-        app, announced = self._app, None
-        behind_since = time.monotonic()
+    def _unreported(self) -> list[Tenure]:
+        held = self.tenures.held.values()
+        return [tenure for tenure in held if tenure.offsets != self._reported.get(tenure.partition)]
+
+    async def _report_offsets(self, *tenures: Tenure) -> bool:
+        """Commit their offsets to the group. True if it took them, as only from the owner."""
+        reached = {tenure.partition: dict(tenure.offsets) for tenure in tenures}
+        offsets = {TP(t, n): offset for n, each in reached.items() for t, offset in each.items()}
+        if is_taken := bool(offsets) and await self._consumer.commit_as_member(offsets):
+            self._reported |= reached
+        return is_taken
+
+    async def _watch(self, app: faust.App) -> None:
+        """Take over partitions, tell the consumer what to fetch, and keep the probes current."""
+        announced, tenures = None, self.tenures
         while True:
-            await asyncio.sleep(0.2)
-            self._health.beat()
-            assignment = self.assignment()
-            self._health.ready = assignment is not None
             if app.crashed:
                 raise app.crash_reason or BrokerError("the Kafka consumer has stopped")
-            if assignment and assignment != announced:
-                log.info("%s has partitions %s", self._name, sorted(assignment[1]))
-                announced = assignment
-            ends = self._unread_ends() if assignment else {}
-            if not ends:
-                behind_since = time.monotonic()
-            elif time.monotonic() - max(behind_since, self._last_batch) > _STALLED_SECONDS:
-                # The last messages were dropped, and no later one has come to show the gap.
-                place, end = ends.popitem()
-                end = min(end, self._intake.next_offset(*place) + _QUEUED_MESSAGES)
-                await self._commit(self._intake.up_to(*place, end), {place}, stage)
+            tenures.take_missing()
+            intakes = [intake for t in tenures.held.values() for intake in t.intakes.values()]
+            self._consumer.cursors = [intake.cursor for intake in intakes]
+            is_member = app.consumer_generation_id > 0 and not app.rebalancing
+            self._health.ready = is_member and tenures.held.keys() == tenures.assigned
+            self._health.beat()
+            if self._health.ready and announced != (announced := sorted(tenures.held)):
+                log.info("%s has partitions %s", self._name, announced)
+            for name in INPUTS[self._name]:
+                places = ((self.topics.kafka.name(name), number) for number in tenures.held)
+                metrics.LAG.labels(name).set(sum(self._unfetched.get(place, 0) for place in places))
+            await asyncio.sleep(0.2 if self._health.ready else 0.02)
 
-    def _unread_ends(self) -> dict[TP, int]:
-        """The end of each partition that has unread messages. Also reports the lag."""
-        ends, assigned = {}, self._app.consumer.assignment()
-        for name in INPUTS[self._name]:
-            lag = 0
-            for place in (tp for tp in assigned if tp.topic == self.topics.kafka.name(name)):
-                end = self._app.consumer.highwater(place) or 0
-                if (unread := end - self._intake.next_offset(*place)) > 0:
-                    ends[place], lag = end, lag + unread
-            metrics.LAG.labels(name).set(lag)
-        return ends
-
-    async def _guarded(self, job: Callable[[], Awaitable[None]]) -> None:
+    async def _guarded(self, job: Job) -> None:
         try:
             await job()
         except Exception as error:
             self._fail(error)
 
     def _fail(self, error: Exception) -> None:
+        self.tenures.abandon()
         if isinstance(error, KafkaError):
             error = BrokerError(f"Kafka at {self.topics.kafka.broker}: {error!r}")
         self._failure = self._failure or error
         self._stopping.set()
+
+
+def _batches(
+    admitted: Iterable[tuple[Tenure, Stretch]], batch_bytes: int
+) -> Iterator[list[tuple[Tenure, Stretch]]]:
+    """The stretches in lists of about `batch_bytes`. A long stretch is cut between messages."""
+    batch: list[tuple[Tenure, Stretch]] = []
+    size = 0
+    for tenure, stretch in admitted:
+        first = 0
+        for count, message in enumerate(stretch.messages, 1):
+            size += len(message.value)
+            if size > batch_bytes:
+                head = stretch._replace(
+                    messages=stretch.messages[first:count], end=message.offset + 1
+                )
+                yield [*batch, (tenure, head)]
+                batch, size, first = [], 0, count
+        batch.append((tenure, stretch._replace(messages=stretch.messages[first:])))
+    yield batch

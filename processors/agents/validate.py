@@ -9,11 +9,11 @@ from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
 from citecore.registry import register
 from citecore.settings import HttpFallback
-from citecore.tables import Table
 from processors import validate
 from processors.agents.fallback import Fallback
 from processors.agents.intake import Message
 from processors.agents.processor import Processor
+from processors.agents.tenure import Tenure
 
 _Input = Registration | Verdict | Question | Contributors
 _reader: Reader[_Input] = Reader(_Input)
@@ -30,18 +30,18 @@ def run(
     """doi.org is asked only after the flow has been at rest for `http_after` seconds."""
     processor = Processor("validate", Topics(kafka), state, health)
 
-    def stage(partition: int, messages: Sequence[Message], table: Table) -> None:
+    def stage(tenure: Tenure, messages: Sequence[Message]) -> None:
+        table, outbox = tenure.table, tenure.outbox
         events: list[_Input] = []
         for message in messages:
             found, dead_letters = _reader.lines(message.value, message.topic, message.position)
             events += found
-            processor.outbox.dead_letters(dead_letters)
+            outbox.dead_letters(dead_letters)
         # One table serves as both: the index's keys are DOIs, and those of questions are not.
         news = register(table, [e for e in events if isinstance(e, Registration | Verdict)])
-        processor.outbox.answers(validate.announce(table, news))
+        outbox.answers(validate.announce(table, news))
         questions = [event for event in events if isinstance(event, Question)]
-        processor.outbox.answers(validate.ask(table, table, questions))
+        outbox.answers(validate.ask(table, table, questions))
 
-    with processor:
-        fallback = http_fallback and Fallback(processor, state, http_fallback, http_after)
-        processor.run(stage, fallback.run if fallback else None)
+    fallback = http_fallback and Fallback(processor, state, http_fallback, http_after)
+    processor.run(stage, fallback.run if fallback else None)

@@ -7,10 +7,10 @@ import time
 import httpx
 import jsonschema
 import pytest
-from confluent_kafka import Consumer, Producer, TopicPartition
+from confluent_kafka import Producer
 
 from citecore.doi import partition
-from processors.agents.intake import Intake, Message
+from citecore.kafka.reading import read
 from tests.support import corpus
 from tests.support.cli import eventually, run, start
 from tests.support.data import ROOT, read_jsonl, text, work, write_jsonl
@@ -29,10 +29,7 @@ def send(deployment, topic, value, **more):
 
 
 def values(deployment, topic):
-    consumer = Consumer({"bootstrap.servers": deployment.kafka.broker, "group.id": "outsider"})
-    consumer.assign([TopicPartition(deployment.kafka.name(topic), n, 0) for n in range(4)])
-    messages = consumer.consume(sum(deployment.topics.ends(topic).values()), 30)
-    consumer.close()
+    messages = [m for number in range(4) for m in read(deployment.kafka, topic, number, 0)]
     return [json.loads(line) for message in messages for line in message.value().splitlines()]
 
 
@@ -92,15 +89,6 @@ def test_bad_messages_become_dead_letters_and_stall_nothing(deployment, tmp_path
         in run("dead-letters", "resend", tmp_path / "mended", *deployment.flags).stdout
     )
     assert len(citers(deployment.export() / "crossref.jsonl")[A]) == 20
-
-
-def test_messages_that_the_consumer_skips_or_repeats_are_still_seen_once_and_in_order(deployment):
-    for number in range(6):
-        send(deployment, "works", b"%d" % number)
-    intake, topic = Intake(deployment.topics, "extract"), deployment.kafka.name("works")
-    handed_over = [Message(topic, 0, number, b"%d" % number, None) for number in (2, 1, 2, 3)]
-    seen = intake.in_order(handed_over) + intake.up_to(topic, 0, 6)
-    assert [message.value for message in seen] == [b"0", b"1", b"2", b"3", b"4", b"5"]
 
 
 def test_an_event_of_a_newer_format_stops_its_readers_without_being_skipped(deployment):

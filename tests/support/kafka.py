@@ -13,10 +13,11 @@ from contextlib import ExitStack, suppress
 
 import pytest
 
-from citecore.errors import BrokerError
+from citecore.errors import BrokerError, StateError
 from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
-from sinks.view import View, locate, read_offsets
+from sinks.locate import locate
+from sinks.view import View
 from tests.support.cli import eventually, run, start
 from tests.support.data import ROOT, write_jsonl
 from tests.support.loopback import free_port
@@ -185,10 +186,10 @@ class Deployment(ExitStack):
     def _is_stored(self, ends):
         if not (states := self._sink_states()):
             return False
-        with View(locate(states, partial=True)) as view:
-            stored = {n: read_offsets(view.database(n)) for n in view.partitions.paths}
-        wanted = [(topic, n) for topic in ("citations", "registry") for n in range(4)]
-        return all(stored.get(n, {}).get(topic, 0) == ends[topic, n] for topic, n in wanted)
+        with suppress(StateError), View(locate(states)) as view:
+            view.partitions.require()
+            return view.is_at(ends)
+        return False
 
 
 @pytest.fixture

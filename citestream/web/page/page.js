@@ -44,6 +44,11 @@ async function api(route, parameters = {}) {
   return body;
 }
 
+function showCaveats(caveats = []) {
+  $("caveats").textContent = `Note: ${caveats.join("; ")}.`;
+  $("caveats").hidden = !caveats.length;
+}
+
 // One work's citers
 
 function highlighted(text, match) {
@@ -100,6 +105,7 @@ async function showWork(after) {
   try {
     const work = await api("citers", { id, only, after, limit: 25 });
     if (location.hash !== asked) return;
+    showCaveats(work.caveats);
     if (!after) showHeading(work, id, only);
     $("citers").append(...work.cited_by.map(citerView));
     $("work").hidden = false;
@@ -130,7 +136,11 @@ function shareView(name, counts) {
 }
 
 async function showOverview() {
-  const totals = await api("overview");
+  const totals = await api("overview").catch((error) => {
+    showCaveats(error.message === "still counting" ? [] : [error.message]);
+    throw error;
+  });
+  showCaveats(totals.caveats);
   const { crossref, datacite } = totals.registered;
   $("totals").textContent = `Citations by target. The index holds ${number(crossref)} Crossref and ${number(datacite)} DataCite DOIs.`;
   const outputs = Object.entries(OUTPUTS).filter(([output]) => totals.citations[output]);

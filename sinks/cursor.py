@@ -1,0 +1,133 @@
+"""`tail`'s way through one feed or several, with its place kept in a cursor file."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+
+from citecore.clock import Clock
+from citecore.errors import SettingsError, StateError
+from citecore.files import replacing, require_writable
+from citecore.state import is_state, read_manifest, with_slots
+from sinks.changes import Change
+from sinks.feed import feed_id
+from sinks.locate import locate
+from sinks.merge import MergedFeeds, Position, position_now
+from sinks.standing import read_standing
+from sinks.tail import FeedReader, latest_seq
+
+log = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.03
+_CHECK_SECONDS = 2
+
+
+@dataclass
+class Tail:
+    """One state gives its own feed, line for line. Several, or a parent of slots, are merged."""
+
+    states: Sequence[Path]
+    clock: Clock
+    after: int | None = None
+    from_start: bool = False
+    follow: bool = True
+    cursor: Path | None = None
+
+    def changes(self) -> Iterator[list[Change]]:
+        """Batches of changes. The cursor moves past a batch when the next one is asked for."""
+        locate(self.states)
+        start = self._start()
+        if len(self.states) == 1 and is_state(self.states[0]):
+            if isinstance(start, Position):
+                raise SettingsError(f"{self.cursor} is the cursor of several sinks: give them all")
+            return self._of_one(self.states[0], start)
+        return self._of_several(self._position(start))
+
+    def _of_one(self, state: Path, after: int | None) -> Iterator[list[Change]]:
+        reader = FeedReader(state, latest_seq(state) if self._is_from_now(after) else after)
+        self._save(reader.after)
+        for _ in self._rounds():
+            while changes := reader.poll():
+                yield changes
+                self._save(reader.after)
+                if self.clock.stopped:
+                    return
+            if reader.is_replaced():
+                raise StateError(f"{state} has been made anew: start again from an export")
+
+    def _of_several(self, start: Position) -> Iterator[list[Change]]:
+        feeds = MergedFeeds(self.states, start)
+        self._save(start)
+        for _ in self._rounds():
+            while not self.clock.stopped and (changes := feeds.poll()) is not None:
+                yield changes
+                self._save(feeds.position())
+
+    def _rounds(self) -> Iterator[None]:
+        """Once; or, with `follow`, until the clock is stopped. Warns of lacking partitions."""
+        checked, lacking, told = float("-inf"), None, set[int]()
+        while not self.clock.stopped:
+            if self.clock.monotonic() > checked + _CHECK_SECONDS:
+                checked, before, lacking = self.clock.monotonic(), lacking, self._lacking()
+                if lacking != told and before in (None, lacking) and (told := lacking):
+                    log.warning(
+                        "Partitions %s are with none of these sinks, so their changes are not"
+                        " shown: give the --state of every sink",
+                        sorted(lacking),
+                    )
+            yield
+            if not self.follow:
+                return
+            self.clock.sleep(_POLL_SECONDS)
+
+    def _lacking(self) -> set[int]:
+        with suppress(StateError):
+            states = with_slots(self.states)
+            standings = [s for s in map(read_standing, states) if s and s.confirmed]
+            if standings:
+                everything = set(range(read_manifest(states[0])["partitions"]))
+                return everything.difference(*(standing.partitions for standing in standings))
+        return set()
+
+    def _start(self) -> int | Position | None:
+        start: int | Position | None = self.after
+        if self.cursor:
+            require_writable(self.cursor)
+            if self.cursor.exists():
+                try:
+                    start = msgspec.json.decode(self.cursor.read_bytes(), type=int | Position)
+                except ValueError:
+                    raise SettingsError(f"{self.cursor} is not a cursor of `tail`") from None
+        if isinstance(start, int):
+            state, *others = with_slots(self.states)
+            if others:
+                raise SettingsError(
+                    "each sink counts its own `seq`: use a new --cursor, not --after"
+                )
+            if not 0 <= start <= (latest := latest_seq(state)):
+                raise SettingsError(
+                    f"the feed ends at change {latest}, not {start}: is it another state?"
+                )
+        return start
+
+    def _position(self, start: int | Position | None) -> Position:
+        states = with_slots(self.states)
+        names = [feed_id(state) or str(state) for state in states]
+        if isinstance(start, Position):
+            if start.feeds and start.feeds.keys().isdisjoint([*names, *map(str, states)]):
+                raise SettingsError(f"{self.cursor} is the cursor of other feeds than these")
+            return start
+        if start is not None:
+            return Position({names[0]: start})
+        return position_now(states, self.clock.iso()) if self._is_from_now(start) else Position()
+
+    def _is_from_now(self, after: int | None) -> bool:
+        return after is None and self.follow and not self.from_start
+
+    def _save(self, place: int | Position | None) -> None:
+        if self.cursor and place is not None:
+            with replacing(self.cursor) as file:
+                file.write(msgspec.json.encode(place) + b"\n")

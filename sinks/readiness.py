@@ -1,0 +1,65 @@
+"""Opening states for one export or lookup: waiting for the whole, refusing a part, or saying so."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from citecore.errors import IncompleteError
+from citecore.ref import Ref
+from sinks.locate import locate, when_complete
+from sinks.lookup import CitedWork
+from sinks.outputs import Outputs
+from sinks.view import View
+
+log = logging.getLogger(__name__)
+
+
+def view_to_export(states: Sequence[Path], outputs: Outputs, wait: float, *, partial: bool) -> View:
+    """All partitions. Raises `IncompleteError` if after `wait` seconds they are not fit to export.
+
+    With `partial`, whatever is stored will do.
+    """
+    if partial:
+        stored = locate(states, as_stored=True)
+        log.warning("Exporting %d of %d partitions as they are", len(stored.paths), stored.total)
+        return View(replace(stored, is_share=True))
+
+    def check(view: View) -> None:
+        try:
+            view.databases()
+            if view.load() == "partial" and outputs.hold_citations():
+                raise IncompleteError("the index is still in its first load, so the files are kept")
+        except IncompleteError as error:
+            raise IncompleteError(f"{error}. --partial exports what there is") from None
+
+    return _opened(states, check, wait)
+
+
+def view_to_look_up(states: Sequence[Path], refs: Sequence[Ref], wait: float) -> View:
+    """The partitions that these need. Raises `IncompleteError` if one still lacks after `wait`."""
+
+    def check(view: View) -> None:
+        if view.has_contributors:
+            view.databases()  # a citer's authors may be in any
+        for ref in refs:
+            _ = CitedWork(view, ref).reason
+
+    return _opened(states, check, wait)
+
+
+def _opened(states: Sequence[Path], check: Callable[[View], None], wait: float) -> View:
+    """A view that has passed `check`. Its caveats are logged as warnings."""
+
+    def attempt() -> View:
+        view = View(locate(states))
+        try:
+            check(view)
+            for caveat in view.caveats():
+                log.warning("%s", caveat)
+        except BaseException:
+            view.close()
+            raise
+        return view
+
+    return when_complete(attempt, wait)
