@@ -3,7 +3,8 @@
 FROM python:3.11-slim AS build
 COPY . /source
 RUN python -m venv /opt/citestream \
- && /opt/citestream/bin/pip install --no-cache-dir --constraint /source/constraints.txt "/source[redis]"
+ && /opt/citestream/bin/pip install --no-cache-dir --constraint /source/constraints.txt \
+    "/source[analyze,redis]"
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --no-create-home citestream \

@@ -11,9 +11,6 @@ x-environment: &environment
 x-service: &service
   image: citestream
   pull_policy: never
-  build:
-    context: ..
-    dockerfile: deploy/Dockerfile
   environment: *environment
   restart: unless-stopped
   stop_grace_period: 60s
@@ -69,6 +66,10 @@ services:
 
   replay:
     <<: *service
+    # For all services: several builds of one tag at once fail with "image already exists".
+    build:
+      context: ..
+      dockerfile: deploy/Dockerfile
     command: [replay, /input]
     restart: on-failure:3
     volumes: ["${INPUT:-../examples}:/input:ro"]
