@@ -11,7 +11,17 @@ DEFAULT_PARTITIONS = 8
 PIPELINE_SINK_GROUP = "pipeline-sink"
 """Not that of the standing sinks: the sink of `pipeline --broker` needs every partition."""
 _ENVIRONMENT = "CITESTREAM_KAFKA_"
-_JAAS_FIELD = re.compile(r'(username|password)\s*=\s*"((?:[^"\\]|\\.)*)"')
+_JAAS = "sasl.jaas.config"
+_JAAS_OPTION = re.compile(
+    r"""([\w.-]+) \s*=\s*
+        (?: "((?:[^"\\]|\\.)*)"        # in double quotes
+          | '((?:[^'\\]|\\.)*)'        # in single quotes
+          | ([^\s;"']+) (?=[\s;]|\Z)   # bare
+        )""",
+    re.VERBOSE,
+)
+_NOT_FOR_THE_BROKER = re.compile(r"(schema\.registry|basic\.auth)\..*|(key|value)\.(de)?serializer")
+"""Java clients' files also set up a schema registry and serializers. librdkafka refuses those."""
 
 
 @dataclass(frozen=True)
@@ -39,25 +49,52 @@ class Kafka:
 
 
 def read_properties(path: Path | None, environment: Mapping[str, str]) -> dict[str, str]:
-    """A properties file, overlaid with `CITESTREAM_KAFKA_SASL_PASSWORD` and the like."""
-    properties = {}
+    """A properties file, overlaid with `CITESTREAM_KAFKA_SASL_PASSWORD` and the like.
+
+    Either may be written for the Java client. Raises `SettingsError` if the file cannot be read,
+    or if `sasl.jaas.config` is set and no user name and password are.
+    """
+    from_file = _read_file(path) if path else {}
+    from_environment = {
+        variable.removeprefix(_ENVIRONMENT).lower().replace("_", "."): value
+        for variable, value in environment.items()
+        if variable.startswith(_ENVIRONMENT) and variable != f"{_ENVIRONMENT}CONFIG" and value
+    }
+    if _JAAS in from_environment:
+        from_file.pop(_JAAS, None)
+    properties = _for_librdkafka(from_file) | _for_librdkafka(from_environment)
+    if from_file.get(_JAAS) or from_environment.get(_JAAS):
+        for name in ("username", "password"):
+            if not properties.get(f"sasl.{name}"):
+                raise SettingsError(
+                    f"{_JAAS} gives no {name}, and only a login with a user name and password can"
+                    f" be taken from it: mend it, or set sasl.{name}"
+                )
+    return properties
+
+
+def _read_file(path: Path) -> dict[str, str]:
     try:
-        lines = path.read_text("utf-8-sig").replace("\\\n", " ").splitlines() if path else []
+        lines = path.read_text("utf-8-sig").replace("\\\n", " ").splitlines()
     except (OSError, UnicodeError) as error:
         cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8"
         raise SettingsError(f"cannot read {path}: {cause}") from None
+    properties = {}
     for number, line in enumerate(map(str.strip, lines), 1):
         if line and not line.startswith(("#", "!")):
             name, equals, value = line.partition("=")
             if not equals or not re.fullmatch(r"[a-z0-9._]+", name.strip()):
                 raise SettingsError(f"{path}, line {number}: expected name=value")
             properties[name.strip()] = value.strip()
-    for variable, value in environment.items():
-        if variable.startswith(_ENVIRONMENT) and variable != f"{_ENVIRONMENT}CONFIG" and value:
-            properties[variable.removeprefix(_ENVIRONMENT).lower().replace("_", ".")] = value
-    # The Java client's way to give a login, which most hosted brokers hand out.
-    for name, value in _JAAS_FIELD.findall(properties.pop("sasl.jaas.config", "")):
-        properties.setdefault(f"sasl.{name}", re.sub(r"\\(.)", r"\1", value))
+    return properties
+
+
+def _for_librdkafka(given: Mapping[str, str]) -> dict[str, str]:
+    """Respell what is meant for the Java client, as most hosted brokers hand it out."""
+    properties = {name: given[name] for name in given if not _NOT_FOR_THE_BROKER.fullmatch(name)}
+    for name, double, single, bare in _JAAS_OPTION.findall(properties.pop(_JAAS, "")):
+        if name in ("username", "password"):
+            properties.setdefault(f"sasl.{name}", bare or re.sub(r"\\(.)", r"\1", double or single))
     if mechanism := properties.pop("sasl.mechanisms", None):
         properties.setdefault("sasl.mechanism", mechanism)
     return properties
