@@ -11,6 +11,9 @@ from pathlib import Path
 from citecore.errors import InputError
 from producers.streams import Member, Stream, members
 
+_LOST_AND_FOUND = "lost+found"
+"""A file system's own folder at the top of a volume, which only root can read."""
+
 
 class Input:
     """The files behind one name, in a fixed order. Raises `InputError` if there are none."""
@@ -54,13 +57,37 @@ class Input:
 
 
 def _expand(name: str) -> list[Path]:
-    paths = [name] if Path(name).exists() else sorted(glob.glob(name, recursive=True))  # noqa: PTH207
-    if not name or not paths:
-        raise InputError(f"no such file or directory: {name}")
-    files = list(dict.fromkeys(file for path in paths for file in _files_under(Path(path))))
+    try:
+        paths = [Path(name)] if Path(name).exists() else _matches(name)
+        if not name or not paths:
+            raise InputError(f"no such file or directory: {name}")
+        files = list(dict.fromkeys(file for path in paths for file in _files_under(path)))
+    except PermissionError as error:
+        raise InputError(
+            f"cannot read {error.filename}: {error.strerror}. Give user {os.geteuid()} access, or"
+            " name inputs that leave it out"
+        ) from None
     if not files:
         raise InputError(f"{name} holds no record: it has no files")
     return files
+
+
+def _matches(pattern: str) -> list[Path]:
+    """Raises `PermissionError` for a folder that may hold a match, where `glob` says nothing."""
+    parts = Path(pattern).parts
+    for depth, part in enumerate(parts):
+        for folder in _glob(f"{Path(*parts[:depth])}/", pattern):
+            if glob.has_magic(part):
+                os.scandir(folder).close()
+            else:
+                (folder / part).exists()
+    return _glob(pattern, pattern)
+
+
+def _glob(pattern: str, named: str) -> list[Path]:
+    """The sorted matches, without those in `lost+found` unless the user has `named` that."""
+    paths = map(Path, sorted(glob.glob(pattern, recursive=True)))  # noqa: PTH207
+    return [path for path in paths if _LOST_AND_FOUND in named or _LOST_AND_FOUND not in path.parts]
 
 
 def _files_under(path: Path) -> Iterator[Path]:
@@ -70,5 +97,5 @@ def _files_under(path: Path) -> Iterator[Path]:
         yield path
         return
     for child in sorted(path.iterdir()):
-        if not child.name.startswith("."):
+        if not child.name.startswith(".") and child.name != _LOST_AND_FOUND:
             yield from _files_under(child)
