@@ -2,12 +2,13 @@
 
 import logging
 import socket
+from collections import Counter
 from collections.abc import Awaitable, Callable, Sequence
 from importlib.resources import files
 from pathlib import Path
 
 import uvicorn
-from fastapi import FastAPI, Request, Response
+from fastapi import Depends, FastAPI, HTTPException, Request, Response
 from fastapi.responses import JSONResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.middleware.trustedhost import TrustedHostMiddleware
@@ -44,10 +45,19 @@ def serve(states: Sequence[Path], host: str, port: int) -> None:
         uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False)).run([listener])
 
 
+async def _refuse_repeats(request: Request) -> None:
+    """Every parameter of the API takes one value, and FastAPI would answer for the last alone."""
+    for name, count in Counter(name for name, _ in request.query_params.multi_items()).items():
+        if count > 1:
+            raise HTTPException(400, f"`{name}` is given {count} times, and takes one value")
+
+
 def _app(states: Sequence[Path], survey: Survey) -> FastAPI:
     # No documentation pages: they load their scripts from other hosts.
     app = FastAPI(title="citestream", version=__version__, docs_url=None, redoc_url=None)
-    app.include_router(routes(states, survey), prefix="/api")
+    app.include_router(
+        routes(states, survey), prefix="/api", dependencies=[Depends(_refuse_repeats)]
+    )
     health = Health()
 
     def probe(request: Request) -> Response:
