@@ -2,13 +2,20 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from citecore.errors import SettingsError
 
 _STUCK_SECONDS = 900
 """Longer than any wait that is still a retry: a broker outage is given up after five minutes."""
+
+Heartbeat = Callable[[], None]
+"""What long work calls after each step, from any thread, to show that it is not stuck."""
+
+
+def no_heartbeat() -> None:
+    """The `Heartbeat` of work that no probe watches."""
 
 
 class Health:

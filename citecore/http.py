@@ -5,24 +5,31 @@ import threading
 from collections.abc import Mapping
 
 from citecore.clock import Clock
+from citecore.health import Heartbeat, no_heartbeat
 
 USER_AGENT = "citestream/1"
 _LONGEST_PAUSE = 300.0
+_SECONDS_BETWEEN_BEATS = 60
 
 
 class RateLimit:
     """Spaces requests evenly, at `requests` in `seconds`, over any number of threads."""
 
-    def __init__(self, requests: float, seconds: float, clock: Clock) -> None:
+    def __init__(
+        self, requests: float, seconds: float, clock: Clock, heartbeat: Heartbeat = no_heartbeat
+    ) -> None:
         self.gap = seconds / requests
         self._clock, self._lock = clock, threading.Lock()
+        self._heartbeat = heartbeat
         self._next = clock.monotonic()
 
     def wait(self) -> None:
-        """Block until it is this caller's turn."""
+        """Block until it is this caller's turn. Each turn and each minute's wait is a heartbeat."""
         with self._lock:
+            self._heartbeat()
             while (ahead := self._next - self._clock.monotonic()) > 0 and not self._clock.stopped:
-                self._clock.sleep(ahead)
+                self._clock.sleep(min(ahead, _SECONDS_BETWEEN_BEATS))
+                self._heartbeat()
             self._next = self._clock.monotonic() + self.gap
 
     def pause(self, seconds: float) -> None:

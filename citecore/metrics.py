@@ -11,6 +11,11 @@ CITATION_EVENTS = Counter(
     ["op", "provenance"],
 )
 DEAD_LETTERS = Counter("citestream_dead_letters", "Records and messages that could not be used.")
+LOST_VERSIONS = Counter(
+    "citestream_lost_versions",
+    "Versions of works that lost to a stored one, by whether they have a readable date.",
+    ["dated"],
+)
 HTTP_VERDICTS = Counter(
     "citestream_http_verdicts", "Cited DOIs asked about at doi.org, by outcome.", ["outcome"]
 )
@@ -22,3 +27,8 @@ LAG = Gauge(
 WATERMARK_AGE = Gauge(
     "citestream_watermark_age_seconds", "How far a follower is behind its API.", ["registry"]
 )
+
+
+def count_lost_versions(total: int, undated: int) -> None:
+    LOST_VERSIONS.labels("yes").inc(total - undated)
+    LOST_VERSIONS.labels("no").inc(undated)

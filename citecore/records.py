@@ -4,7 +4,7 @@ Every field is read leniently: a null or wrongly typed one never costs the rest 
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from typing import Any
 
@@ -19,6 +19,8 @@ TOO_LARGE = "the record is larger than 64 MiB"
 TOO_DEEP = "the record is nested too deeply"
 
 _ABSENT = Raw()
+_SECONDS_AHEAD = 86_400
+"""No clock or time zone is wrong by more than this."""
 _MAX_ENVELOPES = 8
 _MAX_MILLISECONDS = 253_402_300_799_000  # the end of the year 9999
 _STRING_OR_NAN = re.compile(rb'(?P<string>"(?:[^"\\]++|\\.)*+"?)|NaN|-?Infinity')
@@ -46,6 +48,8 @@ class Record(msgspec.Struct, gc=False):
     """Crossref's `author`, DataCite's `creators`."""
     others: Raw = _ABSENT
     """Crossref's `editor`, DataCite's `contributors`."""
+    has_unreadable_date: bool = False
+    """`updated` is 0 although the record has such a field."""
 
 
 class BadRecord(msgspec.Struct):
@@ -108,6 +112,27 @@ def decode_lines(data: bytes, first_line: int = 1) -> Iterator[Record | BadRecor
 def decode_leniently(data: bytes, position: str) -> Iterator[Record | BadRecord]:
     """As `decode`, but malformed JSON is a bad record."""
     return _nested(Raw(data), position, _MAX_ENVELOPES)
+
+
+def is_future(updated: int, now: float) -> bool:
+    """Whether a time in milliseconds is more than a day after `now`, which is in seconds."""
+    return updated > (now + _SECONDS_AHEAD) * 1000
+
+
+def refusing_future(
+    found: Iterable[Record | BadRecord], now: float
+) -> Iterator[Record | BadRecord]:
+    """Pass `found` through, with each record that is dated over a day ahead as a bad one.
+
+    Such a record would outrank every true version of its work.
+    """
+    for item in found:
+        if isinstance(item, Record) and is_future(item.updated, now):
+            day = datetime.fromtimestamp(min(item.updated, _MAX_MILLISECONDS) // 1000, UTC).date()
+            reason = f"{item.doi} is dated {day}, more than a day in the future"
+            yield BadRecord(item.position, reason, bytes(item.raw))
+        else:
+            yield item
 
 
 def one_line(value: bytes) -> bytes:
@@ -195,17 +220,19 @@ def _records(
 
 
 def _crossref(work: _Object, raw: Raw, position: str) -> Record:
+    updated = milliseconds(work.indexed)
     return Record(
         "crossref",
         "crossref",
         _own_doi(work.DOI),
-        milliseconds(work.indexed),
+        updated,
         raw,
         position,
         work.reference,
         _is_positive(work.reference_count) or _is_positive(work.references_count),
         work.author,
         work.editor,
+        not updated and work.indexed not in (None, ""),
     )
 
 
@@ -217,15 +244,17 @@ def _datacite(outer: _Object, raw: Raw, position: str) -> Record:
         case {"client": {"data": {"id": related}}}:
             client = related
     names = (fields.doi, outer.doi, outer.id)
+    updated = milliseconds(fields.updated)
     return Record(
         "datacite",
         datacite_registry(fields.state, client, fields.agency),
         _own_doi(next((name for name in names if name and isinstance(name, str)), None)),
-        milliseconds(fields.updated),
+        updated,
         raw,
         position,
         authors=fields.creators,
         others=fields.contributors,
+        has_unreadable_date=not updated and fields.updated not in (None, ""),
     )
 
 

@@ -48,6 +48,8 @@ class Following:
     window: int = 86_400
     overlap: int = 1800
     """A Crossref deposit can take 20 minutes to become visible."""
+    sweeps: tuple[int, ...] = (3 * 3600, 86_400, 7 * 86_400)
+    """The ages at which each stretch of time is walked again, for records that show later still."""
     margin: int = 7 * 86_400
     """A snapshot is gathered over days, so its newest record is later than some it lacks."""
     mailto: str | None = None

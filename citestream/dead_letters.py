@@ -1,5 +1,7 @@
 """Listing dead letters, and sending them again."""
 
+import logging
+import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -12,6 +14,8 @@ from citecore.state import read_manifest
 from producers.chunks import Part
 from producers.destination import Destination
 from sinks.view import View, locate
+
+log = logging.getLogger(__name__)
 
 _decode = msgspec.json.Decoder(DeadLetter).decode
 
@@ -49,12 +53,15 @@ def resend(destination: Destination, corrections: Iterable[DeadLetter]) -> tuple
     delivered, remaining = [], 0
     for letter in map(_decode, destination.dead_letters()):
         record = corrected.get((letter.source, letter.position), letter.record)
-        prepared = destination.prepare([Part(letter.source, "record", 0, record.encode())])
+        part = Part(letter.source, "record", 0, record.encode(), read_at=time.time())
+        prepared = destination.prepare([part])
         if prepared.dead_letters or not letter.is_record:
             remaining += 1
         else:
             destination.deliver(prepared)
             delivered.append(letter)
+            if prepared.tally.lost_versions:
+                log.warning("%s, %s: it lost to a stored version", letter.source, letter.position)
     destination.forget_dead_letters(delivered)
     destination.commit()
     return len(delivered), remaining

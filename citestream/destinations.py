@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from citecore.errors import SettingsError
-from citecore.health import Health
+from citecore.health import Health, Heartbeat, no_heartbeat
 from citecore.kafka.settings import Kafka
 from citecore.workers import Pool
 from citestream.embedded import EmbeddedIndex
@@ -15,9 +15,11 @@ from producers.destination import Destination, Tally
 
 
 @contextmanager
-def opened(job: Job, kafka: Kafka | None, *, full: bool = False) -> Iterator[Destination]:
+def opened(
+    job: Job, kafka: Kafka | None, *, full: bool = False, heartbeat: Heartbeat = no_heartbeat
+) -> Iterator[Destination]:
     if job.state and not kafka:
-        with job.open(job.state) as index:
+        with job.open(job.state, heartbeat) as index:
             yield index
             index.flush()
     elif kafka and not job.state:
@@ -42,7 +44,10 @@ def replay(
         if health.is_served:
             tally.report()
 
-    with opened(job, kafka, full=full) as destination, Pool(job.workers) as pool:
+    with (
+        opened(job, kafka, full=full, heartbeat=health.beat) as destination,
+        Pool(job.workers) as pool,
+    ):
         health.ready = True
         tally = sources.load(destination, pool, job.strict, on_chunk)
         if job.http_fallback and isinstance(destination, EmbeddedIndex):

@@ -10,20 +10,22 @@ from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from itertools import groupby, islice
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeVar
 
 import msgspec
 
 from citecore.citations import Kind, merged
 from citecore.clock import Clock
 from citecore.events import DeadLetter, Registration, Verdict, encode
+from citecore.health import Heartbeat, no_heartbeat
 from citecore.kafka import control
-from citecore.records import Record
+from citecore.records import Record, is_future
 from citecore.registry import REGISTRY_OF_ROW, register
 from citecore.settings import BATCH_SIZE, FeedSettings, HttpFallback
 from citecore.state import StateWriter
 from processors import citing, extract, validate
 from processors.contributors.settings import OrcidSettings
+from processors.losses import log_losses
 from producers import chunks
 from producers.destination import Prepared, Tally
 from sinks.feed import Feed
@@ -34,6 +36,8 @@ log = logging.getLogger(__name__)
 
 _BYTES_A_CITATION = 512
 _DOIS_A_ROUND = 1000
+
+Item = TypeVar("Item")
 
 _decode_batch = msgspec.msgpack.Decoder(citing.Extracted).decode
 
@@ -66,6 +70,7 @@ class EmbeddedIndex:
         contributors: OrcidSettings | None = None,
         batch_size: int = BATCH_SIZE,
         clock: Clock | None = None,
+        heartbeat: Heartbeat = no_heartbeat,
     ) -> None:
         """Without a feed, about `batch_size` citations are held in memory between commits."""
         self.prepare: Callable[[chunks.Chunk], Prepared] = partial(
@@ -74,7 +79,7 @@ class EmbeddedIndex:
         self.variant = "contributors" if contributors else ""
         self.partitions = Partitions({0: partition_path(directory, 0)}, 1)
         self._batch_size, self._clock = batch_size, clock or Clock()
-        self._held_bytes = 0
+        self._heartbeat, self._held_bytes = heartbeat, 0
         with ExitStack() as stack:
             stack.enter_context(StateWriter(directory, "embedded", partitions=1, repair=repair))
             self._feed = stack.enter_context(closing(Feed(directory, feed))) if feed else None
@@ -87,21 +92,26 @@ class EmbeddedIndex:
             if contributors:
                 from processors.contributors.stage import OrcidChain
 
-                self._chain = stack.enter_context(OrcidChain(contributors, directory))
+                chain = OrcidChain(contributors, directory, heartbeat=heartbeat)
+                self._chain = stack.enter_context(chain)
             self._resources = stack.pop_all()
         self._works, self._waiting, self._dead_letters = map(self._database.table, tables)
 
     def deliver(self, prepared: Prepared) -> None:
         self._commit_if_due()
         encoded, authorships = prepared.payload
+        now = self._clock.now()
         if self._chain:
             from processors.contributors.stage import update
 
             table = self._database.table("contributors")
-            self._store.set_contributors(update(table, authorships, self._chain))
+            self._store.set_contributors(update(table, authorships, self._chain, now))
         batch = _decode_batch(encoded)
         changes = extract.Changes(registrations=batch.registrations)
-        extract.update(self._works, batch.works, changes)
+        extract.update(self._works, batch.works, changes, now)
+        log_losses(changes.losses, dated_level=logging.DEBUG)  # the summary counts them
+        prepared.tally.lost_versions += len(changes.losses)
+        prepared.tally.lost_undated += sum(not loss.is_dated for loss in changes.losses)
         self._settle(changes)
         self._keep(prepared.dead_letters)
         self._held_bytes += len(encoded)
@@ -140,7 +150,7 @@ class EmbeddedIndex:
         with View(self.partitions) as view:
             keys = (
                 key.decode().split("\t")
-                for key, row, _ in view.pieces()
+                for key, row, _ in self._beating(view.pieces())
                 if row not in REGISTRY_OF_ROW
             )
             cited = groupby(doi for doi, kind, _ in keys if kind in kinds)
@@ -155,13 +165,27 @@ class EmbeddedIndex:
         due = (
             doi for doi in dois if is_due(doi, self._store.index.get(doi.encode()), fallback, now)
         )
-        with Resolver(fallback, self._clock) as resolver:
+        with Resolver(fallback, self._clock, self._heartbeat) as resolver:
             while not self._clock.stopped and (batch := list(islice(due, _DOIS_A_ROUND))):
                 self.register(resolver.check(batch, prefixes))
                 self.commit()
                 asked += len(batch)
                 log.info("Asked the resolver about %d DOIs", asked)
         return asked
+
+    def has_bookmarks(self, start: str) -> bool:
+        """Whether the name of any committed bookmark has this `start`."""
+        first = (control.BOOKMARK + start).encode()
+        return any(self._database.scan("default", first, first + b"\xff"))
+
+    def newest_work(self) -> int:
+        """The latest `indexed` time among the stored works that is not in the future, or 0.
+
+        In milliseconds. Reads the whole table of works, as of the last commit.
+        """
+        now, rows = self._clock.now(), self._beating(self._database.scan("works"))
+        times = (extract.stored_version(row).indexed for _, row in rows)
+        return max((time for time in times if not is_future(time, now)), default=0)
 
     def dead_letters(self) -> Iterator[bytes]:
         """The committed ones, as JSON."""
@@ -182,6 +206,12 @@ class EmbeddedIndex:
         first = [work.citations for work in changes.first]
         revised = merged(work.citations for work in changes.revised)
         self._store.apply(news, first, revised, self._clock.iso())
+
+    def _beating(self, items: Iterable[Item]) -> Iterator[Item]:
+        """Pass the items of a long scan through, with a heartbeat for each."""
+        for item in items:
+            self._heartbeat()
+            yield item
 
     def _keep(self, letters: Sequence[DeadLetter]) -> None:
         for letter in letters:

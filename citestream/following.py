@@ -1,11 +1,13 @@
 """`follow`: an API into a destination, with a state's outputs kept fresh."""
 
+import logging
 from contextlib import closing
 
 from citecore.clock import Clock
 from citecore.errors import SettingsError
 from citecore.health import Health
 from citecore.kafka.settings import Kafka
+from citecore.records import is_future
 from citecore.settings import Following
 from citestream import destinations
 from citestream.embedded import EmbeddedIndex
@@ -14,7 +16,11 @@ from citestream.summary import Summary
 from producers.follow.apis import Api
 from producers.follow.client import Client
 from producers.follow.follower import Follower
+from producers.follow.watermark import WATERMARK
+from producers.newest import note_newest, read_newest
 from sinks.refresh import Refresher
+
+log = logging.getLogger(__name__)
 
 
 def follow(
@@ -37,8 +43,12 @@ def follow(
         gap=api.gap(polite=bool(settings.mailto)),
         timeout=settings.timeout,
         retries=settings.retries,
+        heartbeat=health.beat,
     )
-    with closing(client), destinations.opened(job, kafka, full=full) as destination:
+    with (
+        closing(client),
+        destinations.opened(job, kafka, full=full, heartbeat=health.beat) as destination,
+    ):
         index = destination if isinstance(destination, EmbeddedIndex) else None
 
         def tick() -> None:
@@ -58,6 +68,8 @@ def follow(
             if index:
                 index.flush()
 
+        if index and api.registry == "crossref" and settings.start is None:
+            _recover_newest(index, clock.now())
         follower = Follower(api, client, destination, settings, clock, on_page)
         health.ready = True
         if settings.once:
@@ -69,3 +81,15 @@ def follow(
         if index and refresher:
             refresher.finish(index.partitions)
         return job.summarise(follower.total, destination.dead_letters(), None)
+
+
+def _recover_newest(index: EmbeddedIndex, now: float) -> None:
+    """If the time of the newest work replayed is in the future, take it from the stored works.
+
+    Once anything has been followed, they no longer tell where the replays ended.
+    """
+    is_hidden = is_future(read_newest(index).get("crossref", 0), now)
+    if is_hidden and not index.has_bookmarks(f"{WATERMARK}crossref"):
+        log.warning("A work dated in the future was replayed here: looking for the newest other")
+        if newest := index.newest_work():
+            note_newest(index, {"crossref": newest}, now)

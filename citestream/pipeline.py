@@ -13,6 +13,7 @@ from citecore.citations import Kind
 from citecore.clock import Clock
 from citecore.errors import InputError, SettingsError
 from citecore.files import replacing, require_writable, scratch
+from citecore.health import Heartbeat, no_heartbeat
 from citecore.settings import BATCH_SIZE, FeedSettings, HttpFallback
 from citecore.state import is_state
 from citecore.workers import Pool
@@ -138,7 +139,7 @@ class Job:
             overview = export(index.partitions, outputs, pool, self.temp_dir)
             return with_export(summary, overview, outputs)
 
-    def open(self, directory: Path) -> EmbeddedIndex:
+    def open(self, directory: Path, heartbeat: Heartbeat = no_heartbeat) -> EmbeddedIndex:
         feed = self.feed if self.state else None
         return EmbeddedIndex(
             directory,
@@ -147,6 +148,7 @@ class Job:
             contributors=self.contributors,
             batch_size=self.batch_size,
             clock=self.clock,
+            heartbeat=heartbeat,
         )
 
     def summarise(self, tally: Tally, letters: Iterable[bytes], outputs: Outputs | None) -> Summary:
@@ -160,6 +162,9 @@ class Job:
             datacite_records=tally.datacite_records,
             dead_letters=tally.dead_letters,
             dead_letter_file=path,
+            unreadable_dates=tally.unreadable_dates,
+            lost_versions=tally.lost_versions,
+            lost_undated=tally.lost_undated,
         )
 
     @contextmanager

@@ -34,6 +34,15 @@ class Summary:
     citations: dict[str, dict[str, int]] = field(default_factory=dict)
     """By group, then by provenance."""
     files: tuple[Path, ...] = ()
+    unreadable_dates: int = 0
+    """Records whose `indexed` or `updated` could not be read. They rank below any dated version."""
+    lost_versions: int = 0
+    """Versions that changed nothing because a stored one outranks them, repeats of it aside.
+
+    This depends on the order of the input. On Kafka it is 0: there the extractors count them.
+    """
+    lost_undated: int = 0
+    """Those of `lost_versions` that have no readable date."""
 
     def __str__(self) -> str:
         return "\n".join([*self._reading(), *self._table(), *self._writing()]).strip("\n")
@@ -45,6 +54,11 @@ class Summary:
                 f"Read {self.works:,} works and {self.datacite_records:,} DataCite records;"
                 f" dead letters: {self.dead_letters:,}{where}"
             )
+        if self.unreadable_dates:
+            yield f"Records with an unreadable date, taken as oldest: {self.unreadable_dates:,}"
+        if self.lost_versions:
+            undated = f" ({self.lost_undated:,} with no readable date)" if self.lost_undated else ""
+            yield f"Versions that lost to a stored one: {self.lost_versions:,}{undated}"
 
     def _table(self) -> Iterator[str]:
         if not self.cited_works:

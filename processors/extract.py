@@ -4,13 +4,16 @@ Its table is partitioned by citing DOI. A row holds the work's version, the keys
 and its doubtful matches with the readings that are known to be registered.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import msgspec
 
 from citecore.citations import Citations
 from citecore.events import Answer, Question, Registration, Version, WorkCitations
+from citecore.records import is_future
 from citecore.tables import Table
 from processors.citing import CitingWork, Mention, settle
 
@@ -37,6 +40,17 @@ _decode_row = msgspec.msgpack.Decoder(_Row).decode
 _encode_row = msgspec.msgpack.Encoder().encode
 
 
+class Loss(NamedTuple):
+    """A version of a work that changed nothing, because the stored one outranks it."""
+
+    doi: str
+    is_dated: bool
+
+    def __str__(self) -> str:
+        kind = "an older version" if self.is_dated else "a version with no readable `indexed` date"
+        return f"{self.doi}: {kind} lost to the stored one"
+
+
 @dataclass
 class Changes:
     """Events to pass on, `first` before `revised`."""
@@ -46,13 +60,18 @@ class Changes:
     revised: list[WorkCitations] = field(default_factory=list)
     registrations: list[Registration] = field(default_factory=list)
     questions: list[Question] = field(default_factory=list)
+    losses: list[Loss] = field(default_factory=list)
+    """To count and to log. A repeat of the stored version is not among them."""
 
 
-def update(table: Table, works: Sequence[CitingWork], changes: Changes) -> None:
+def update(
+    table: Table, works: Sequence[CitingWork], changes: Changes, now: float = math.inf
+) -> None:
     """Take in versions of works, one after the other.
 
     Two versions of a work are never merged: a retry with other batch bounds would miss a
-    retraction.
+    retraction. A stored version that is dated over a day after `now`, as an earlier release let
+    them be, gives way to any other.
     """
     keys = [work.doi.encode() for work in works]
     stored = dict(zip(keys, table.get_many(keys), strict=True))
@@ -66,7 +85,10 @@ def update(table: Table, works: Sequence[CitingWork], changes: Changes) -> None:
             asked: set[str] = set()
         else:
             old = _decode_row(encoded)
-            if version <= Version(old.indexed, old.digest):
+            held = Version(old.indexed, old.digest)
+            if version <= held and not is_future(held.indexed, now):
+                if version != held:
+                    changes.losses.append(Loss(work.doi, is_dated=version.indexed != 0))
                 continue
             asked = _doubtful_readings(old.open_mentions)
             new.registered = sorted(_doubtful_readings(new.open_mentions) & set(old.registered))
@@ -78,6 +100,12 @@ def update(table: Table, works: Sequence[CitingWork], changes: Changes) -> None:
             unasked = sorted(_doubtful_readings(new.open_mentions) - asked)
             changes.questions += (Question(doi, work.doi) for doi in unasked)
         stored[key] = table.changes[key] = _encode_row(new)
+
+
+def stored_version(row: bytes) -> Version:
+    """The version of the work that a row of the table holds."""
+    decoded = _decode_row(row)
+    return Version(decoded.indexed, decoded.digest)
 
 
 def hear(table: Table, answers: Iterable[Answer], changes: Changes) -> None:

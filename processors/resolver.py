@@ -14,6 +14,7 @@ from citecore import doi as dois
 from citecore import metrics
 from citecore.clock import Clock
 from citecore.events import Outcome, Registration, Verdict
+from citecore.health import Heartbeat, no_heartbeat
 from citecore.http import USER_AGENT, RateLimit, backoff, retry_after
 from citecore.registry import REGISTRY_OF_ROW, verdict_of
 from citecore.settings import HttpFallback
@@ -43,9 +44,14 @@ def is_due(doi: str, row: bytes | None, settings: HttpFallback, now: float) -> b
 class Resolver:
     """One round of requests. Never raises for a network fault: that is the verdict `unverified`."""
 
-    def __init__(self, settings: HttpFallback, clock: Clock | None = None) -> None:
+    def __init__(
+        self,
+        settings: HttpFallback,
+        clock: Clock | None = None,
+        heartbeat: Heartbeat = no_heartbeat,
+    ) -> None:
         self._settings, self._clock = settings, clock or Clock()
-        self._limit = RateLimit(settings.rate, 1.0, self._clock)
+        self._limit = RateLimit(settings.rate, 1.0, self._clock, heartbeat)
         self._threads = ThreadPoolExecutor(settings.concurrency)
         self._client = httpx.Client(
             headers={"User-Agent": USER_AGENT, "Accept": "application/json"},

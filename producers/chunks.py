@@ -5,6 +5,7 @@ Cutting is cheap and sequential. Decoding is the costly part, and any worker can
 
 import csv
 import logging
+import math
 import re
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -14,6 +15,7 @@ from typing import Literal, NamedTuple
 import msgspec
 
 from citecore import records
+from citecore.clock import Clock
 from citecore.errors import InputError
 from citecore.events import DeadLetter, dead_letter
 from citecore.records import MAX_RECORD_BYTES, TOO_LARGE, BadRecord, MalformedError, Record
@@ -42,17 +44,20 @@ class Part(NamedTuple):
     archived: bool = False
     note: str = ""
     """The header of a CSV part; the position and reason of a refused one."""
+    read_at: float = math.inf
+    """In seconds since the epoch. A record dated over a day later is a dead letter."""
 
 
 Chunk = list[Part]
 
 
-def cut(members: Iterable[Member]) -> Iterator[Chunk]:
+def cut(members: Iterable[Member], clock: Clock | None = None) -> Iterator[Chunk]:
     """The same members always give the same chunks, so a count of chunks is a resume point."""
+    clock = clock or Clock()
     chunk: Chunk = []
     size = 0
     for part in chain.from_iterable(map(_parts, members)):
-        chunk.append(part)
+        chunk.append(part._replace(read_at=clock.now()))
         size += len(part.data) + 256
         if size >= CHUNK_BYTES // 2:
             yield chunk
@@ -64,7 +69,7 @@ def cut(members: Iterable[Member]) -> Iterator[Chunk]:
 def decode(chunk: Chunk) -> Iterator[tuple[str, Record] | DeadLetter]:
     """Each record with its source. Raises `InputError` for a JSON file that was cut short."""
     for part in chunk:
-        for found in _records(part):
+        for found in records.refusing_future(_records(part), part.read_at):
             if isinstance(found, BadRecord):
                 yield dead_letter(part.source, found.position, found.reason, found.raw)
             else:

@@ -19,6 +19,11 @@ class Tally(msgspec.Struct):
     dead_letters: int = 0
     newest: dict[str, int] = {}
     """The latest update time in milliseconds, for `crossref` and for `datacite`."""
+    unreadable_dates: int = 0
+    lost_versions: int = 0
+    """Versions that lost to a stored one. A destination that knows adds them in `deliver`."""
+    lost_undated: int = 0
+    """Those of `lost_versions` that have no readable date."""
 
     def counting(
         self, found: Iterable[tuple[str, Record] | DeadLetter]
@@ -29,6 +34,7 @@ class Tally(msgspec.Struct):
                 record = item[1]
                 self.works += record.schema == "crossref"
                 self.datacite_records += record.schema == "datacite"
+                self.unreadable_dates += record.has_unreadable_date
                 if record.updated > self.newest.get(record.schema, 0):
                     self.newest[record.schema] = record.updated
             yield item
@@ -39,11 +45,15 @@ class Tally(msgspec.Struct):
 
         metrics.RECORDS.labels("crossref").inc(self.works)
         metrics.RECORDS.labels("datacite").inc(self.datacite_records)
+        metrics.count_lost_versions(self.lost_versions, self.lost_undated)
 
     def add(self, other: "Tally") -> None:
         self.works += other.works
         self.datacite_records += other.datacite_records
         self.dead_letters += other.dead_letters
+        self.unreadable_dates += other.unreadable_dates
+        self.lost_versions += other.lost_versions
+        self.lost_undated += other.lost_undated
         for schema, time in other.newest.items():
             self.newest[schema] = max(time, self.newest.get(schema, 0))
 
@@ -68,7 +78,7 @@ class Destination(Protocol):
         """Differs between settings under which the same input must be read again."""
 
     def deliver(self, prepared: Prepared) -> None:
-        """May block, and may commit."""
+        """May block, may commit, and may add to `prepared.tally`."""
 
     def register(self, events: Sequence[Registration | DeadLetter]) -> None:
         """Deliver rows of an index file."""

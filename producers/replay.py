@@ -1,26 +1,27 @@
 """Replaying files into a destination, from where an earlier run left off."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from itertools import islice
 from pathlib import Path
 
 import msgspec
 
 from citecore.citations import Registry
+from citecore.clock import Clock
 from citecore.errors import InputError
 from citecore.events import DeadLetter
+from citecore.records import is_future
 from citecore.workers import Pool
 from producers import chunks
 from producers.destination import Destination, Tally
 from producers.index_files import read_index
 from producers.inputs import Input
+from producers.newest import NEWEST, note_newest
+
+__all__ = ["NEWEST", "Replay"]
 
 log = logging.getLogger(__name__)
-
-NEWEST = "newest"
-"""The bookmark of `Tally.newest` over all replays, from which following starts."""
 
 _LOGGED_DEAD_LETTERS = 10
 
@@ -41,8 +42,9 @@ class Replay:
     pool: Pool
     strict: bool = False
     advance: Callable[[Tally], None] = lambda _: None
-    """Called with the tally of each chunk."""
+    """Called with the tally of each chunk, and with an empty one after any other step of work."""
     total: Tally = field(default_factory=Tally)
+    clock: Clock = field(default_factory=Clock)
 
     def records(self, source: Input, schema: Registry | None = None) -> None:
         """Deliver an input. Raises `InputError` if it has no record (of `schema`, if given)."""
@@ -52,13 +54,18 @@ class Replay:
         place = msgspec.json.decode(saved or b"{}", type=_Place)
         if self.strict and place.tally.dead_letters:
             place = _Place()
+        if is_future(max(place.tally.newest.values(), default=0), self.clock.now()):
+            log.info(
+                "Reading %s again: a record dated in the future was taken from it", source.name
+            )
+            place = _Place()
         self.total.add(place.tally)
         if place.finished:
             log.info("%s has been read before", source.name)
         elif place.chunks:
             log.info("Resuming %s after %d works", source.name, place.tally.works)
         first_dead_letter = None
-        unread = islice(chunks.cut(source.members()), place.chunks, None)
+        unread = self._chunks_after(source, place.chunks)
         for prepared in () if place.finished else self.pool.map(self.destination.prepare, unread):
             prepared.tally.dead_letters = len(prepared.dead_letters)
             self._report(prepared.dead_letters)
@@ -72,9 +79,7 @@ class Replay:
         _require_records(source, place.tally, schema, first_dead_letter)
         place.finished = True
         self._mark(name, place)
-        newest = msgspec.json.decode(self.destination.bookmark(NEWEST) or b"{}")
-        place.tally.add(Tally(newest=newest))
-        self.destination.mark(NEWEST, msgspec.json.encode(place.tally.newest))
+        note_newest(self.destination, place.tally.newest, self.clock.now())
 
     def index_file(self, path: Path, registry: Registry) -> None:
         name = f"index {Input(path).fingerprint()} {registry}"
@@ -86,7 +91,16 @@ class Replay:
             self._report(dead_letters)
             self.total.dead_letters += len(dead_letters)
             self.destination.register(events)
+            self.advance(Tally())
         self.destination.mark(name, b"true")
+
+    def _chunks_after(self, source: Input, skipped: int) -> Iterator[chunks.Chunk]:
+        """Skipping decompresses all that it passes, which can take over an hour."""
+        for number, chunk in enumerate(chunks.cut(source.members(), self.clock)):
+            if number < skipped:
+                self.advance(Tally())
+            else:
+                yield chunk
 
     def _mark(self, name: str | None, place: _Place) -> None:
         if name:

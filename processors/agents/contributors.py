@@ -1,5 +1,6 @@
 """`process contributors`: works in; the validated ORCID iDs of their authors out."""
 
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -19,7 +20,7 @@ def run(kafka: Kafka, state: Path, health: Health, settings: OrcidSettings) -> N
     # One message at a time: a rebalance waits for the batch, and ORCID answers slowly.
     with (
         Processor("contributors", Topics(kafka), state, health, batch_bytes=0) as processor,
-        OrcidChain(settings, state) as chain,
+        OrcidChain(settings, state, heartbeat=health.beat) as chain,
     ):
 
         def stage(partition: int, messages: Sequence[Message], table: Table) -> None:
@@ -28,11 +29,11 @@ def run(kafka: Kafka, state: Path, health: Health, settings: OrcidSettings) -> N
                 item[1]
                 for message in messages
                 if not works_topic.holds_answers(message)
-                for item in works_topic.records_in(message)
+                for item in works_topic.records_in(message, time.time())
                 if isinstance(item, tuple)
                 and dois.partition(item[1].doi, processor.topics.partitions) == partition
             )
             batch = list(filter(None, map(authorship, records)))
-            processor.outbox.registry(update(table, batch, chain))
+            processor.outbox.registry(update(table, batch, chain, time.time()))
 
         processor.run(stage)

@@ -1,5 +1,6 @@
 """`process extract`: works in; citations, registrations and questions out."""
 
+import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -19,6 +20,7 @@ from processors import citing, extract
 from processors.agents import works_topic
 from processors.agents.intake import Message
 from processors.agents.processor import Processor
+from processors.losses import report_losses
 
 _answers: Reader[Answer] = Reader(Answer)
 
@@ -30,7 +32,7 @@ def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> No
     def own_records(partition: int, message: Message) -> Iterator[tuple[str, Record] | DeadLetter]:
         """Pass on to its own partition each record that another client has put in this one."""
         schemas: Counter[str] = Counter()
-        for item in works_topic.records_in(message):
+        for item in works_topic.records_in(message, time.time()):
             if isinstance(item, tuple):
                 record = item[1]
                 if (home := dois.partition(record.doi, processor.topics.partitions)) != partition:
@@ -51,10 +53,11 @@ def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> No
                 extract.hear(table, answers, changes)
             else:
                 batch = citing.extract(own_records(partition, message), repair)
-                extract.update(table, batch.works, changes)
+                extract.update(table, batch.works, changes, time.time())
                 changes.registrations += batch.registrations
                 dead_letters = batch.dead_letters
             outbox.dead_letters(dead_letters)
+        report_losses(changes.losses)
         outbox.registry(changes.registrations)
         outbox.questions(changes.questions)
         outbox.citations([*changes.first, *changes.revised])

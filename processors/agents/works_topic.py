@@ -22,8 +22,11 @@ def holds_answers(message: Message) -> bool:
     return message.kind == ANSWERS
 
 
-def records_in(message: Message) -> Iterator[tuple[str, Record] | DeadLetter]:
-    """A message is JSON Lines; or, from another client, one JSON value laid out in any way."""
+def records_in(message: Message, now: float) -> Iterator[tuple[str, Record] | DeadLetter]:
+    """A message is JSON Lines; or, from another client, one JSON value laid out in any way.
+
+    A record dated over a day after `now` is a dead letter.
+    """
     found: Iterator[Record | BadRecord] = records.decode_lines(message.value)
     if not message.value or message.value.isspace():
         found = iter([BadRecord("line 1", "the message is empty")])
@@ -31,7 +34,7 @@ def records_in(message: Message) -> Iterator[tuple[str, Record] | DeadLetter]:
         with suppress(MalformedError):
             found = records.decode(message.value)
     source = f"{message.topic}, {message.position}"
-    for item in found:
+    for item in records.refusing_future(found, now):
         if isinstance(item, BadRecord):
             yield dead_letter(source, item.position, item.reason, item.raw)
         else:

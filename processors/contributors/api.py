@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 
 from citecore.clock import Clock
+from citecore.health import Heartbeat, no_heartbeat
 from citecore.http import USER_AGENT, RateLimit, backoff, retry_after
 from processors.contributors.settings import OrcidSettings
 
@@ -25,10 +26,12 @@ _ORCID = re.compile(r"(?:\d{4}-){3}\d{3}[\dX]")
 
 
 class OrcidApi:
-    def __init__(self, settings: OrcidSettings, clock: Clock) -> None:
+    def __init__(
+        self, settings: OrcidSettings, clock: Clock, heartbeat: Heartbeat = no_heartbeat
+    ) -> None:
         self._url = settings.api_url.rstrip("/").removesuffix("/v3.0") + "/v3.0"
         self._timeout, self._clock = settings.api_timeout, clock
-        self._limit = RateLimit(settings.api_rate, 1.0, clock)
+        self._limit = RateLimit(settings.api_rate, 1.0, clock, heartbeat)
         self._threads = ThreadPoolExecutor(_CONCURRENCY)
         self._client = httpx.Client(
             headers={"User-Agent": USER_AGENT, "Accept": "application/json"},

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from citecore.clock import Clock
+from citecore.health import Heartbeat, no_heartbeat
 from citecore.tables import Table
 from processors.contributors import names
 from processors.contributors.index import OrcidIndex
@@ -40,7 +41,11 @@ class OrcidChain:
     """Holds the index, Redis and the API. The store is a table that the caller commits."""
 
     def __init__(
-        self, settings: OrcidSettings, directory: Path, clock: Clock | None = None
+        self,
+        settings: OrcidSettings,
+        directory: Path,
+        clock: Clock | None = None,
+        heartbeat: Heartbeat = no_heartbeat,
     ) -> None:
         """The index is loaded into a folder under `directory`, and reused if it is there."""
         self._index = self._snapshot = self._api = None
@@ -49,12 +54,13 @@ class OrcidChain:
                 snapshot = Snapshot(settings.redis_url, settings.redis_ra_db, "orcid")
                 self._snapshot = stack.enter_context(closing(snapshot))
             if settings.index:
-                index = OrcidIndex(settings.index, directory / "orcid-index")
+                index = OrcidIndex(settings.index, directory / "orcid-index", heartbeat)
                 self._index = stack.enter_context(closing(index))
             if settings.use_api:
                 from processors.contributors.api import OrcidApi
 
-                self._api = stack.enter_context(closing(OrcidApi(settings, clock or Clock())))
+                api = OrcidApi(settings, clock or Clock(), heartbeat)
+                self._api = stack.enter_context(closing(api))
             self._resources = stack.pop_all()
 
     def identify(

@@ -13,6 +13,7 @@ import msgspec
 
 from citecore import schemes
 from citecore.errors import InputError
+from citecore.health import Heartbeat, no_heartbeat
 from citecore.rocks import Database
 from processors.contributors.names import Listing
 
@@ -34,7 +35,7 @@ def fingerprint(source: Path) -> str:
 
 
 class OrcidIndex:
-    def __init__(self, source: Path, directory: Path) -> None:
+    def __init__(self, source: Path, directory: Path, heartbeat: Heartbeat = no_heartbeat) -> None:
         """Load `source` into `directory`, unless the same files are there already.
 
         Raises `InputError` if `source` has no usable row. Other bad rows are logged and counted.
@@ -49,7 +50,7 @@ class OrcidIndex:
         shutil.rmtree(directory)
         self._database = Database(directory, ("works", "orcids"))
         try:
-            self._load(source)
+            self._load(source, heartbeat)
             self._database.meta.put(_LOADED_FROM, wanted)
             self._database.commit()
         except BaseException:
@@ -69,7 +70,7 @@ class OrcidIndex:
     def close(self) -> None:
         self._database.close()
 
-    def _load(self, source: Path) -> None:
+    def _load(self, source: Path, heartbeat: Heartbeat) -> None:
         log.info("Loading the ORCID index %s", source)
         works, orcids = self._database.table("works"), self._database.table("orcids")
         rows, loaded = (row for file in _files(source) for row in self._rows(file)), 0
@@ -82,6 +83,7 @@ class OrcidIndex:
                 works.put(doi.encode(), msgspec.msgpack.encode(sorted(new.union(old))))
             self._database.commit(sync=False)
             loaded += len(batch)
+            heartbeat()
         if not loaded:
             raise InputError(f"{source} is no DOI-to-ORCID index: it has no usable `id,value` row")
         level = logging.WARNING if self._bad_rows else logging.INFO

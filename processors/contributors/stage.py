@@ -4,13 +4,14 @@ Its table is partitioned by DOI. It holds a row for each work beside the chain's
 """
 
 import logging
+import math
 from collections.abc import Sequence
 
 import msgspec
 from xxhash import xxh3_64_hexdigest
 
 from citecore.events import Contributors, Version
-from citecore.records import Record
+from citecore.records import Record, is_future
 from citecore.tables import Table
 from processors.contributors.chain import OrcidChain
 from processors.contributors.people import Authorship, people
@@ -52,16 +53,19 @@ def authorship(record: Record) -> Authorship | None:
         return None
 
 
-def update(table: Table, batch: Sequence[Authorship], chain: OrcidChain) -> list[Contributors]:
+def update(
+    table: Table, batch: Sequence[Authorship], chain: OrcidChain, now: float = math.inf
+) -> list[Contributors]:
     """Take in versions of works. Returns an event, in order, for each change of a work's iDs.
 
     Two versions of a work are never merged: a retry with other batch bounds would miss a change.
+    A stored version that is dated over a day after `now` gives way to any other.
     Blocks on the network. If it raises, `table` is as it was.
     """
     dois = list({work.doi for work in batch})
     stored = zip(dois, table.get_many([_WORK + doi.encode() for doi in dois]), strict=True)
     rows = {doi: _decode_row(row) for doi, row in stored if row}
-    newest = {doi: row.version for doi, row in rows.items()}
+    newest = {doi: row.version for doi, row in rows.items() if not is_future(row.updated, now)}
     due: list[tuple[Authorship, Version]] = []
     for work in batch:
         version = Version(work.updated, xxh3_64_hexdigest(_encode(work.people)))

@@ -11,6 +11,7 @@ import httpx
 
 from citecore.clock import Clock
 from citecore.errors import ServiceError
+from citecore.health import Heartbeat, no_heartbeat
 from citecore.http import USER_AGENT, RateLimit, backoff, retry_after
 
 log = logging.getLogger(__name__)
@@ -49,6 +50,7 @@ class Client:
         gap: float,
         timeout: float,
         retries: int,
+        heartbeat: Heartbeat = no_heartbeat,
     ) -> None:
         """`gap` is the seconds between requests until the server names its own limit."""
         agent = f"{USER_AGENT} (mailto:{mailto})" if mailto else USER_AGENT
@@ -56,9 +58,9 @@ class Client:
         self._http = httpx.Client(
             headers={"User-Agent": agent, **headers}, timeout=timeout, follow_redirects=False
         )
-        self._clock, self._retries = clock, retries
+        self._clock, self._retries, self._heartbeat = clock, retries, heartbeat
         self._parameters = {"mailto": mailto} if mailto else {}
-        self._limit = RateLimit(1, gap, clock)
+        self._limit = RateLimit(1, gap, clock, heartbeat)
         self._limit.pause(gap)  # the run before this one may have asked a moment ago
 
     def get(
@@ -94,6 +96,7 @@ class Client:
             self._obey(reply.headers)
             body = bytearray()
             for block in reply.iter_bytes():
+                self._heartbeat()
                 body += block
                 if len(body) > MAX_PAGE_BYTES:
                     raise ServiceError(f"{url} sent a page of more than 512 MiB")

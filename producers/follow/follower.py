@@ -1,8 +1,8 @@
 """Walking an API in closed windows of time, and moving the watermark behind them.
 
 A window's end is fixed before it is walked. A record that changes during the walk leaves this
-window and enters a later one; one that becomes visible late is caught by the overlap. Whatever is
-fetched twice is the same version twice, and changes nothing.
+window and enters a later one; one that becomes visible late is caught by the overlap, or by a
+sweep. Whatever is fetched twice is the same version twice, and changes nothing.
 """
 
 import logging
@@ -14,28 +14,23 @@ import msgspec
 from citecore import metrics
 from citecore.clock import Clock
 from citecore.errors import SettingsError
+from citecore.records import is_future
 from citecore.settings import Following
 from producers.chunks import Part
 from producers.destination import Destination, Tally
 from producers.follow.apis import Api, Page, Window, utc
 from producers.follow.client import Client, NotFoundError, StoppedError, UnavailableError
-from producers.replay import NEWEST
+from producers.follow.watermark import WATERMARK, Watermark
+from producers.newest import read_newest
+
+__all__ = ["WATERMARK", "Follower", "Watermark"]
 
 log = logging.getLogger(__name__)
-
-WATERMARK = "watermark "
 
 _RESTARTS = 5
 _CROWDED = 500_000
 _SHORTEST_SECONDS = 3600
 """A crowded window is cut down, as far as this, so that a restart repeats less."""
-
-
-class Watermark(msgspec.Struct):
-    time: int
-    """Every change up to here is durable."""
-    origin: int | None = None
-    """The `--from` that it started at, so that the same command resumes and another starts anew."""
 
 
 @dataclass
@@ -56,30 +51,19 @@ class Follower:
         age.set_function(lambda: self.clock.now() - self._watermark.time)
 
     def catch_up(self) -> None:
-        """Deliver all changes up to now. Returns early, with the watermark safe, once stopped."""
-        settings = self.settings
+        """Deliver all changes up to now, and then run the sweeps that are due.
+
+        Returns early, with the watermark safe, once stopped.
+        """
+        settings, watermark = self.settings, self._watermark
         goal = int(min(self.clock.now(), settings.until or float("inf")))
-        start = self._watermark.time - (settings.overlap if self._is_resumed else 0)
-        start, length = max(start, self._watermark.origin or 0), settings.window
+        start = watermark.time - (settings.overlap if self._is_resumed else 0)
         try:
-            while start <= goal:
-                with self.destination.producing(f"follow {self._name}"):
-                    window, records, server_time = self._walk(
-                        Window(start, min(start + length, goal))
-                    )
-                    # Our clock may be ahead of the server's, whose future we have not seen.
-                    reached = int(min(window.end, server_time or window.end))
-                    self._watermark.time = max(self._watermark.time, reached)
-                    self.destination.mark(
-                        WATERMARK + self._name, msgspec.json.encode(self._watermark)
-                    )
-                self._is_resumed = True
-                log.info("%s: %d records from %s", self._name, records, window)
-                if window.end == goal:
-                    return
-                # One publisher's years are mostly empty days.
-                is_sparse = self.api.filter and records < 1000
-                start, length = window.end, length * 2 if is_sparse else settings.window
+            self._cover(Window(max(start, watermark.origin or 0), goal), self._name)
+            # The oldest first: its walk may do the work of the others too.
+            for age in sorted(settings.sweeps, reverse=True):
+                if due := watermark.due_sweep(age, int(self.clock.now()), settings.until):
+                    self._cover(due, f"{self._name}, sweep after {age / 3600:g} h")
         except StoppedError:
             self.destination.commit()
 
@@ -97,21 +81,51 @@ class Follower:
                 self.clock.sleep(min(left, 0.5))
 
     def _starting_point(self) -> tuple[Watermark, bool]:
-        origin = self.settings.start
+        """The watermark to go on from, and whether an earlier run left it."""
+        origin, ages, registry = self.settings.start, self.settings.sweeps, self.api.registry
+        newest = read_newest(self.destination).get(registry, 0)
+        is_misdated = is_future(newest, self.clock.now())
         if saved := self.destination.bookmark(WATERMARK + self._name):
             watermark = msgspec.json.decode(saved, type=Watermark)
             if origin in (None, watermark.origin):
+                if is_misdated and watermark.origin is None:
+                    log.warning(
+                        "A record dated in the future was replayed here, so following may have"
+                        " begun too late. Give --from, with a day before the snapshot was made"
+                    )
+                watermark.schedule(ages)
                 return watermark, True
         if origin is not None:
-            return Watermark(origin, origin), False
-        replayed = msgspec.json.decode(self.destination.bookmark(NEWEST) or b"{}")
-        if not (newest := replayed.get(self.api.registry)):
+            return Watermark.starting(origin, origin, ages), False
+        if is_misdated:
             raise SettingsError(
-                f"no dated {self.api.registry} record has been replayed here: give --from"
+                f"the newest {registry} record replayed here is dated in the future, so it cannot"
+                " say where to start: give --from, or replay the snapshot again"
             )
-        return Watermark(
-            max(int(min(newest / 1000, self.clock.now())) - self.settings.margin, 0)
-        ), False
+        if not newest:
+            raise SettingsError(f"no dated {registry} record has been replayed here: give --from")
+        start = max(int(min(newest / 1000, self.clock.now())) - self.settings.margin, 0)
+        return Watermark.starting(start, None, ages), False
+
+    def _cover(self, stretch: Window, label: str) -> None:
+        """Walk `stretch` window by window, and store the watermark after each."""
+        start, length = stretch.start, self.settings.window
+        while start <= stretch.end:
+            with self.destination.producing(f"follow {self._name}"):
+                began = self.clock.now()
+                window, records, server_time = self._walk(
+                    Window(start, min(start + length, stretch.end))
+                )
+                # Our clock may be ahead of the server's, whose future we have not seen.
+                self._watermark.advance(window, int(min(began, server_time or began)))
+                self.destination.mark(WATERMARK + self._name, msgspec.json.encode(self._watermark))
+            self._is_resumed = True
+            log.info("%s: %d records from %s", label, records, window)
+            if window.end == stretch.end:
+                return
+            # One publisher's years are mostly empty days.
+            is_sparse = self.api.filter and records < 1000
+            start, length = window.end, length * 2 if is_sparse else self.settings.window
 
     def _walk(self, window: Window) -> tuple[Window, int, float | None]:
         """Returns the window that was walked, its records, and the server's time at its start."""
@@ -137,9 +151,11 @@ class Follower:
         return self.client.get(*self.api.request(window, cursor), self.api.page)
 
     def _deliver(self, page: Page, source: str) -> None:
-        prepared = self.destination.prepare([Part(source, "document", 0, page.reply.body)])
+        part = Part(source, "document", 0, page.reply.body, read_at=self.clock.now())
+        prepared = self.destination.prepare([part])
         for letter in prepared.dead_letters:
             log.warning("Dead letter: %s", letter)
+        prepared.tally.dead_letters = len(prepared.dead_letters)
         self.destination.deliver(prepared)
         self.destination.commit()
         self.total.add(prepared.tally)
