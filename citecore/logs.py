@@ -57,6 +57,12 @@ class _Json(logging.Formatter):
         return json.dumps(line)
 
 
+def json_error(message: str, bug: Exception | None = None) -> str:
+    """A fatal error as a line of the JSON log, for the caller to print whatever the log level."""
+    trace = (type(bug), bug, bug.__traceback__) if bug else None
+    return _Json().format(logging.LogRecord("citestream", logging.ERROR, "", 0, message, (), trace))
+
+
 def configure(level: str, as_json: bool) -> None:
     """Libraries stay at warnings whatever the level: their debug lines can hold credentials."""
     global current

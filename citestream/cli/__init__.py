@@ -1,42 +1,22 @@
 """The command line. Commands parse options and call a stage; each imports what it runs itself."""
 
-import errno
-import os
-import sys
 from typing import Any
 
 import click
 
 from citecore.children import collect_garbage_rarely
-from citecore.errors import CitestreamError, SettingsError
 from citestream import __version__
-from citestream.cli import analyze, batch, convert, follow, operating, reading, services
+from citestream.cli import analyze, batch, convert, failures, follow, operating, reading, services
+from citestream.cli.help import Group
 
 
-class _Main(click.Group):
+class _Main(Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> Any:
-        try:
+        with failures.reported(as_json=failures.asks_for_json(ctx.args)):
             return super().invoke(ctx)
-        except SettingsError as error:
-            raise click.UsageError(str(error)) from None
-        except CitestreamError as error:
-            raise click.ClickException(str(error)) from None
-        except KeyboardInterrupt:
-            click.echo("Interrupted.", err=True)
-            sys.exit(130)
-        except BrokenPipeError:  # the reader has had enough, as `head` does
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return None
-        except OSError as error:
-            where = f"{error.filename}: " if error.filename else ""
-            if error.errno in (errno.ENOSPC, errno.EDQUOT):
-                raise click.ClickException(
-                    f"{where}the disk is full. Free some space and start again: nothing is lost"
-                ) from None
-            raise click.ClickException(f"{where}{error.strerror or error}") from None
 
 
 @click.group(

@@ -7,6 +7,7 @@ import click
 from click.core import ParameterSource
 
 from citecore.errors import SettingsError
+from citestream.cli.help import Group
 from citestream.cli.options import (
     PATH,
     Decorator,
@@ -125,7 +126,7 @@ def _one_of(name: str, path: Path | None, states: tuple[Path, ...]) -> Path | tu
     return path or states
 
 
-@click.group()
+@click.group(cls=Group)
 def analyze() -> None:
     """Compare a state or OpenCitations Meta with OpenAlex.
 

@@ -11,12 +11,14 @@ from citecore.files import require_writable
 from citecore.kafka.settings import Kafka
 from citecore.settings import HttpFallback
 from citestream.cli import options
+from citestream.cli.help import Command
 from citestream.cli.options import PATH, SECONDS, SOURCE, option
 from citestream.cli.service_options import (
     contributors_options,
     full_option,
     health_options,
     optional_broker_options,
+    state_or_broker_options,
 )
 from sinks.outputs import Outputs, Source
 
@@ -44,7 +46,7 @@ _dead_letters = option(
 )
 
 
-@click.command()
+@click.command(cls=Command)
 @option(
     "-i",
     "--input",
@@ -102,14 +104,13 @@ def pipeline(
         click.echo(job.run(sources, outputs))
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument(
     "inputs", nargs=-1, type=click.Path(), metavar="INPUT...", envvar="CITESTREAM_INPUT"
 )
 @_load_crossref
 @_load_datacite
-@option("--state", type=PATH, metavar="DIR", help="The embedded state to add to.")
-@optional_broker_options
+@state_or_broker_options("The embedded state to add to.")
 @full_option
 @options.feed_options
 @options.repair_option
@@ -150,7 +151,7 @@ def replay(
     click.echo(replay(job, kafka, sources, health, full=full))
 
 
-@click.command()
+@click.command(cls=Command)
 @options.states_option
 @options.output_options
 @option(
@@ -188,7 +189,7 @@ def export(
     click.echo(with_export(Summary(), overview, outputs))
 
 
-@click.command()
+@click.command(cls=Command)
 @option("-i", "--input", "citations", required=True, metavar="FILE", help="A citations file.")
 @option("--source", type=SOURCE, required=True, help="Whose works count as valid targets.")
 @_datacite_records

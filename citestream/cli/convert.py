@@ -8,11 +8,12 @@ import click
 from citecore.citations import Registry
 from citecore.settings import HttpFallback
 from citestream.cli import options
+from citestream.cli.help import Group
 from citestream.cli.options import PATH, POSITIVE, SECONDS, option
 from citestream.cli.orcid_options import orcid_options
 
 
-@click.group()
+@click.group(cls=Group)
 def convert() -> None:
     """Write OpenCitations Meta CSV and citation CSV."""
 

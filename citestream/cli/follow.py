@@ -1,7 +1,9 @@
 """The `follow` commands."""
 
+import math
 import os
 import re
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +14,8 @@ from citecore.errors import SettingsError
 from citecore.kafka.settings import Kafka
 from citecore.settings import Following
 from citestream.cli import options, service_options
-from citestream.cli.options import PATH, POSITIVE, SECONDS, Command, group, option
+from citestream.cli.help import Group
+from citestream.cli.options import POSITIVE, SECONDS, Command, group, option
 
 if TYPE_CHECKING:
     from citecore.health import Health
@@ -33,6 +36,17 @@ def _seconds(flag: str, text: str | None) -> int | None:
             f"{flag} takes a UTC time like 2026-03-01T08:00, not {text!r}"
         ) from None
     return max(int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()), 0)
+
+
+def _sweep_ages(text: str) -> tuple[int, ...]:
+    """The seconds that `--sweep-hours` stands for."""
+    if text.strip().lower() in ("none", "0"):
+        return ()
+    with suppress(ValueError, OverflowError):
+        ages = {math.ceil(float(hours) * 3600) for hours in text.split(",")}
+        if min(ages) > 0 and max(ages) <= 3660 * _DAY:
+            return tuple(sorted(ages))
+    raise SettingsError(f"--sweep-hours takes hours like 3,24,168, or none, not {text!r}")
 
 
 @group(
@@ -67,6 +81,13 @@ def _seconds(flag: str, text: str | None) -> int | None:
         help="Each poll starts this far before the watermark.",
     ),
     option(
+        "--sweep-hours",
+        default=",".join(str(age // 3600) for age in Following.sweeps),
+        metavar="HOURS,...",
+        help="Ask again for each stretch of time at these ages, for records that show late; or"
+        " none. Each age reads every changed record once more.",
+    ),
+    option(
         "--margin-days",
         type=click.FloatRange(min=0),
         default=Following.margin // _DAY,
@@ -96,6 +117,7 @@ def _following_options(
     interval: float,
     window: int,
     overlap: int,
+    sweep_hours: str,
     margin_days: float,
     mailto: str | None,
     api_timeout: float,
@@ -110,6 +132,7 @@ def _following_options(
         interval=interval,
         window=window,
         overlap=overlap,
+        sweeps=_sweep_ages(sweep_hours),
         margin=int(margin_days * _DAY),
         mailto=mailto,
         timeout=api_timeout,
@@ -128,20 +151,19 @@ def _shared_options(command: Command) -> Command:
         service_options.refresh_options,
         _following_options,
         service_options.full_option,
-        service_options.optional_broker_options,
-        option("--state", type=PATH, metavar="DIR", help="The embedded state to keep current."),
+        service_options.state_or_broker_options("The embedded state to keep current."),
     ):
         command = add(command)
     return command
 
 
-@click.group()
+@click.group(cls=Group)
 def follow() -> None:
     """Keep a state or Kafka current from a REST API."""
 
 
 @follow.command()
-@option("--api-url", default="https://api.crossref.org", metavar="URL")
+@option("--api-url", default="https://api.crossref.org", metavar="URL", help="Crossref's API.")
 @option("--filter", "filters", multiple=True, metavar="FILTER", help="Such as member:78.")
 @_shared_options
 def crossref(api_url: str, filters: tuple[str, ...], **settings: Any) -> None:
@@ -156,7 +178,7 @@ def crossref(api_url: str, filters: tuple[str, ...], **settings: Any) -> None:
 
 
 @follow.command()
-@option("--api-url", default="https://api.datacite.org", metavar="URL")
+@option("--api-url", default="https://api.datacite.org", metavar="URL", help="DataCite's API.")
 @option("--filter", "query", default="", metavar="QUERY", help="Such as prefix:10.5281.")
 @_shared_options
 def datacite(api_url: str, query: str, **settings: Any) -> None:

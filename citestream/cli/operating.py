@@ -11,14 +11,16 @@ from citecore.errors import SettingsError
 from citecore.files import print_bytes
 from citecore.kafka.settings import Kafka
 from citestream.cli import options
+from citestream.cli.help import Group
 from citestream.cli.options import PATH, option
 from citestream.cli.service_options import (
     contributors_options,
     optional_broker_options,
     sink_group_option,
+    state_or_broker_options,
 )
 
-_state = option("--state", type=PATH, metavar="DIR", help="An embedded state.")
+_state_or_broker = state_or_broker_options("An embedded state.")
 
 
 @click.command()
@@ -44,14 +46,13 @@ def status(states: tuple[Path, ...], kafka: Kafka | None, group: str, as_json: b
     click.echo(json.dumps(found) if as_json else describe(found))
 
 
-@click.group("dead-letters")
+@click.group("dead-letters", cls=Group)
 def dead_letters() -> None:
     """List the records that could not be used, or send them again."""
 
 
 @dead_letters.command("list")
-@_state
-@optional_broker_options
+@_state_or_broker
 @options.logging_options
 def list_(state: Path | None, kafka: Kafka | None) -> None:
     """Print them as JSON Lines, each with its source, position, reason and record."""
@@ -66,8 +67,7 @@ def list_(state: Path | None, kafka: Kafka | None) -> None:
 @click.argument(
     "corrections", type=click.Path(exists=True, dir_okay=False, path_type=Path), required=False
 )
-@_state
-@optional_broker_options
+@_state_or_broker
 @options.feed_options
 @options.repair_option
 @contributors_options

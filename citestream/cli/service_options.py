@@ -1,10 +1,12 @@
 """Options that connect a command to other systems: Kafka, ORCID, probes, fresh exports."""
 
+import functools
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from citecore.errors import SettingsError
 from citecore.kafka.settings import DEFAULT_PARTITIONS, Kafka, read_properties
@@ -62,6 +64,29 @@ full_option = option(
 sink_group_option = option(
     "--group", default="sink", metavar="NAME", help="The sinks' consumer group."
 )
+
+
+def state_or_broker_options(state_help: str) -> Decorator:
+    """`--state` and the Kafka options, for a command that takes one or the other.
+
+    The one that is on the command line sets aside the other's environment variable.
+    """
+
+    def decorate(command: Command) -> Command:
+        with_kafka = optional_broker_options(command)
+
+        @functools.wraps(with_kafka)
+        def run(**values: Any) -> Any:
+            source = click.get_current_context().get_parameter_source
+            for name, other in (("state", "broker"), ("broker", "state")):
+                is_given = values[name] and source(name) is ParameterSource.COMMANDLINE
+                if is_given and source(other) is ParameterSource.ENVIRONMENT:
+                    values[other] = None
+            return with_kafka(**values)
+
+        return option("--state", type=PATH, metavar="DIR", help=state_help)(run)
+
+    return decorate
 
 
 @group(

@@ -9,6 +9,7 @@ from citecore.clock import stopped_by_signals
 from citecore.kafka.settings import Kafka
 from citecore.settings import FeedSettings, HttpFallback
 from citestream.cli import options
+from citestream.cli.help import Command, Group
 from citestream.cli.options import PATH, option
 from citestream.cli.orcid_options import orcid_options
 from citestream.cli.service_options import (
@@ -39,7 +40,7 @@ def _state(state: Path, slots: bool) -> Path:
     return click.get_current_context().with_resource(free_slot(state)) if slots else state
 
 
-@click.group()
+@click.group(cls=Group)
 def process() -> None:
     """Run one processor on Kafka. Start more of it to share the partitions."""
 
@@ -96,7 +97,7 @@ def contributors(kafka: Kafka, state: Path, orcid: OrcidSettings, health: "Healt
     contributors.run(kafka, state, health, orcid)
 
 
-@click.command()
+@click.command(cls=Command)
 @broker_options
 @_state
 @sink_group_option
