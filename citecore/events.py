@@ -76,6 +76,16 @@ class Answer(Event, tag="answer"):
     citing: Doi
 
 
+class Correction(Event, tag="correction"):
+    """`verify` has found the stores at fault about the work `citing`."""
+
+    citing: str
+    strays: list[str]
+    """The keys of stored citations that it does not make."""
+    needs_replay: bool
+    """Some of its citations are missing or outdated, and only its record can bring them back."""
+
+
 class DeadLetter(Event, tag="dead-letter"):
     """A record that could not be used. `record` is its text, cut at `MAX_DEAD_RECORD` bytes."""
 

@@ -38,11 +38,13 @@ def collect(states: Sequence[Path], kafka: Kafka | None, group: str | None, now:
     facts: Mapping[bytes, bytes] = {}
     ends = None
     states = with_slots(states)
-    if kafka:
+    if kafka and states and read_manifest(states[0])["role"] == "embedded":
+        status["caveats"].append("the state is an embedded one, so the broker was not asked")
+    elif kafka:
         from citecore.kafka.topics import Topics
 
         topics = Topics(kafka, create=False)
-        _require_same_topics(states, topics)
+        require_sinks_of(states, topics)
         standing = next(filter(None, map(read_standing, states)), None)
         ends = _add_lags(status, topics, group or (standing.group if standing else None))
         facts = topics.read_table("control")
@@ -61,7 +63,8 @@ def collect(states: Sequence[Path], kafka: Kafka | None, group: str | None, now:
     return status
 
 
-def _require_same_topics(states: Sequence[Path], topics: "Topics") -> None:
+def require_sinks_of(states: Sequence[Path], topics: "Topics") -> None:
+    """Raise `StateError` for a state that was not made from these topics."""
     for state in states:
         if read_manifest(state).get("topics") != topics.identity():
             raise StateError(f"{state} is not the state of a sink of these topics")

@@ -89,8 +89,13 @@ def citing_work(record: Record, repair: bool) -> CitingWork | None:
             is_sure = open_keys.isdisjoint(_keys(mention, record.doi))
             (sure if is_sure else open_mentions).append(mention)
         citations |= settle(record.doi, sure, ())
-    digest = xxh3_128(msgspec.msgpack.encode((citations, open_mentions))).hexdigest()
-    return CitingWork(record.doi, Version(record.updated, digest), citations, open_mentions)
+    version = Version(record.updated, digest_of(citations, open_mentions))
+    return CitingWork(record.doi, version, citations, open_mentions)
+
+
+def digest_of(citations: Citations, open_mentions: list[Mention]) -> str:
+    """Differs between any two versions of a work that could give different entries."""
+    return xxh3_128(msgspec.msgpack.encode((citations, open_mentions))).hexdigest()
 
 
 def settle(citing: str, mentions: list[Mention], registered: Container[str]) -> Citations:

@@ -6,35 +6,25 @@ and its doubtful matches with the readings that are known to be registered.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-
-import msgspec
+from typing import NamedTuple
 
 from citecore.citations import Citations
-from citecore.events import Answer, Question, Registration, Version, WorkCitations
+from citecore.events import Answer, Question, Registration, WorkCitations
+from citecore.records import is_future
 from citecore.tables import Table
-from processors.citing import CitingWork, Mention, settle
+from processors.citing import CitingWork
+from processors.work_rows import WorkRow, decode_row, encode_row
 
 
-class _Row(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
-    indexed: int
-    digest: str
-    sure_keys: list[bytes]
-    open_mentions: list[Mention] = []
-    registered: list[str] = []
+class Loss(NamedTuple):
+    """A version of a work that changed nothing, because the stored one outranks it."""
 
-    def open_citations(self, citing: str) -> Citations:
-        return (
-            settle(citing, self.open_mentions, set(self.registered)) if self.open_mentions else {}
-        )
+    doi: str
+    is_dated: bool
 
-    def with_open_citations(self, work: CitingWork) -> Citations:
-        if not self.open_mentions:
-            return work.citations
-        return work.citations | self.open_citations(work.doi)
-
-
-_decode_row = msgspec.msgpack.Decoder(_Row).decode
-_encode_row = msgspec.msgpack.Encoder().encode
+    def __str__(self) -> str:
+        kind = "an older version" if self.is_dated else "a version with no readable `indexed` date"
+        return f"{self.doi}: {kind} lost to the stored one"
 
 
 @dataclass
@@ -46,38 +36,44 @@ class Changes:
     revised: list[WorkCitations] = field(default_factory=list)
     registrations: list[Registration] = field(default_factory=list)
     questions: list[Question] = field(default_factory=list)
+    losses: list[Loss] = field(default_factory=list)
+    """To count and to log. A repeat of the stored version is not among them."""
 
 
-def update(table: Table, works: Sequence[CitingWork], changes: Changes) -> None:
+def update(table: Table, works: Sequence[CitingWork], changes: Changes, now: float) -> None:
     """Take in versions of works, one after the other.
 
     Two versions of a work are never merged: a retry with other batch bounds would miss a
-    retraction.
+    retraction. A stored version that is dated over a day after `now`, as an earlier release let
+    them be, gives way to any other.
     """
     keys = [work.doi.encode() for work in works]
     stored = dict(zip(keys, table.get_many(keys), strict=True))
     for key, work in zip(keys, works, strict=True):
         version = work.version
-        new = _Row(version.indexed, version.digest, list(work.citations), work.open_mentions)
+        new = WorkRow(version.indexed, version.digest, list(work.citations), work.open_mentions)
         if (encoded := stored[key]) is None:
             changes.registrations.append(Registration(work.doi, "crossref"))
-            if citations := new.with_open_citations(work):
+            if citations := _all_citations(work, new):
                 changes.first.append(WorkCitations(version, citations))
             asked: set[str] = set()
         else:
-            old = _decode_row(encoded)
-            if version <= Version(old.indexed, old.digest):
+            old = decode_row(encoded)
+            held = old.version
+            if version <= held and not is_future(held.indexed, now):
+                if version != held:
+                    changes.losses.append(Loss(work.doi, is_dated=version.indexed != 0))
                 continue
-            asked = _doubtful_readings(old.open_mentions)
-            new.registered = sorted(_doubtful_readings(new.open_mentions) & set(old.registered))
+            asked = old.doubtful_readings()
+            new.registered = sorted(new.doubtful_readings() & set(old.registered))
             if version.digest != old.digest:
-                retracted = dict.fromkeys([*old.sure_keys, *old.open_citations(work.doi)])
-                citations = retracted | new.with_open_citations(work)
+                retracted = dict.fromkeys(old.keys(work.doi))
+                citations = retracted | _all_citations(work, new)
                 changes.revised.append(WorkCitations(version, citations))
         if new.open_mentions:
-            unasked = sorted(_doubtful_readings(new.open_mentions) - asked)
+            unasked = sorted(new.doubtful_readings() - asked)
             changes.questions += (Question(doi, work.doi) for doi in unasked)
-        stored[key] = table.changes[key] = _encode_row(new)
+        stored[key] = table.changes[key] = encode_row(new)
 
 
 def hear(table: Table, answers: Iterable[Answer], changes: Changes) -> None:
@@ -89,9 +85,9 @@ def hear(table: Table, answers: Iterable[Answer], changes: Changes) -> None:
     for (citing, registered), encoded in zip(heard.items(), rows, strict=True):
         if encoded is None:
             continue
-        row = _decode_row(encoded)
+        row = decode_row(encoded)
         # An answer can outlive the version that asked.
-        news = registered & _doubtful_readings(row.open_mentions) - set(row.registered)
+        news = registered & row.unanswered()
         if not news:
             continue
         before = row.open_citations(citing)
@@ -99,9 +95,9 @@ def hear(table: Table, answers: Iterable[Answer], changes: Changes) -> None:
         after = row.open_citations(citing)
         moved = {key: after.get(key) for key in before | after if before.get(key) != after.get(key)}
         if moved:
-            changes.revised.append(WorkCitations(Version(row.indexed, row.digest), moved))
-        table.put(citing.encode(), _encode_row(row))
+            changes.revised.append(WorkCitations(row.version, moved))
+        table.put(citing.encode(), encode_row(row))
 
 
-def _doubtful_readings(mentions: list[Mention]) -> set[str]:
-    return {r.doi for m in mentions if m.candidate.is_doubtful for r in m.candidate.readings}
+def _all_citations(work: CitingWork, row: WorkRow) -> Citations:
+    return work.citations | row.open_citations(work.doi) if row.open_mentions else work.citations

@@ -31,7 +31,8 @@ SAMPLE = b"sample "
 OFFSETS = b"offsets"
 """The meta row in which a sink keeps the next offset of each topic."""
 FIRST_LOAD = b"first load"
-"""A meta row that an embedded state has until a load has ended and left it with citations."""
+"""A meta row that an embedded state has until a load has ended and left it with citations. It is
+empty while no load is under way."""
 
 _COUNTS, _OUTBOX = b"counts", b"outbox"
 _SAMPLES, _SAMPLE_EVERY = 512, 1024

@@ -1,6 +1,7 @@
 """confluent-kafka clients and their errors, set up in one place."""
 
 import logging
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -14,8 +15,10 @@ from citecore.kafka.settings import Kafka
 _LASTING = ("AUTHORIZATION", "AUTHENTICATION", "TOO_LARGE", "UNSUPPORTED", "POLICY_VIOLATION")
 """Parts of the names of the errors that no retry cures."""
 
+_NO_NEWS = re.compile("CONFWARN|fenced by a newer")
+
 _library_log = logging.getLogger("librdkafka")
-_library_log.addFilter(lambda record: "CONFWARN" not in record.getMessage())
+_library_log.addFilter(lambda record: not _NO_NEWS.search(record.getMessage()))
 
 
 def configuration(kafka: Kafka, required: Mapping[str, object]) -> dict[str, Any]:

@@ -85,8 +85,14 @@ class Cluster:
 
     def ends(self, places: Iterable[tuple[str, int]]) -> Offsets:
         """The offset that each partition's next message will get. Open transactions count."""
-        latest: Any = OffsetSpec.latest()  # type: ignore[no-untyped-call]
-        asked = dict.fromkeys(self._named(places), latest)
+        return self._offsets(places, OffsetSpec.latest())  # type: ignore[no-untyped-call]
+
+    def starts(self, places: Iterable[tuple[str, int]]) -> Offsets:
+        """The first offset that has neither expired nor been deleted."""
+        return self._offsets(places, OffsetSpec.earliest())  # type: ignore[no-untyped-call]
+
+    def _offsets(self, places: Iterable[tuple[str, int]], which: Any) -> Offsets:
+        asked = dict.fromkeys(self._named(places), which)
 
         def ask() -> Offsets:
             found = self._admin.list_offsets(asked, request_timeout=_REQUEST_SECONDS)

@@ -22,9 +22,13 @@ def under(table: Mapping[bytes, bytes], prefix: str) -> dict[str, bytes]:
     return {name.removeprefix(prefix): value for name, value in named if name.startswith(prefix)}
 
 
+def is_replay(producer: str) -> bool:
+    """Whether the producer of this name reads files. A follower is unfinished in every round."""
+    return producer.startswith("replay")
+
+
 def unfinished_replays(table: Mapping[bytes, bytes], now: float) -> list[str]:
-    """Those of `unfinished` that read files. A follower is unfinished in every round."""
-    return [name for name in unfinished(table, now) if name.startswith("replay")]
+    return list(filter(is_replay, unfinished(table, now)))
 
 
 def unfinished(table: Mapping[bytes, bytes], now: float) -> list[str]:

@@ -8,6 +8,7 @@ from citecore import events, metrics
 from citecore.events import (
     Answer,
     Contributors,
+    Correction,
     DeadLetter,
     Question,
     Registration,
@@ -19,6 +20,7 @@ from citecore.kafka.topics import Topics
 
 RECORDS = f"records/{events.FORMAT}"
 ANSWERS = f"answers/{events.FORMAT}"
+CORRECTIONS = f"corrections/{events.FORMAT}"
 """Values of the `citestream` header on the works topic. A message without one holds records."""
 
 _MESSAGE_BYTES = 512 << 10
@@ -56,6 +58,9 @@ class Outbox:
     def answers(self, answers: Iterable[Answer]) -> None:
         """These share the works topic, so that a retry meets versions and answers in one order."""
         self._send_lines("works", ((event.citing, event) for event in answers), ANSWERS)
+
+    def corrections(self, corrections: Iterable[Correction]) -> None:
+        self._send_lines("works", ((event.citing, event) for event in corrections), CORRECTIONS)
 
     def dead_letters(self, letters: Iterable[DeadLetter]) -> None:
         for letter in letters:

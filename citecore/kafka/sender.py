@@ -133,7 +133,7 @@ class FencedSender(Sender):
             "transaction.timeout.ms": _TRANSACTION_SECONDS * 1000,
             "message.timeout.ms": _TRANSACTION_SECONDS * 1000,
             "retry.backoff.ms": 10,  # a transaction must wait for the markers of the one before
-            "log_level": 0,  # being fenced is no news
+            "log_level": 0,  # its failures are raised
         }
 
 

@@ -69,6 +69,10 @@ class Topics:
         """The offset that each partition's next message will get."""
         return self._cluster.ends(self._places(names))
 
+    def starts(self, *names: str) -> Offsets:
+        """The first offset that each partition still has."""
+        return self._cluster.starts(self._places(names))
+
     def committed(self, group: str, *names: str) -> Offsets:
         """The offset that a group will read next; -1 where it has never committed."""
         return self._cluster.committed(group, self._places(names))

@@ -7,17 +7,19 @@ from typing import Any
 
 import click
 
-from citecore.errors import SettingsError
+from citecore.errors import CitestreamError, SettingsError
 from citecore.files import print_bytes
 from citecore.kafka.settings import Kafka
 from citestream.cli import options
+from citestream.cli.help import Command, Group
 from citestream.cli.options import PATH, option
 from citestream.cli.service_options import (
     contributors_options,
     optional_broker_options,
+    state_or_broker_options,
 )
 
-_state = option("--state", type=PATH, metavar="DIR", help="An embedded state.")
+_state_or_broker = state_or_broker_options("An embedded state.")
 
 
 @click.command()
@@ -45,14 +47,49 @@ def status(states: tuple[Path, ...], kafka: Kafka | None, group: str | None, as_
     click.echo(json.dumps(found) if as_json else describe(found))
 
 
-@click.group("dead-letters")
+@click.command(cls=Command)
+@options.states_option
+@optional_broker_options
+# No variable: CITESTREAM_REPAIR is that of --no-repair, and must not turn a check into a write.
+@click.option("--repair", is_flag=True, help="Retract the strays, and mend what else can be.")
+@option(
+    "--wait",
+    type=click.FloatRange(min=0),
+    default=60,
+    metavar="SECONDS",
+    help="How long to wait for the flow on Kafka to settle.",
+)
+@options.temp_dir_option
+@options.logging_options
+def verify(
+    states: tuple[Path, ...], kafka: Kafka | None, repair: bool, wait: float, temp_dir: Path | None
+) -> None:
+    """Check that the stores hold exactly what the current version of each work cites.
+
+    Exits 1 if they do not, and prints the DOIs of the works to replay, one a line. After --repair
+    it exits 1 only if there are such.
+    """
+    from citestream.verify.run import verified
+
+    with verified(states, kafka, temp_dir, repair=repair, wait=wait) as findings:
+        print_bytes(f"{doi}\n".encode() for doi in findings.works_to_replay())
+    click.echo(findings, err=True)
+    if not findings.counts:
+        return
+    if not repair:
+        raise CitestreamError("the index is wrong: run this again with --repair")
+    if findings.counts["incomplete"]:
+        raise CitestreamError("the rest is repaired: replay the works listed, then verify again")
+    click.echo("Repaired.", err=True)
+
+
+@click.group("dead-letters", cls=Group)
 def dead_letters() -> None:
     """List the records that could not be used, or send them again."""
 
 
 @dead_letters.command("list")
-@_state
-@optional_broker_options
+@_state_or_broker
 @options.logging_options
 def list_(state: Path | None, kafka: Kafka | None) -> None:
     """Print them as JSON Lines, each with its source, position, reason and record."""
@@ -67,8 +104,7 @@ def list_(state: Path | None, kafka: Kafka | None) -> None:
 @click.argument(
     "corrections", type=click.Path(exists=True, dir_okay=False, path_type=Path), required=False
 )
-@_state
-@optional_broker_options
+@_state_or_broker
 @options.feed_options
 @options.repair_option
 @contributors_options

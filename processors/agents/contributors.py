@@ -1,5 +1,6 @@
 """`process contributors`: works in; the validated ORCID iDs of their authors out."""
 
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -18,19 +19,19 @@ from processors.contributors.stage import OrcidChain, authorship, update
 def run(kafka: Kafka, state: Path, health: Health, settings: OrcidSettings) -> None:
     # One message at a time: a rebalance waits for the batch, and ORCID answers slowly.
     processor = Processor("contributors", Topics(kafka), state, health, batch_bytes=0)
-    with OrcidChain(settings, state) as chain:
+    with OrcidChain(settings, state, heartbeat=health.beat) as chain:
 
         def stage(tenure: Tenure, messages: Sequence[Message]) -> None:
             # Bad and misplaced records are the extractor's to report and to pass on.
             records = (
                 item[1]
                 for message in messages
-                if not works_topic.holds_answers(message)
-                for item in works_topic.records_in(message)
+                if works_topic.kind_of(message) == "records"
+                for item in works_topic.records_in(message, time.time())
                 if isinstance(item, tuple)
                 and dois.partition(item[1].doi, processor.topics.partitions) == tenure.partition
             )
             batch = list(filter(None, map(authorship, records)))
-            tenure.outbox.registry(update(tenure.table, batch, chain))
+            tenure.outbox.registry(update(tenure.table, batch, chain, time.time()))
 
         processor.run(stage)

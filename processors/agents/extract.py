@@ -1,5 +1,6 @@
 """`process extract`: works in; citations, registrations and questions out."""
 
+import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -7,7 +8,7 @@ from pathlib import Path
 from citecore import doi as dois
 from citecore import metrics
 from citecore.errors import SettingsError
-from citecore.events import Answer, DeadLetter, Reader
+from citecore.events import Answer, Correction, DeadLetter, Reader
 from citecore.health import Health
 from citecore.kafka import control
 from citecore.kafka.outbox import Outbox
@@ -19,8 +20,11 @@ from processors.agents import works_topic
 from processors.agents.intake import Message
 from processors.agents.processor import Processor
 from processors.agents.tenure import Tenure
+from processors.corrections import correct
+from processors.losses import report_losses
 
 _answers: Reader[Answer] = Reader(Answer)
+_corrections: Reader[Correction] = Reader(Correction)
 
 
 def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> None:
@@ -29,7 +33,7 @@ def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> No
     def own_records(tenure: Tenure, message: Message) -> Iterator[tuple[str, Record] | DeadLetter]:
         """Pass on to its own partition each record that another client has put in this one."""
         schemas: Counter[str] = Counter()
-        for item in works_topic.records_in(message):
+        for item in works_topic.records_in(message, time.time()):
             if isinstance(item, tuple):
                 record = item[1]
                 if (home := dois.partition(record.doi, topics.partitions)) != tenure.partition:
@@ -43,17 +47,20 @@ def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> No
     def stage(tenure: Tenure, messages: Sequence[Message]) -> None:
         table, outbox, changes = tenure.table, tenure.outbox, extract.Changes()
         for message in messages:
-            if works_topic.holds_answers(message):
-                answers, dead_letters = _answers.lines(
-                    message.value, message.topic, message.position
-                )
+            kind, place = works_topic.kind_of(message), (message.topic, message.position)
+            if kind == "answers":
+                answers, dead_letters = _answers.lines(message.value, *place)
                 extract.hear(table, answers, changes)
+            elif kind == "corrections":
+                corrections, dead_letters = _corrections.lines(message.value, *place)
+                correct(table, corrections, changes)
             else:
                 batch = citing.extract(own_records(tenure, message), repair)
-                extract.update(table, batch.works, changes)
+                extract.update(table, batch.works, changes, time.time())
                 changes.registrations += batch.registrations
                 dead_letters = batch.dead_letters
             outbox.dead_letters(dead_letters)
+        report_losses(changes.losses)
         outbox.registry(changes.registrations)
         outbox.questions(changes.questions)
         outbox.citations([*changes.first, *changes.revised])

@@ -5,25 +5,29 @@ from contextlib import suppress
 
 from citecore import records
 from citecore.events import DeadLetter, UnknownFormatError, dead_letter
-from citecore.kafka.outbox import ANSWERS, RECORDS
+from citecore.kafka.outbox import ANSWERS, CORRECTIONS, RECORDS
 from citecore.records import BadRecord, MalformedError, Record
 from processors.agents.intake import Message
 
 
-def holds_answers(message: Message) -> bool:
-    """Raises `UnknownFormatError` for a message of a newer release."""
-    if message.kind not in (None, RECORDS, ANSWERS):
-        name, _, version = message.kind.partition("/")
-        if name.isalpha() and version.isdecimal():
-            raise UnknownFormatError(
-                f"{message.topic}, {message.position} has format {message.kind}, and this release"
-                f" reads {RECORDS}: upgrade citestream"
-            )
-    return message.kind == ANSWERS
+def kind_of(message: Message) -> str:
+    """`records`, `answers` or `corrections`. Raises `UnknownFormatError` for a newer release's."""
+    name, _, version = (message.kind or "").partition("/")
+    if message.kind in (RECORDS, ANSWERS, CORRECTIONS):
+        return name
+    if name.isalpha() and version.isdecimal():
+        raise UnknownFormatError(
+            f"{message.topic}, {message.position} has format {message.kind}, and this release"
+            f" reads {RECORDS}: upgrade citestream"
+        )
+    return "records"
 
 
-def records_in(message: Message) -> Iterator[tuple[str, Record] | DeadLetter]:
-    """A message is JSON Lines; or, from another client, one JSON value laid out in any way."""
+def records_in(message: Message, now: float) -> Iterator[tuple[str, Record] | DeadLetter]:
+    """A message is JSON Lines; or, from another client, one JSON value laid out in any way.
+
+    A record dated over a day after `now` is a dead letter.
+    """
     found: Iterator[Record | BadRecord] = records.decode_lines(message.value)
     if not message.value or message.value.isspace():
         found = iter([BadRecord("line 1", "the message is empty")])
@@ -31,7 +35,7 @@ def records_in(message: Message) -> Iterator[tuple[str, Record] | DeadLetter]:
         with suppress(MalformedError):
             found = records.decode(message.value)
     source = f"{message.topic}, {message.position}"
-    for item in found:
+    for item in records.refusing_future(found, now):
         if isinstance(item, BadRecord):
             yield dead_letter(source, item.position, item.reason, item.raw)
         else:

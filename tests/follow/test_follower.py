@@ -12,7 +12,7 @@ from citestream.embedded import EmbeddedIndex
 from producers.follow.apis import Crossref, DataCite
 from producers.follow.client import Client
 from producers.follow.follower import Follower
-from producers.replay import NEWEST
+from producers.newest import NEWEST
 from tests.support.apis import LIMITS, CrossrefApi, DataCiteApi, failure, iso, seconds
 from tests.support.clock import FakeClock
 from tests.support.data import dataset, work

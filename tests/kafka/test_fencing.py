@@ -1,5 +1,6 @@
 """A processor that has lost a partition gets nothing more into effect."""
 
+import re
 import shutil
 import signal
 import threading
@@ -18,6 +19,10 @@ def version(number):
     ]
 
 
+def has_rejoined(deployment, name):
+    return re.search(r"has partitions \[\d, \d\]", deployment.log(name))
+
+
 def test_an_extractor_that_wakes_in_mid_batch_leaves_no_citation_and_no_row(deployment, tmp_path):
     deployment.replay(version(1))
     deployment.start("extract")
@@ -29,7 +34,7 @@ def test_an_extractor_that_wakes_in_mid_batch_leaves_no_citation_and_no_row(depl
     deployment.replay(version(2))
     deployment.settle()
     paused.send_signal(signal.SIGCONT)
-    eventually(lambda: deployment.log("extract").count("has partitions") > 1)
+    eventually(lambda: has_rejoined(deployment, "extract"))
     deployment.settle()
     for name in ("extract", "extract-2"):  # what follows rests on the changelog alone
         deployment.stop(name)
@@ -65,6 +70,6 @@ def test_a_batch_that_blocks_past_a_rebalance_has_no_effect(deployment, tmp_path
             deployment.start(name, *flags)
         deployment.settle()
         release.set()
-        eventually(lambda: deployment.log("contributors").count("has partitions") > 1)
+        eventually(lambda: has_rejoined(deployment, "contributors"))
     expected = embedded(tmp_path / "expected", later, "--contributors", *offline)
     assert differing(deployment.export(), expected) == []

@@ -1,0 +1,1 @@
+"""`verify`: comparing the citation stores with what the current version of each work cites."""
