@@ -54,6 +54,7 @@ def properties(port: int, data: Path) -> dict[str, str]:
         "group.min.session.timeout.ms": "1000",
         "offsets.topic.num.partitions": "1",
         "offsets.topic.replication.factor": "1",
+        "transaction.state.log.num.partitions": "1",
         "transaction.state.log.replication.factor": "1",
         "transaction.state.log.min.isr": "1",
     }
@@ -66,10 +67,13 @@ def main() -> None:
         "--data", type=Path, help="where topics are kept (default: beside this file)"
     )
     parser.add_argument("--set", action="append", default=[], metavar="PROPERTY=VALUE")
+    parser.add_argument(
+        "--plugins", type=Path, metavar="DIR", help="compiled classes that the properties name"
+    )
     args = parser.parse_args()
     if missing := [tool for tool in ("java", "mvn") if not shutil.which(tool)]:
         sys.exit(f"not on PATH: {', '.join(missing)}. The local broker needs Java 17 and Maven.")
-    os.environ["CLASSPATH"] = classpath()
+    os.environ["CLASSPATH"] = classpath() + (f"{os.pathsep}{args.plugins}" if args.plugins else "")
     data = (args.data or LOCAL / str(args.port)).resolve()
     data.mkdir(parents=True, exist_ok=True)
     config = data / "server.properties"

@@ -1,25 +1,22 @@
-"""Real Apache Kafka, and deployments of citestream on it."""
+"""Fixtures that give a test real Apache Kafka, and deployments of citestream on it."""
 
 import itertools
 import json
 import os
 import shutil
-import socket
 import subprocess
-import sys
 import time
 import uuid
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 
 import pytest
 
-from citecore.errors import BrokerError
 from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
 from sinks.view import View, locate, read_offsets
+from tests.support.broker import LocalBroker
 from tests.support.cli import eventually, run, start
-from tests.support.data import ROOT, write_jsonl
-from tests.support.loopback import free_port
+from tests.support.data import write_jsonl
 from tests.support.outputs import output_flags
 
 USER, PASSWORD = "citestream", "not-for-the-logs"
@@ -36,69 +33,35 @@ def docker_answers():
     )
 
 
-class LocalBroker:
-    """What `make broker` runs, with two more listeners that demand a login, one over TLS."""
+class LoginBroker(LocalBroker):
+    """With two more listeners that demand a PLAIN login, one of them over TLS."""
 
     def __init__(self, folder):
-        self._folder, self._port, sasl, tls, controller = folder, *(free_port() for _ in range(4))
-        self.address, self.sasl_address, self.tls_address = (
-            f"127.0.0.1:{p}" for p in (self._port, sasl, tls)
-        )
-        self.certificate, key = folder / "certificate.pem", folder / "key.pem"
-        subject = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"]
-        request = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", *subject]
-        subprocess.run(
-            [*request, "-keyout", key, "-out", self.certificate], check=True, capture_output=True
-        )
-        (folder / "keystore.pem").write_text(key.read_text() + self.certificate.read_text())
+        super().__init__(folder)
+        self.sasl_address = self.listen("LOGIN", "SASL_PLAINTEXT")
+        self.tls_address = self.listen("SECURE", "SASL_SSL")
+        self.certificate = self.use_tls()
         module = "org.apache.kafka.common.security.plain.PlainLoginModule"
         login = f'{module} required user_{USER}="{PASSWORD}";'
-        self._settings = {
-            "listeners": f"CLIENT://{self.address},LOGIN://{self.sasl_address},"
-            f"SECURE://{self.tls_address},CONTROLLER://127.0.0.1:{controller}",
-            "listener.security.protocol.map": "CLIENT:PLAINTEXT,CONTROLLER:PLAINTEXT,"
-            "LOGIN:SASL_PLAINTEXT,SECURE:SASL_SSL",
-            "controller.quorum.voters": f"1@127.0.0.1:{controller}",
+        self.settings |= {
             "sasl.enabled.mechanisms": "PLAIN",
             "listener.name.login.plain.sasl.jaas.config": login,
             "listener.name.secure.plain.sasl.jaas.config": login,
-            "ssl.keystore.type": "PEM",
-            "ssl.keystore.location": folder / "keystore.pem",
-            "log.cleaner.backoff.ms": 300,
         }
 
-    def start(self):
-        command = [sys.executable, ROOT / "deploy/broker/broker.py", f"--port={self._port}"]
-        command += [
-            f"--data={self._folder}",
-            *(f"--set={k}={v}" for k, v in self._settings.items()),
-        ]
-        with (self._folder / "log").open("ab") as log:
-            self._process = subprocess.Popen(command, stdout=log, stderr=log)
-        eventually(self._listens, 240)
 
-    def kill(self):
-        self._process.kill()
-        self._process.wait()
-
-    def _listens(self):
-        assert self._process.poll() is None, (self._folder / "log").read_text()
-        with socket.socket() as probe:
-            if probe.connect_ex(("127.0.0.1", self._port)):
-                return False
-        with suppress(BrokerError):
-            return Topics(Kafka(self.address, "ready", 1)).committed("ready", "works")
+def require_tools(*tools):
+    """Skip the test, or fail it in CI, unless these programs are on the PATH."""
+    if missing := [tool for tool in tools if not shutil.which(tool)]:
+        unavailable(f"no local Kafka: {', '.join(missing)} not installed")
 
 
 @pytest.fixture(scope="session")
 def local_broker(tmp_path_factory):
     """For tests that restart or configure the broker."""
-    if not all(map(shutil.which, ("java", "mvn", "openssl"))):
-        unavailable("no Kafka: install Java 17, Maven and OpenSSL, or set CITESTREAM_TEST_BROKER")
-    broker = LocalBroker(tmp_path_factory.mktemp("kafka"))
-    broker.start()
-    yield broker
-    broker.kill()
+    require_tools("java", "mvn", "openssl")
+    with LoginBroker(tmp_path_factory.mktemp("kafka")) as broker:
+        yield broker
 
 
 @pytest.fixture(scope="session")
