@@ -1,0 +1,33 @@
+import java.util.Map;
+import org.apache.kafka.common.errors.PolicyViolationException;
+import org.apache.kafka.server.policy.CreateTopicPolicy;
+
+/**
+ * Refuses the topic settings that managed Kafka services refuse: any segment.*, and a
+ * max.message.bytes above the broker's own. Kafka's internal topics are exempt, and so are those
+ * whose names start with "exempt-".
+ */
+public class ManagedPolicy implements CreateTopicPolicy {
+    private long cap;
+
+    @Override
+    public void configure(Map<String, ?> broker) {
+        cap = Long.parseLong(broker.get("message.max.bytes").toString());
+    }
+
+    @Override
+    public void validate(RequestMetadata request) {
+        if (request.topic().startsWith("__") || request.topic().startsWith("exempt-")) {
+            return;
+        }
+        request.configs().forEach((name, value) -> {
+            boolean isTooLarge = name.equals("max.message.bytes") && Long.parseLong(value) > cap;
+            if (isTooLarge || name.startsWith("segment.")) {
+                throw new PolicyViolationException(name + "=" + value + " is not allowed");
+            }
+        });
+    }
+
+    @Override
+    public void close() {}
+}
