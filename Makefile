@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PORT ?= 9092
 
-.PHONY: demo test lint broker bench
+.PHONY: demo test lint broker chaos bench
 
 # The main job on the sample in examples/.
 demo: .venv/installed
@@ -24,6 +24,10 @@ lint: .venv/installed-dev
 # Single-node Apache Kafka in the foreground. Needs Java 17 and Maven.
 broker:
 	$(PYTHON) deploy/broker/broker.py --port $(PORT)
+
+# Random faults against a Kafka of its own. For example: make chaos ARGS="--seeds 1-20"
+chaos: .venv/installed-dev
+	$(BIN)/python -m tests.chaos $(ARGS)
 
 # For example: make bench ARGS="--snapshot snapshot.tar.gz --peer path/to/binary"
 bench: .venv/installed-dev

@@ -1,0 +1,52 @@
+"""Reading exports as answers, and comparing them with the embedded runner's."""
+
+from tests.chaos.product import last_line
+from tests.chaos.truth import Answer
+from tests.support.data import read_jsonl, write_jsonl
+from tests.support.outputs import NAMES, differing, output_flags
+
+_DISJOINT = [name for name in NAMES if name != "datacite_failed"]
+
+
+def answer_of(line):
+    """A line of an export or of `lookup`."""
+    return Answer(line.get("arxiv_id") or line["doi"], "reason" not in line, line["cited_by"])
+
+
+def answers_in(folder):
+    return [answer_of(line) for name in _DISJOINT for line in read_jsonl(folder / f"{name}.jsonl")]
+
+
+def citations_in(folder):
+    """{(cited, citing): (is_valid, entry)}"""
+    answers = answers_in(folder)
+    return {(a.cited, entry["doi"]): (a.is_valid, entry) for a in answers for entry in a.entries}
+
+
+def contrast(found, right):
+    """How two results of `citations_in` differ, in words; empty if they do not."""
+    kinds = {
+        "false": found.keys() - right.keys(),
+        "missing": right.keys() - found.keys(),
+        "different": {key for key in found.keys() & right.keys() if found[key] != right[key]},
+    }
+    parts = [
+        f"{len(keys):,} {kind}, such as {min(keys)[1]} citing {min(keys)[0]}"
+        for kind, keys in kinds.items()
+        if keys
+    ]
+    return f"against {len(right):,} citations: {'; '.join(parts)}" if parts else ""
+
+
+def contrast_with_embedded(product, records, folder):
+    """How the export in `folder` differs from the embedded runner's of `records`, if it does."""
+    right = product.folder / f"embedded-{len(records)}"
+    if not right.exists():
+        right.mkdir()
+        path = write_jsonl(right / "input", (record.json for record in records))
+        for command in (["replay", path, "--no-feed"], ["export", *output_flags(right)]):
+            done = product.run(*command, "--state", right / "state", "--workers", 1)
+            assert done.returncode == 0, last_line(done.stderr)
+    if names := differing(folder, right):
+        return contrast(citations_in(folder), citations_in(right)) or f"in the bytes of {names}"
+    return ""

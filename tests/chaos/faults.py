@@ -1,0 +1,166 @@
+"""The faults. Each public method but `apply` carries out one kind of step of the schedule."""
+
+import shutil
+import signal
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+
+import psutil
+
+from tests.chaos.flow import Flow
+from tests.chaos.product import SESSION_SECONDS, Product
+from tests.chaos.readers import Readers
+from tests.chaos.repeating import within
+from tests.chaos.report import Report
+from tests.chaos.supervisor import Supervisor
+from tests.chaos.tail import Tail
+from tests.chaos.topics import Topics
+from tests.support.broker import LocalBroker
+
+_AIM_SECONDS = 4
+_BUSY_WINDOW_SECONDS = 0.25
+_REST_SECONDS = 20
+_MOST_REPLICAS = 3
+
+
+@dataclass
+class Faults:
+    broker: LocalBroker
+    product: Product
+    topics: Topics
+    supervisor: Supervisor
+    flow: Flow
+    readers: Readers
+    tail: Tail
+    report: Report
+
+    def apply(self, step):
+        getattr(self, step.kind.replace("-", "_"))(step)
+        time.sleep(step.then_seconds)
+
+    def kill(self, step):
+        name, _, doing = self._in_mid_batch(step)
+        self.supervisor.kill(name, down_seconds=step.chance * 2 * SESSION_SECONDS)
+        self.report.note(f"kill -9 {name}, {doing}")
+
+    def pause(self, step):
+        """Freeze a replica with work in hand, until its successor has handled newer versions."""
+        name, process, doing = self._in_mid_batch(step)
+        process.send_signal(signal.SIGSTOP)
+        self.report.note(f"SIGSTOP {name}, {doing}")
+        try:
+            time.sleep(SESSION_SECONDS)
+            self.flow.burst()
+            time.sleep(2)
+            with self.flow.held():
+                if len(self.supervisor.running(step.stage)) > 1:
+                    within(_REST_SECONDS / 2, lambda: self.readers.lag(step.stage) == 0, 1)
+        finally:
+            process.send_signal(signal.SIGCONT)
+        self.report.event(f"SIGCONT {name}")
+
+    def lose_disk(self, step):
+        if step.stage == "sink":
+            self.tail.may_have_lost_lines = True
+        self._lose_disk(step, "in mid-flow")
+
+    def lose_disk_at_rest(self, step):
+        """With `tail` up to date, so that it must go on; and with `status` asked right after."""
+        with self.flow.held():
+            if not (self._come_to_rest() and self.tail.falls_silent()) and step.stage == "sink":
+                self.tail.may_have_lost_lines = True
+            self._lose_disk(step, "at rest")
+            self.readers.export_if_settled()
+
+    def join(self, step):
+        if len(self.supervisor.running(step.stage)) >= _MOST_REPLICAS:
+            self.leave(step)
+        else:
+            self.report.note(f"{self.supervisor.add_replica(step.stage)} joins")
+
+    def leave(self, step):
+        """A replica gets SIGTERM. Unless it was a third, another joins a moment later."""
+        name, _, doing = self._in_mid_batch(step)
+        self.supervisor.dismiss(name)
+        self.report.note(f"SIGTERM {name}, {doing}")
+        if len(self.supervisor.running(step.stage)) < 2:
+            time.sleep(3 * step.chance)
+            self.join(step)
+
+    def restart_broker(self, step):
+        self._in_mid_batch(step)
+        self.broker.kill()
+        self.report.note("kill -9 the broker")
+        self.broker.start()
+        self.report.event("the broker is back")
+
+    def compact(self, _):
+        self.topics.compact_eagerly()
+        self.report.note("compaction is eager from now on")
+
+    def rest(self, _):
+        with self.flow.held():
+            self._come_to_rest()
+
+    def _come_to_rest(self):
+        has_settled = within(_REST_SECONDS, self.readers.export_if_settled, 1)
+        self.report.note("at rest" if has_settled else f"not settled in {_REST_SECONDS} s of rest")
+        return has_settled
+
+    def _lose_disk(self, step, when):
+        # Once every sink has its slot, none can move into the one that is being removed.
+        within(30, lambda: self.supervisor.is_steady() and all(self._sink_slots().values()))
+        replicas = list(self._replicas(step.stage))
+        name = replicas[int(step.chance * len(replicas))]
+        state = self._sink_slots().get(name) if step.stage == "sink" else self.product.folder / name
+
+        def remove():
+            if state and state.exists():  # in one step, as a volume goes
+                shutil.rmtree(state.rename(self.product.folder / "lost"))
+
+        self.supervisor.kill(name, down_seconds=0.5, then=remove)
+        self.report.note(f"{name} loses its disk {when}" if state else f"kill -9 {name}, slotless")
+
+    def _sink_slots(self):
+        """The directory in which each sink has a file open, or None."""
+        slots, parent = {}, self.product.sinks.resolve()
+        for name, process in self.supervisor.running("sink").items():
+            slots[name] = None
+            with suppress(psutil.Error):
+                for file in psutil.Process(process.pid).open_files():
+                    slot, slash, _ = file.path.removeprefix(f"{parent}/").partition("/")
+                    if slash and slot.isdecimal():
+                        slots[name] = parent / slot
+        return slots
+
+    def _replicas(self, stage):
+        replicas = within(30, lambda: self.supervisor.running(stage))
+        assert replicas, f"no {stage} is running"
+        return replicas
+
+    def _in_mid_batch(self, step):
+        """Send a burst, and return as soon as a replica has spent some CPU time in a rush.
+
+        How much is up to chance, so that faults land in different phases of a batch. Returns the
+        replica's name, its process, and a description of the hit.
+        """
+        replicas = self._replicas(step.stage)
+        wanted = 0.02 + step.chance * (0.06 if step.stage == "extract" else 0.02)
+        self.flow.burst()
+        deadline = time.monotonic() + _AIM_SECONDS
+        with suppress(psutil.Error):
+            watched = {name: psutil.Process(process.pid) for name, process in replicas.items()}
+            while (now := time.monotonic()) < deadline:
+                before = {name: _cpu_seconds(process) for name, process in watched.items()}
+                while time.monotonic() < now + _BUSY_WINDOW_SECONDS:
+                    time.sleep(0.002)
+                    for name, process in watched.items():
+                        if (spent := _cpu_seconds(process) - before[name]) >= wanted:
+                            return name, replicas[name], f"busy for {spent * 1000:.0f} ms"
+        return *next(iter(replicas.items())), "idle"
+
+
+def _cpu_seconds(process):
+    times = process.cpu_times()
+    return times.user + times.system

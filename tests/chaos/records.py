@@ -1,0 +1,128 @@
+"""Made-up records, designed so that any answer about them can be judged.
+
+- *Bedrock* works cite the hubs, and never change. Nothing else cites a hub, and no other
+  reference is asserted by Crossref, so even totals can be checked.
+- *Ghost* targets are cited by first versions, and retracted before the faults begin.
+- *Changing* works get new versions all the time. Each keeps one reference, and draws the others
+  anew. Their `key` names the version, so an entry shows which version it is from.
+- *Late* targets are registered during the run. Some are a better reading of a doubtful match.
+"""
+
+import random
+from typing import NamedTuple
+
+from tests.support.data import dataset, text, work
+
+HUBS = [f"10.5555/hub.{number}" for number in range(12)]
+GHOSTS = [f"10.5555/ghost.{number}" for number in range(12)]
+BEDROCK_WORKS, HUBS_A_WORK = 120, 3
+CHANGING_WORKS = 800
+
+_TARGETS = [f"10.5555/t.{number}" for number in range(100, 400)]
+_DATASETS = [f"10.5556/d.{number}" for number in range(30)]
+_PREPRINTS = [f"2101.{number:05}" for number in range(1, 30)]
+_ARXIV_PREFIX = "10.48550/arxiv."
+
+
+class Reference(NamedTuple):
+    fields: dict
+    readings: tuple[str, ...]
+    """The DOIs, or the arXiv id, that it may count for. With only one, it must."""
+
+    @property
+    def provenance(self):
+        return self.fields.get("doi-asserted-by", "mined")
+
+
+class Record(NamedTuple):
+    doi: str
+    json: dict
+    registers: tuple[str, ...]
+    """The DOI, and the arXiv id, that it makes valid."""
+    version: int = 0
+    references: tuple[Reference, ...] = ()
+
+
+def asserted(doi, key, by="publisher"):
+    return Reference({"DOI": doi, "doi-asserted-by": by, "key": key}, (doi,))
+
+
+def citing(doi, version=1, references=()):
+    listed = (reference.fields for reference in references)
+    return Record(doi, work(doi, *listed, indexed=version), (doi,), version, tuple(references))
+
+
+class Author:
+    """Writes the records of one seed. Not for two threads at once."""
+
+    def __init__(self, seed):
+        self._rng = random.Random(f"records {seed}")
+        self._versions = [0] * CHANGING_WORKS
+        self._superseded = []
+        targets = [citing(doi) for doi in _TARGETS + [f"{doi}.003" for doi in _TARGETS[::3]]]
+        targets += [Record(doi, dataset(doi), (doi,)) for doi in _DATASETS]
+        for name in _PREPRINTS:
+            doi = _ARXIV_PREFIX + name
+            targets.append(Record(doi, dataset(doi), (doi, name)))
+        self._rng.shuffle(targets)
+        self._early, self._late = targets[: len(targets) // 2], targets[len(targets) // 2 :]
+
+    def foundation(self):
+        """All that is settled before the faults: bedrock, ghosts, and a version of each work."""
+        records = [citing(doi) for doi in HUBS + GHOSTS] + self._early
+        for number in range(BEDROCK_WORKS):
+            hubs = [asserted(hub, "b", "crossref") for hub in self._rng.sample(HUBS, HUBS_A_WORK)]
+            ghost = asserted(GHOSTS[number % len(GHOSTS)], "g")
+            doi = f"10.5555/bedrock.{number}"
+            records += [citing(doi, 1, [*hubs, ghost]), citing(doi, 2, hubs)]
+        return records + self.burst()
+
+    def burst(self):
+        """A new version of every changing work."""
+        return [self._next_version(number) for number in range(CHANGING_WORKS)]
+
+    def trickle(self):
+        """A few new versions; at times a late target, or an old version that must lose."""
+        rng = self._rng
+        records = [self._next_version(rng.randrange(CHANGING_WORKS)) for _ in range(4)]
+        if self._late and rng.random() < 0.7:
+            records.append(self._late.pop())
+        if self._superseded and rng.random() < 0.3:
+            records.append(rng.choice(self._superseded))
+        self._superseded.append(records[0])
+        return records
+
+    def _next_version(self, number):
+        rng = self._rng
+        version = self._versions[number] = self._versions[number] + 1
+        kept, key = _TARGETS[number % len(_TARGETS)], f"v{version}"
+        others = [doi for doi in rng.sample(_TARGETS, 5) if doi != kept]
+        references = [asserted(kept, "kept"), *(self._reference(doi, key) for doi in others)]
+        if rng.random() < 0.2:
+            references.append(asserted(rng.choice(_DATASETS), key))
+        if rng.random() < 0.2:
+            name = rng.choice(_PREPRINTS)
+            references.append(Reference(text(f"A preprint. arXiv:{name}") | {"key": key}, (name,)))
+        return citing(f"10.5555/w.{number}", version, references)
+
+    def _reference(self, doi, key):
+        if self._rng.random() < 0.8:
+            return asserted(doi, key)
+        fields, other_readings = self._rng.choice(
+            [
+                ({"DOI": f"{doi}.", "doi-asserted-by": "publisher"}, [f"{doi}."]),
+                (text(f"A title. {doi}v2"), [f"{doi}v2"]),
+                (text(f"A title. {doi}. 003"), [f"{doi}.003", f"{doi}."]),
+            ]
+        )
+        return Reference(fields | {"key": key}, (doi, *other_readings))
+
+
+def some_targets(rng, count):
+    """What a reader asks about: `count` each of hubs, ghosts, and three kinds of other target."""
+    kinds = HUBS, GHOSTS, _TARGETS, _DATASETS, _PREPRINTS
+    return [name for kind in kinds for name in rng.sample(kind, count)]
+
+
+def is_crossref(name):
+    return name.startswith("10.5555/")

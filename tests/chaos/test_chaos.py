@@ -1,0 +1,20 @@
+import pytest
+
+from tests.chaos import schedule
+from tests.chaos.run import run_seed
+from tests.support.data import ROOT
+
+SEED, SECONDS = 8, 20
+"""A killed validator, a sink that loses its disk at rest, and a paused extractor."""
+
+
+@pytest.mark.timeout(600)
+def test_a_short_schedule_of_faults_leaves_nothing_wrong(local_broker, tmp_path):
+    report = run_seed(SEED, schedule.draw(SEED, SECONDS), local_broker, ROOT, tmp_path / "run")
+    assert not report.failures, report.summary()
+
+
+def test_a_seed_fixes_its_schedule_and_twenty_seeds_have_every_fault_on_every_stage():
+    assert schedule.draw(1, 35) == schedule.draw(1, 35) != schedule.draw(2, 35)
+    drawn = {(step.kind, step.stage) for seed in range(1, 21) for step in schedule.draw(seed, 35)}
+    assert drawn == {(kind, stage) for kind in schedule.KINDS for stage in schedule.STAGES}
