@@ -140,13 +140,13 @@ class Faults:
         return replicas
 
     def _in_mid_batch(self, step):
-        """Send a burst, and return as soon as a replica has spent some CPU time in a rush.
+        """Send a burst, and return as soon as a replica is running and has just used some CPU.
 
         How much is up to chance, so that faults land in different phases of a batch. Returns the
         replica's name, its process, and a description of the hit.
         """
         replicas = self._replicas(step.stage)
-        wanted = 0.02 + step.chance * (0.06 if step.stage == "extract" else 0.02)
+        wanted = 0.02 + step.chance * (0.03 if step.stage == "extract" else 0.02)
         self.flow.burst()
         deadline = time.monotonic() + _AIM_SECONDS
         with suppress(psutil.Error):
@@ -156,7 +156,8 @@ class Faults:
                 while time.monotonic() < now + _BUSY_WINDOW_SECONDS:
                     time.sleep(0.002)
                     for name, process in watched.items():
-                        if (spent := _cpu_seconds(process) - before[name]) >= wanted:
+                        spent = _cpu_seconds(process) - before[name]
+                        if spent >= wanted and process.status() == psutil.STATUS_RUNNING:
                             return name, replicas[name], f"busy for {spent * 1000:.0f} ms"
         return *next(iter(replicas.items())), "idle"
 

@@ -12,7 +12,7 @@ from confluent_kafka import Producer
 from tests.chaos.product import PARTITIONS
 from tests.chaos.records import Author
 
-_RECORDS_A_MESSAGE = 100
+_RECORDS_A_MESSAGE = 500
 _MISPLACED_SHARE = 0.05
 
 
