@@ -52,6 +52,7 @@ class Member:
         """False from a rebalance, or a failed announcement, until `_resume` has succeeded."""
         self._unflushed = False
         self._last_commit = self._last_message = self._last_report = clock.monotonic()
+        self._group = topics.kafka.name(currency.standing.group)
         self._consumer = consumer(topics.kafka, currency.standing.group)
         self._consumer.subscribe(
             list(self._names), on_assign=self._assign, on_revoke=self._revoke, on_lost=self._lose
@@ -147,7 +148,7 @@ class Member:
                 topic, number, partition.offsets[self._names[topic]] if partition else 0
             )
         if error.fatal() or is_lasting(error):
-            raise explained(self._topics.kafka, error)
+            raise explained(self._topics.kafka, error, topic or f"group {self._group}")
         log.warning("Kafka: %s", error.str())
 
     def _assign(self, _: Consumer, assigned: list[TopicPartition]) -> None:
@@ -232,7 +233,8 @@ class Member:
                 return False
         except KafkaException as error:
             if is_lasting(error.args[0]):
-                raise
+                subject = f"group {self._group}, reading {' and '.join(self._names)}"
+                raise explained(self._topics.kafka, error.args[0], subject) from None
             return False
         self._currency.confirm(asked)
         return True

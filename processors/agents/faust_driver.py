@@ -57,6 +57,21 @@ class _Thread(stock.AIOKafkaConsumerThread):
             **stock.credentials_to_aiokafka_auth(conf.broker_credentials),
         )
 
+    async def on_start(self) -> None:
+        await super().on_start()
+        self.add_future(self._watch_group())
+
+    async def _watch_group(self) -> None:
+        """Report a group that we may not join. Faust would wait for its partitions for ever."""
+        while not self.should_stop:
+            try:
+                self._ensure_consumer()._coordinator.check_errors()
+            except errors.GroupAuthorizationFailedError as error:
+                self.consumer.on_failure(error)
+            except errors.KafkaError as error:
+                self.log.warning("Kafka: %r", error)
+            await self.sleep(0.5)
+
     async def seek_to_committed(self) -> Mapping[TP, int]:
         """Faust calls this after a rebalance. Here only cursors say where to read."""
         return {}
