@@ -108,6 +108,14 @@ def test_every_kubernetes_container_has_a_command_line_that_parses(monkeypatch):
     assert set(parsed) == {"extract", "validate", "sink", "serve", "crossref", "datacite", "replay"}
 
 
+def test_each_kubernetes_page_is_beside_a_sink_that_has_every_partition():
+    sinks = next(yaml.safe_load_all((ROOT / "deploy/kubernetes/sink.yaml").read_text()))
+    sink, web = sinks["spec"]["template"]["spec"]["containers"]
+    assert "--group=$(POD_NAME)" in sink["args"]
+    assert sink["env"][0]["valueFrom"] == {"fieldRef": {"fieldPath": "metadata.name"}}
+    assert web["readinessProbe"]["httpGet"]["path"] == "/readyz"
+
+
 class ComposeAsProcesses(ExitStack):
     """Runs a service's own command and environment. Only addresses and mounts are replaced."""
 

@@ -1,4 +1,5 @@
-# The page reads the volume of the sink in its pod, so one sink shows all citations.
+# The page and the outputs come from the volume of the sink in their pod. So each replica is a
+# consumer group of its own, and builds the whole index.
 apiVersion: apps/v1
 kind: StatefulSet
 metadata:
@@ -22,11 +23,15 @@ spec:
           args:
             - sink
             - --state=/state
+            - --group=$(POD_NAME)
             - --feed-keep=100
             - --export-every=86400
             - --temp-dir=/output/.scratch
             - --output-crossref=/output/crossref.jsonl.zst
             - --output-datacite=/output/datacite.jsonl.zst
+          env:
+            - name: POD_NAME
+              valueFrom: {fieldRef: {fieldPath: metadata.name}}
           envFrom:
             - configMapRef: {name: citestream}
             - secretRef: {name: citestream, optional: true}
@@ -53,6 +58,9 @@ spec:
           livenessProbe:
             httpGet: {path: /healthz, port: web}
             timeoutSeconds: 10
+          readinessProbe:
+            httpGet: {path: /readyz, port: web}
+            timeoutSeconds: 10
           securityContext:
             allowPrivilegeEscalation: false
             capabilities: {drop: [ALL]}
@@ -75,4 +83,5 @@ metadata:
   name: citestream-web
 spec:
   selector: {app: citestream, service: sink}
+  sessionAffinity: ClientIP  # each replica counts the lines of its own feed
   ports: [{port: 8080, targetPort: web}]

@@ -66,10 +66,8 @@ class _Thread(stock.AIOKafkaConsumerThread):
         while not self.should_stop:
             try:
                 self._ensure_consumer()._coordinator.check_errors()
-            except errors.GroupAuthorizationFailedError as error:
-                self.consumer.on_failure(error)
             except errors.KafkaError as error:
-                self.log.warning("Kafka: %r", error)
+                self.consumer.on_failure(error)
             await self.sleep(0.5)
 
     async def seek_to_committed(self) -> Mapping[TP, int]:

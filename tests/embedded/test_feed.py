@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 
 import pytest
@@ -60,6 +61,8 @@ def test_tail_filters_by_provenance_registry_and_prefix(state):
     replay(state, [work(A), dataset("10.55556/d1"), work(C, *references)])
     assert tail(state, "--provenance", "asserted") == [("add", A)]
     assert tail(state, "--prefix", "10.5555") == [("add", A)]
+    assert tail(state, "--prefix", "https://doi.org/10.5555") == [("add", A)]
+    assert "start of a DOI" in run("tail", "--state", state, "--prefix", "5555", status=2).stderr
     assert tail(state, "--registry", "datacite") == [("add", "10.55556/d1")]
     assert tail(state, "--registry", "arxiv") == [("add", "10.48550/arxiv.2101.00007")]
     assert tail(state, "--registry", "crossref", "--provenance", "mined") == []
@@ -89,6 +92,17 @@ def test_a_following_tail_gets_every_line_once_across_rotations(state, tmp_path)
         reader.stop()
     assert len(feed.rotated_files(feed.current_file(state))) == 3
     assert list(map(json.loads, printed.read_text().splitlines())) == feed_lines(state)
+
+
+def test_a_following_tail_stops_if_its_state_is_made_anew(state, tmp_path):
+    replay(state, corpus.works(50))
+    cursor = tmp_path / "cursor"
+    with start("tail", "--state", state, "--cursor", cursor, stderr=subprocess.PIPE) as reader:
+        eventually(cursor.exists)
+        shutil.rmtree(state)
+        replay(state, [work(C, A)])
+        assert reader.wait(30) == 1
+        assert b"made anew" in reader.stderr.read()
 
 
 def test_tail_ends_quietly_when_its_reader_does(state):

@@ -1,6 +1,7 @@
 """A reader sees whole commits, whatever the writer does, and however many files there are."""
 
 import json
+import os
 import resource
 import subprocess
 
@@ -32,6 +33,23 @@ def test_a_commit_that_a_crash_cut_short_is_whole_to_a_reader(tmp_path, monkeypa
             b"2",
             {b"a": b"1", b"b": b"2"},
         )
+
+
+def test_the_name_of_a_sorted_file_is_durable_before_the_commit_that_names_it(
+    tmp_path, monkeypatch
+):
+    synced, fsync = [], os.fsync
+
+    def watch(descriptor):
+        if os.path.samestat(os.fstat(descriptor), tmp_path.stat()):
+            synced.append((len(list(tmp_path.glob("*.ingest"))), database.version()))
+        fsync(descriptor)
+
+    monkeypatch.setattr(os, "fsync", watch)
+    with Database(tmp_path, ["large"], scanned="large") as database:
+        database.table("large").put(b"a", b"1")
+        database.commit(ingest_above=0)
+    assert synced == [(1, 0)]
 
 
 @pytest.mark.parametrize("hard", [4096, 256])
