@@ -33,6 +33,8 @@ class Change(msgspec.Struct, gc=False):
     """Counts the stream's changes from 1. None: the sink was building its own copy."""
     restated: bool | UnsetType = UNSET
     """The sink cannot know what the stream's readers have of this citation."""
+    replaces: int | UnsetType = UNSET
+    """Restated lines from here on stand in for those from this number on, which may be lost."""
 
 
 encode_changes = msgspec.json.Encoder().encode_lines
@@ -43,7 +45,7 @@ def seen_by(changes: Iterable[Change], wanted: frozenset[str]) -> Iterator[Chang
     """The changes as they look to someone who follows only the provenances `wanted`."""
     for change in changes:
         is_in = change.provenance in wanted
-        if change.restated and not is_in:
+        if change.restated and not is_in and change.op != "valid":
             yield msgspec.structs.replace(change, op="retract", previous=None, entry=NO_ENTRY)
         elif change.op == "change" and is_in != (change.previous in wanted):
             seen = msgspec.structs.replace(change, op="add", previous=None)

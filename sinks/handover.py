@@ -4,6 +4,9 @@ Before a sink commits a batch, it *announces* the batch to the group, in the met
 commit, which the group takes only from the partition's owner. So all but the last announced batch
 are in some sink's feed. The next owner builds its copy up to where that batch starts, without
 numbering the changes. It then repeats that batch with the same numbers, and goes on from there.
+
+If compaction has changed the batch meanwhile, the owner *restates* what is left of it under new
+numbers. What compaction took has a later event, which is restated in its turn.
 """
 
 import secrets
@@ -16,7 +19,7 @@ class Announcement(msgspec.Struct, frozen=True, kw_only=True):
     """The partition's number, a hyphen, and a token that is new if the group lost its place."""
     start: dict[str, int]
     end: dict[str, int]
-    """The batch's offsets, by topic."""
+    """The batch's offsets, by topic. They are made equal once it is known to be in a feed."""
     first: int = 1
     count: int = 0
     """The number of its first change, and how many it has."""
@@ -27,6 +30,8 @@ class Announcement(msgspec.Struct, frozen=True, kw_only=True):
     """The sink had built its copy from the topics, and not yet reached their end."""
     restated: bool = False
     """Compaction may have left that copy unlike the earlier owner's, so every event has a line."""
+    replaces: int | None = None
+    """The first number of an earlier batch that could not be repeated."""
 
     def encode(self) -> str:
         return msgspec.json.encode(self).decode()

@@ -108,7 +108,7 @@ class MergedFeeds:
             if not stream:  # of format 1
                 taken.append(change)
             elif number and (stream in streams or change.time >= since):
-                if number > streams.get(stream, 0) + 1:
+                if (change.replaces or number) > streams.get(stream, 0) + 1:
                     break
                 if number > streams.get(stream, 0):
                     if number == 1:

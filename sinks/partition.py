@@ -73,37 +73,45 @@ class SinkPartition:
 
         Compaction may have touched messages that were written before `compacted_before`.
         """
-        last, limit = self.announced, self.limit
+        last, limit, changes = self.announced, self.limit, self.store.changes
+        if limit is last.start:
+            self._apply(time, restated=False)
+            for change in changes:
+                change.stream, change.number = last.stream, None
+            return False
+        replaces = None if last.count else last.replaces  # no line has carried it yet
         if limit is last.end:
-            changes = self._apply(last.time, last.restated)
-            is_same = _digest(changes) == last.digest
-            self._inherited |= not is_same
-            _number(changes, last.stream, last.first if is_same else None)
-        elif limit:
-            _number(self._apply(time, False), last.stream, None)
+            self._apply(time := last.time, last.restated)
+            if _digest(changes) == last.digest:
+                _number(changes, last)
+                return False
+            self.store.restate(self.batch.citations, time)
+            restated, self._inherited, replaces = True, True, last.replaces or last.first
         else:
-            restated = self._inherited and self.batch.oldest < compacted_before
-            changes = self._apply(time, restated)
+            self._apply(time, restated := self._inherited and self.batch.oldest < compacted_before)
             self._inherited &= not is_at_end
-            self.announced = Announcement(
-                stream=last.stream,
-                start=self.stored,
-                end=dict(self.offsets),
-                first=last.first + last.count,
-                count=len(changes),
-                digest=_digest(changes),
-                time=time,
-                inherited=self._inherited,
-                restated=restated,
-            )
-            _number(changes, last.stream, self.announced.first)
-        return self._has_feed and not limit
+        self.announced = Announcement(
+            stream=last.stream,
+            start=self.stored,
+            end=dict(self.offsets),
+            first=last.first + last.count,
+            count=len(changes),
+            digest=_digest(changes),
+            time=time,
+            inherited=self._inherited,
+            restated=restated,
+            replaces=replaces,
+        )
+        _number(changes, self.announced)
+        return self._has_feed
 
     def commit(self) -> None:
         """The offsets are in the same write as the data."""
         self.store.database.meta.put(OFFSETS, msgspec.json.encode(self.offsets))
         self.store.commit()
         self.stored, self.batch = dict(self.offsets), Batch(self._kafka)
+        if not self.limit:
+            self.announced = msgspec.structs.replace(self.announced, start=dict(self.stored))
 
     @property
     def metadata(self) -> str:
@@ -113,12 +121,13 @@ class SinkPartition:
     def _is_before(self, offsets: dict[str, int]) -> bool:
         return any(self.stored[topic] < offset for topic, offset in offsets.items())
 
-    def _apply(self, time: str, restated: bool) -> list[Change]:
+    def _apply(self, time: str, restated: bool) -> None:
         store, events = self.store, self.batch.events
         news = register(store.index, [e for e in events if not isinstance(e, Contributors)])
         store.set_contributors(event for event in events if isinstance(event, Contributors))
-        store.apply(news, (), self.batch.citations, time, restate=restated)
-        return store.changes
+        store.apply(news, (), self.batch.citations, time)
+        if restated:
+            store.restate(self.batch.citations, time)
 
 
 def _offset(message: Message) -> int:
@@ -129,7 +138,8 @@ def _digest(changes: Sequence[Change]) -> str:
     return xxh3_64_hexdigest(msgspec.msgpack.encode(changes))
 
 
-def _number(changes: Sequence[Change], stream: str, first: int | None) -> None:
-    """With None for `first`, they are the making of a copy, and no news to the stream's readers."""
-    for number, change in enumerate(changes, first or 0):
-        change.stream, change.number = stream, first and number
+def _number(changes: Sequence[Change], batch: Announcement) -> None:
+    for number, change in enumerate(changes, batch.first):
+        change.stream, change.number = batch.stream, number
+    if changes and batch.replaces:
+        changes[0].replaces = batch.replaces

@@ -17,7 +17,7 @@ from typing import Literal
 import msgspec
 
 from citecore import doi as dois
-from citecore.citations import Citations, Kind, merged, provenance_of
+from citecore.citations import Citations, Kind, citation_key, merged, provenance_of
 from citecore.events import FORMAT, Contributors
 from citecore.registry import REGISTRY_OF_ROW, News
 from citecore.rocks import Database
@@ -86,19 +86,12 @@ class CitationStore:
         return len(self._citations.changes) + len(self.index.changes)
 
     def apply(
-        self,
-        news: Sequence[News],
-        first: Sequence[Citations],
-        revised: Citations,
-        time: str,
-        *,
-        restate: bool = False,
+        self, news: Sequence[News], first: Sequence[Citations], revised: Citations, time: str
     ) -> None:
         """Take in a batch. With a feed, commit it before the next.
 
         `news` is what `register` made of the batch's registrations in `self.index`. The keys in
         `first` are known to be new, which saves reading them; any citation may be in `revised`.
-        With `restate`, the feed gets a line for each of those, even if it changes nothing here.
         """
         self._note(news)
         if not self._feed:
@@ -109,13 +102,15 @@ class CitationStore:
             return
         turned_valid = self._cited_among(news)
         differences = self._replace(revised, merged(first))
-        if restate:
-            changed = {key for key, _, _ in differences}
-            differences += [(key, new, new) for key, new in revised.items() if key not in changed]
-        changes = self._describe(turned_valid, differences, time)
-        for change in changes[len(turned_valid) :] if restate else ():
+        self.changes += self._describe(turned_valid, differences, time)
+
+    def restate(self, revised: Citations, time: str) -> None:
+        """After `apply`: give each of these citations a line, even if it changed nothing here."""
+        changed = {citation_key(c.cited, c.kind, c.citing or "") for c in self.changes if c.kind}
+        same: list[_Difference] = [(k, new, new) for k, new in revised.items() if k not in changed]
+        self.changes += self._describe([], same, time)
+        for change in self.changes:
             change.restated = True
-        self.changes += changes
 
     def set_contributors(self, events: Iterable[Contributors]) -> None:
         orcids = self.database.table("orcids")

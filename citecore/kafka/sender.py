@@ -1,6 +1,7 @@
 """Putting messages on topics: plainly, or in transactions that a successor can fence off."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
@@ -62,7 +63,8 @@ class Sender:
                 self._producer.produce(topic, value, key, partition, **more)
                 return
             except BufferError:
-                self._producer.poll(0.02)
+                with broker_errors(self._kafka, topic):
+                    self._producer.poll(0.02)
                 self._check()
             except KafkaException:
                 with broker_errors(self._kafka, topic):
@@ -123,8 +125,9 @@ class FencedSender(Sender):
 
     def abandon(self) -> None:
         """Drop what is still queued. The next sender of this name, or time, aborts the rest."""
-        self._producer.purge(blocking=False)
-        self._producer.poll(0)
+        with suppress(KafkaException):  # a producer that was fenced raises at every call
+            self._producer.purge(blocking=False)
+            self._producer.poll(0)
 
     def _delivery_settings(self) -> dict[str, object]:
         """A message that is lost fails its transaction, so no report is needed."""
