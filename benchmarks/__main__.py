@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import batch, chart, opens, snapshots, streaming, texts
-from citecore.workers import usable_cores
+from citecore.runtime.workers import usable_cores
 
 LOCAL = ("pipeline", "growth", "update", "much-cited", "start-up", "texts", "opens")
 ON_KAFKA = ("services", "kafka-pipeline")

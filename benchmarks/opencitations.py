@@ -19,9 +19,10 @@ from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
 
+from citecore.records import Record
 from citestream.opencitations.cells import Row
-from producers import chunks
-from producers.inputs import Input
+from producers.files import chunks
+from producers.files.inputs import Input
 
 # It has no switch for doi.org, so its DOI check is told not to use the API.
 _THEIR_PROGRAM = """
@@ -45,9 +46,7 @@ else:
 def write_sample(source: str, name: str, count: int | None, folder: Path) -> None:
     """The newest version of each record, in the one shape that the other converter reads."""
     found = (item for chunk in chunks.cut(Input(name).members()) for item in chunks.decode(chunk))
-    records = sorted(
-        (item[1] for item in found if isinstance(item, tuple)), key=lambda r: r.updated
-    )
+    records = sorted((item for item in found if isinstance(item, Record)), key=lambda r: r.updated)
     newest = {record.doi: json.loads(bytes(record.raw)) for record in records}
     if source == "crossref":  # it passes over works that cite no DOI
         items = [w for w in newest.values() if any("DOI" in r for r in w.get("reference") or ())]

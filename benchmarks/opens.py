@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from citecore.rocks import Database
+from citecore.storage.rocks import Database
 
 _KEPT = 40
 """Commit n adds row n to both tables and deletes row n - 40, so a lost commit leaves a hole."""

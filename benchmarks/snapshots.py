@@ -11,8 +11,9 @@ from typing import Any
 
 import orjson
 
-from producers import chunks
-from producers.inputs import Input
+from citecore.records import Record
+from producers.files import chunks
+from producers.files.inputs import Input
 
 Work = dict[str, Any]
 
@@ -63,7 +64,7 @@ def changed(snapshot: Path, every: int) -> Iterator[Work]:
     items = (
         item for chunk in chunks.cut(Input(snapshot).members()) for item in chunks.decode(chunk)
     )
-    records = (item[1] for item in items if isinstance(item, tuple))
+    records = (item for item in items if isinstance(item, Record))
     for number, record in enumerate(islice(records, 0, None, every)):
         work = orjson.loads(bytes(record.raw)) | {"indexed": {"timestamp": record.updated + 1000}}
         if listed := work.get("reference"):

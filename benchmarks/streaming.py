@@ -23,8 +23,8 @@ from benchmarks.measuring import CITESTREAM, Usage, disk_use, print_table, side_
 from citecore.kafka.layout import TOPICS
 from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
-from sinks.locate import locate
-from sinks.view import View
+from sinks.store.locate import locate
+from sinks.store.view import View
 
 _RATE, _SECONDS = 200, 15
 

@@ -1,1 +1,5 @@
-"""What every part shares: identifiers, records, events, tables, topics."""
+"""What producers, processors and sinks share. It imports none of them.
+
+The modules here are the data that pass between them: records, citations and their entries, events,
+and the index of registered DOIs. The packages are what they stand on.
+"""

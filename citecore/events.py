@@ -9,7 +9,8 @@ from typing import Annotated, Generic, Literal, TypeVar
 
 import msgspec
 
-from citecore.citations import Citations, Kind, Provenance, Registry, provenance_of
+from citecore.citations import Citations, Kind, Provenance, Registry
+from citecore.entries import provenance_of
 from citecore.errors import CitestreamError
 
 FORMAT = 1
@@ -144,6 +145,11 @@ def citation_events(work: WorkCitations) -> Iterator[tuple[bytes, CitationEvent]
             entry=msgspec.Raw(entry) if entry else _NULL,
         )
         yield key, event
+
+
+def is_retraction(event: bytes) -> bool:
+    """Whether an encoded `CitationEvent` retracts."""
+    return event.endswith(b'"entry":null}')
 
 
 class UnknownFormatError(CitestreamError):

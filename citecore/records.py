@@ -11,8 +11,9 @@ from typing import Any
 import msgspec
 from msgspec import Raw
 
-from citecore import doi as dois
 from citecore.citations import Registry
+from citecore.events import DeadLetter, dead_letter
+from citecore.ids import doi as dois
 
 MAX_RECORD_BYTES = 64 << 20
 TOO_LARGE = "the record is larger than 64 MiB"
@@ -50,6 +51,11 @@ class Record(msgspec.Struct, gc=False):
     """Crossref's `editor`, DataCite's `contributors`."""
     has_unreadable_date: bool = False
     """`updated` is 0 although the record has such a field."""
+    source: str = ""
+    """The file, page or message that `position` is in."""
+
+    def refused(self, reason: str) -> DeadLetter:
+        return dead_letter(self.source, self.position, reason, bytes(self.raw))
 
 
 class BadRecord(msgspec.Struct):
@@ -119,18 +125,21 @@ def is_future(updated: int, now: float) -> bool:
     return updated > (now + _SECONDS_AHEAD) * 1000
 
 
-def refusing_future(
-    found: Iterable[Record | BadRecord], now: float
-) -> Iterator[Record | BadRecord]:
-    """Pass `found` through, with each record that is dated over a day ahead as a bad one.
+def accepted(
+    found: Iterable[Record | BadRecord], source: str, now: float
+) -> Iterator[Record | DeadLetter]:
+    """The records with their `source`, and a dead letter for each bad one.
 
-    Such a record would outrank every true version of its work.
+    A record that is dated over a day after `now` is bad: it would outrank every true version.
     """
     for item in found:
-        if isinstance(item, Record) and is_future(item.updated, now):
+        if isinstance(item, BadRecord):
+            yield dead_letter(source, item.position, item.reason, item.raw)
+            continue
+        item.source = source
+        if is_future(item.updated, now):
             day = datetime.fromtimestamp(min(item.updated, _MAX_MILLISECONDS) // 1000, UTC).date()
-            reason = f"{item.doi} is dated {day}, more than a day in the future"
-            yield BadRecord(item.position, reason, bytes(item.raw))
+            yield item.refused(f"{item.doi} is dated {day}, more than a day in the future")
         else:
             yield item
 

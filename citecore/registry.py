@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, cast
 
 from citecore.citations import Registry
 from citecore.events import Outcome, Registration, Verdict
-from citecore.tables import Table
+from citecore.storage.tables import Table
 
 Reason = Literal["unknown-prefix", "not-in-index", "not-registered", "other-agency", "unverified"]
 

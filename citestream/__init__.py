@@ -16,13 +16,13 @@ if TYPE_CHECKING:
         SettingsError,
         StateError,
     )
-    from citecore.ref import CanonicalRef, Ref, RefParseError
+    from citecore.ids.ref import CanonicalRef, Ref, RefParseError
     from citecore.settings import HttpFallback
-    from citestream.pipeline import run_pipeline
+    from citestream.runners.job import run_pipeline
     from citestream.summary import Summary
     from processors.contributors.settings import OrcidSettings
-    from processors.mining.references import Match, extract_matches
-    from sinks.outputs import Outputs
+    from processors.extract.mining.references import Match, extract_matches
+    from sinks.export.outputs import Outputs
 
 __version__ = "0.1.0"
 
@@ -46,13 +46,13 @@ __all__ = [
 ]
 
 _HOMES = {
-    "citecore.ref": ("CanonicalRef", "Ref", "RefParseError"),
+    "citecore.ids.ref": ("CanonicalRef", "Ref", "RefParseError"),
     "citecore.settings": ("HttpFallback",),
-    "citestream.pipeline": ("run_pipeline",),
+    "citestream.runners.job": ("run_pipeline",),
     "citestream.summary": ("Summary",),
     "processors.contributors.settings": ("OrcidSettings",),
-    "processors.mining.references": ("Match", "extract_matches"),
-    "sinks.outputs": ("Outputs",),
+    "processors.extract.mining.references": ("Match", "extract_matches"),
+    "sinks.export.outputs": ("Outputs",),
 }
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from sinks.outputs import Outputs, view_path
-from sinks.overview import Overview
+from sinks.export.outputs import Outputs, view_path
+from sinks.store.overview import Overview
 
 _PROVENANCES = ("publisher", "crossref", "mined")
 _LABELS = {

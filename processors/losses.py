@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 
-from processors.extract import Loss
+from processors.extract.stage import Loss
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +21,7 @@ def log_losses(losses: Sequence[Loss], dated_level: int = logging.INFO) -> None:
 
 def report_losses(losses: Sequence[Loss]) -> None:
     """Log a batch's losses and count them in the metrics: for a service, which has no summary."""
-    from citecore import metrics
+    from citecore.runtime import metrics
 
     log_losses(losses)
     metrics.count_lost_versions(len(losses), sum(not loss.is_dated for loss in losses))

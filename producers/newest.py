@@ -9,17 +9,17 @@ from collections.abc import Mapping
 import msgspec
 
 from citecore.records import is_future
-from producers.destination import Destination
+from producers.destinations.protocol import Receiver
 
 NEWEST = "newest"
 
 
-def read_newest(destination: Destination) -> dict[str, int]:
+def read_newest(destination: Receiver) -> dict[str, int]:
     """The times as they are stored, future ones included."""
     return msgspec.json.decode(destination.bookmark(NEWEST) or b"{}", type=dict[str, int])
 
 
-def note_newest(destination: Destination, times: Mapping[str, int], now: float) -> None:
+def note_newest(destination: Receiver, times: Mapping[str, int], now: float) -> None:
     """Store each of `times` whose registry has an earlier time, a future one, or none."""
     newest = read_newest(destination)
     for registry, time in times.items():

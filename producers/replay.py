@@ -8,15 +8,15 @@ from pathlib import Path
 import msgspec
 
 from citecore.citations import Registry
-from citecore.clock import Clock
 from citecore.errors import InputError
 from citecore.events import DeadLetter
 from citecore.records import is_future
-from citecore.workers import Pool
-from producers import chunks
-from producers.destination import Destination, Tally
-from producers.index_files import read_index
-from producers.inputs import Input
+from citecore.runtime.clock import Clock
+from citecore.runtime.workers import Pool
+from producers.destinations.protocol import Receiver, Tally
+from producers.files import chunks
+from producers.files.index_files import read_index
+from producers.files.inputs import Input
 from producers.newest import note_newest
 
 log = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ class _Place(msgspec.Struct):
 class Replay:
     """One run. `strict` raises `InputError` at the first bad record."""
 
-    destination: Destination
+    destination: Receiver
     pool: Pool
     strict: bool = False
     advance: Callable[[Tally], None] = lambda _: None

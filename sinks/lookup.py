@@ -3,15 +3,17 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
-from citecore import arxiv
-from citecore.citations import MINED_MARK, RANK, Provenance, Registry, provenance_initials
-from citecore.doi import fold
-from citecore.ref import Ref
+from citecore.citations import Provenance, Registry
+from citecore.entries import count_matches, count_provenances, is_mined
+from citecore.ids import arxiv
+from citecore.ids.doi import fold
+from citecore.ids.ref import Ref
 from citecore.registry import REGISTRY_OF_ROW, Reason, failure_reason
-from sinks import lines
-from sinks.outputs import Layout
-from sinks.view import View
+from sinks.export import lines
+from sinks.export.outputs import Layout
+from sinks.store.view import View
 
 
 @dataclass
@@ -45,31 +47,27 @@ class CitedWork:
         head = f"{self.doi}\t{self.ref.kind}\t".encode()
         start = head + (after.encode() + b"\0" if after else b"")
         database = self.view.database_of(self.doi)
-        for _, _, entries in self.view.pieces_in(database, start, head + b"\xff"):
+        for piece in self.view.pieces_in(database, start, head + b"\xff"):
+            entries = piece.entries
             if self.only:
-                entries = [e for e in entries if (MINED_MARK in e) == (self.only == "mined")]
+                entries = [e for e in entries if is_mined(e) == (self.only == "mined")]
             if entries:
                 yield entries
 
     def counts(self) -> dict[Provenance, int]:
-        counts = dict.fromkeys(RANK, 0)
-        for initials in map(provenance_initials, self.entries()):
-            for provenance in counts:
-                counts[provenance] += initials.count(ord(provenance[0]))
-        return counts
+        return count_provenances(chain.from_iterable(self.entries()))
 
     def line(self, layout: Layout) -> Iterator[bytes]:
         """The line that an export with `--source all` has for this work, in parts."""
         citations = matches = 0
         for entries in self.entries():
-            count, found, _ = lines.share(entries, "nested")
-            citations, matches = citations + count, matches + found
+            citations, matches = citations + len(entries), matches + count_matches(entries)
         head = lines.line_head(
             self.doi, "arxiv" if self.ref.kind == "arxiv" else "crossref", self.reason
         )
         yield lines.LINE_START % (head, matches, citations)
         for number, entries in enumerate(self.entries()):
-            yield (b"," if number else b"") + lines.share(entries, layout)[2]
+            yield (b"," if number else b"") + lines.share(entries, layout).body
         yield b"]}\n"
 
     @cached_property

@@ -6,11 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from citecore.errors import IncompleteError
-from citecore.ref import Ref
-from sinks.locate import locate, when_complete
+from citecore.ids.ref import Ref
+from sinks.export.outputs import Outputs
 from sinks.lookup import CitedWork
-from sinks.outputs import Outputs
-from sinks.view import View
+from sinks.store.locate import locate, when_complete
+from sinks.store.view import View
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from typing import Literal
 import msgspec
 
 from citecore.errors import StateError
-from citecore.files import replacing
+from citecore.storage.files import replacing
 
 _FILE = "standing.json"
 

@@ -1,167 +1,133 @@
-"""Reading the change feed while it is written and rotated."""
+"""`tail`'s way through one feed or several, with its place kept in a cursor file."""
 
-import os
-from collections.abc import Iterator
-from contextlib import nullcontext
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
 
-from citecore import doi as dois
+import msgspec
+
 from citecore.errors import SettingsError, StateError
-from sinks.changes import Change, decoder, seen_by
-from sinks.feed import ASSERTED, current_file, feed_id, last_line, rotated_files, seq_of
+from citecore.runtime.clock import Clock
+from citecore.storage.files import replacing, require_writable
+from citecore.storage.state import is_state, read_manifest, with_slots
+from sinks.feed.changes import Change
+from sinks.feed.merge import MergedFeeds, Position, position_now
+from sinks.feed.read import FeedReader, latest_seq
+from sinks.feed.write import feed_id
+from sinks.standing import read_standing
+from sinks.store.locate import locate
 
-_BLOCK_BYTES = 1 << 20
+log = logging.getLogger(__name__)
 
-
-@dataclass(frozen=True)
-class Filter:
-    """Each empty field lets everything through."""
-
-    provenances: frozenset[str] = frozenset()
-    """`publisher`, `crossref`, `mined` or `asserted`."""
-    registries: frozenset[str] = frozenset()
-    """`crossref`, `datacite`, `arxiv`, or `none` for citations of DOIs that are in no index."""
-    prefixes: tuple[str, ...] = ()
-    """Of the cited DOI, folded. A bare prefix matches as a whole: 10.100 is not 10.1002."""
-
-    def select(self, changes: list[Change]) -> list[Change]:
-        if self.provenances:
-            wanted = self.provenances | (ASSERTED if "asserted" in self.provenances else set())
-            changes = list(seen_by(changes, wanted))
-        if self.prefixes:
-            starts = tuple(start if "/" in start else f"{start}/" for start in self.prefixes)
-            changes = [change for change in changes if change.cited.startswith(starts)]
-        if self.registries:
-            changes = [change for change in changes if self._is_in_registries(change)]
-        return changes
-
-    def _is_in_registries(self, change: Change) -> bool:
-        is_arxiv = change.cited.startswith("10.48550/") and change.kind != "doi"
-        return (change.registry or "none") in self.registries or (
-            is_arxiv and "arxiv" in self.registries
-        )
+_POLL_SECONDS = 0.03
+_CHECK_SECONDS = 2
 
 
-def doi_start(text: str) -> str:
-    """What `--prefix` stands for, bare or as a URL. Raises `SettingsError` if no DOI starts so."""
-    if not (start := dois.fold(dois.strip_label(text.strip()))).startswith(("10.", "10/")):
-        raise SettingsError(f"--prefix takes the start of a DOI, such as 10.5555, not {text!r}")
-    return start
+@dataclass
+class Tail:
+    """One state gives its own feed, line for line. Several, or a parent of slots, are merged."""
 
+    states: Sequence[Path]
+    clock: Clock
+    after: int | None = None
+    from_start: bool = False
+    follow: bool = True
+    cursor: Path | None = None
 
-def latest_seq(state: Path) -> int:
-    current = current_file(state)
-    try:
-        with current.open("rb") as file:
-            seq = seq_of(last_line(file)[0])
-    except FileNotFoundError:
-        seq = 0
-    return seq or max((last for last, _ in rotated_files(current)), default=0)
+    def changes(self) -> Iterator[list[Change]]:
+        """Batches of changes. The cursor moves past a batch when the next one is asked for."""
+        locate(self.states)
+        start = self._start()
+        if len(self.states) == 1 and is_state(self.states[0]):
+            if isinstance(start, Position):
+                raise SettingsError(f"{self.cursor} is the cursor of several sinks: give them all")
+            return self._of_one(self.states[0], start)
+        return self._of_several(self._position(start))
 
+    def _of_one(self, state: Path, after: int | None) -> Iterator[list[Change]]:
+        reader = FeedReader(state, latest_seq(state) if self._is_from_now(after) else after)
+        self._save(reader.after)
+        for _ in self._rounds():
+            while changes := reader.poll():
+                yield changes
+                self._save(reader.after)
+                if self.clock.stopped:
+                    return
+            if reader.is_replaced():
+                raise StateError(f"{state} has been made anew: start again from an export")
 
-def read_changes(state: Path, after: int | None) -> Iterator[list[Change]]:
-    """Batches of the changes numbered above `after`; with None, from the oldest that is kept.
+    def _of_several(self, start: Position) -> Iterator[list[Change]]:
+        feeds = MergedFeeds(self.states, start)
+        self._save(start)
+        for _ in self._rounds():
+            while not self.clock.stopped and (changes := feeds.poll()) is not None:
+                yield changes
+                self._save(feeds.position())
 
-    Ends with the feed. Raises `StateError` if changes that were asked for have been rotated away.
-    """
-    current = current_file(state)
-    while True:
-        with _file_after(current, after or 0) or nullcontext() as file:
-            for block in _blocks(file, after or 0) if file else ():
-                changes = [c for c in decoder.decode_lines(block) if c.seq > (after or 0)]
-                if changes:
-                    if after is not None and changes[0].seq != after + 1:
-                        raise StateError(
-                            f"changes {after + 1} to {changes[0].seq - 1} are no longer in"
-                            f" {current.parent}: start again from an export"
-                        )
-                    after = changes[-1].seq
-                    yield changes
-            was_last = not any(last > (after or 0) for last, _ in rotated_files(current)) and (
-                not file or _is_current(file, current)
-            )
-        if was_last:
-            return
+    def _rounds(self) -> Iterator[None]:
+        """Once; or, with `follow`, until the clock is stopped. Warns of lacking partitions."""
+        checked, lacking, told = float("-inf"), None, set[int]()
+        while not self.clock.stopped:
+            if self.clock.monotonic() > checked + _CHECK_SECONDS:
+                checked, before, lacking = self.clock.monotonic(), lacking, self._lacking()
+                if lacking != told and before in (None, lacking) and (told := lacking):
+                    log.warning(
+                        "Partitions %s are with none of these sinks, so their changes are not"
+                        " shown: give the --state of every sink",
+                        sorted(lacking),
+                    )
+            yield
+            if not self.follow:
+                return
+            self.clock.sleep(_POLL_SECONDS)
 
+    def _lacking(self) -> set[int]:
+        with suppress(StateError):
+            states = with_slots(self.states)
+            standings = [s for s in map(read_standing, states) if s and s.confirmed]
+            if standings:
+                everything = set(range(read_manifest(states[0])["partitions"]))
+                return everything.difference(*(standing.partitions for standing in standings))
+        return set()
 
-class FeedReader:
-    """Reads one feed as it grows, and notices if another takes its place."""
+    def _start(self) -> int | Position | None:
+        start: int | Position | None = self.after
+        if self.cursor:
+            require_writable(self.cursor)
+            if self.cursor.exists():
+                try:
+                    start = msgspec.json.decode(self.cursor.read_bytes(), type=int | Position)
+                except ValueError:
+                    raise SettingsError(f"{self.cursor} is not a cursor of `tail`") from None
+        if isinstance(start, int):
+            state, *others = with_slots(self.states)
+            if others:
+                raise SettingsError(
+                    "each sink counts its own `seq`: use a new --cursor, not --after"
+                )
+            if not 0 <= start <= (latest := latest_seq(state)):
+                raise SettingsError(
+                    f"the feed ends at change {latest}, not {start}: is it another state?"
+                )
+        return start
 
-    def __init__(self, state: Path, after: int | None) -> None:
-        self.state, self.id = state, feed_id(state)
-        self.after = after
-        """The `seq` of the last change that was returned. None: from the oldest that is kept."""
-        self._drained: object = None
+    def _position(self, start: int | Position | None) -> Position:
+        states = with_slots(self.states)
+        names = [feed_id(state) or str(state) for state in states]
+        if isinstance(start, Position):
+            if start.feeds and start.feeds.keys().isdisjoint([*names, *map(str, states)]):
+                raise SettingsError(f"{self.cursor} is the cursor of other feeds than these")
+            return start
+        if start is not None:
+            return Position({names[0]: start})
+        return position_now(states, self.clock.iso()) if self._is_from_now(start) else Position()
 
-    def is_replaced(self) -> bool:
-        """Whether the state was lost or deleted, and has a new feed."""
-        found = feed_id(self.state)
-        self.id = self.id or found
-        return found not in (None, self.id)
+    def _is_from_now(self, after: int | None) -> bool:
+        return after is None and self.follow and not self.from_start
 
-    def poll(self) -> list[Change]:
-        """The next changes, if there are any by now."""
-        try:
-            stat = current_file(self.state).stat()
-        except FileNotFoundError:
-            return []
-        if self._drained == (shape := (stat.st_ino, stat.st_size, stat.st_mtime_ns)):
-            return []
-        changes = next(read_changes(self.state, self.after), [])
-        if self.is_replaced():
-            return []
-        if changes:
-            self.after = changes[-1].seq
-        else:
-            self._drained = shape
-        return changes
-
-
-def _file_after(current: Path, after: int) -> BinaryIO | None:
-    """The oldest file that has a later change, or else the current one."""
-    while True:
-        rotated = rotated_files(current)
-        try:
-            file = next((path for last, path in rotated if last > after), current).open("rb")
-        except FileNotFoundError:
-            file = None
-        if rotated == rotated_files(current):
-            return file
-        if file:
-            file.close()
-
-
-def _blocks(file: BinaryIO, after: int) -> Iterator[bytes]:
-    """Whole lines, from near change `after + 1` to the end of the file."""
-    position, length = _near(file, after), _BLOCK_BYTES
-    while True:
-        block = os.pread(file.fileno(), length, position)
-        if end := block.rfind(b"\n") + 1:
-            position, length = position + end, _BLOCK_BYTES
-            yield block[:end]
-        elif len(block) == length:
-            length *= 8
-        else:
-            return
-
-
-def _near(file: BinaryIO, after: int) -> int:
-    """The start of a line that is not past change `after + 1`, found by bisection."""
-    low, high = 0, file.seek(0, os.SEEK_END)
-    while high - low > 1 << 14:
-        file.seek(middle := (low + high) // 2)
-        start = middle + len(file.readline())
-        if start < high and 0 < seq_of(file.readline(64)) <= after:
-            low = start
-        else:
-            high = middle
-    return low
-
-
-def _is_current(file: BinaryIO, current: Path) -> bool:
-    try:
-        return os.path.samestat(current.stat(), os.fstat(file.fileno()))
-    except FileNotFoundError:
-        return False
+    def _save(self, place: int | Position | None) -> None:
+        if self.cursor and place is not None:
+            with replacing(self.cursor) as file:
+                file.write(msgspec.json.encode(place) + b"\n")

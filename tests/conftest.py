@@ -5,7 +5,7 @@ from hypothesis import settings
 
 from tests.support.data import SAMPLES
 
-pytest_plugins = ["tests.support.kafka"]
+pytest_plugins = ["tests.support.kafka", "tests.support.pipeline"]
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")

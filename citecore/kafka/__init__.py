@@ -1,1 +1,4 @@
-"""Kafka for every part: connection settings, topics, sending, and how far consumers are."""
+"""Kafka for every part: connecting, the topics and their checks, sending and reading.
+
+`topics.Topics` is where to start. What a message means is in `citecore.events`.
+"""

@@ -2,9 +2,9 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
-from citecore import doi as dois
-from citecore import events, metrics
+from citecore import events
 from citecore.events import (
     Answer,
     Contributors,
@@ -15,8 +15,10 @@ from citecore.events import (
     Verdict,
     WorkCitations,
 )
+from citecore.ids import doi as dois
 from citecore.kafka.sender import Sender
 from citecore.kafka.topics import Topics
+from citecore.runtime import metrics
 
 RECORDS = f"records/{events.FORMAT}"
 ANSWERS = f"answers/{events.FORMAT}"
@@ -82,15 +84,20 @@ class Outbox:
             self._sender.send(self._name(topic), partition, message, kind=kind)
 
 
-def pack(lines: Iterable[tuple[str, bytes]], partitions: int) -> Iterator[tuple[int, bytes]]:
+class Packed(NamedTuple):
+    partition: int
+    message: bytes
+
+
+def pack(lines: Iterable[tuple[str, bytes]], partitions: int) -> Iterator[Packed]:
     """Join lines, each given with its DOI, into JSON Lines messages of one partition each."""
     held: dict[int, bytearray] = defaultdict(bytearray)
     for doi, line in lines:
         partition = dois.partition(doi, partitions)
         if partition in held and len(held[partition]) + len(line) >= _MESSAGE_BYTES:
-            yield partition, bytes(held.pop(partition))
+            yield Packed(partition, bytes(held.pop(partition)))
         message = held[partition]
         message += line
         message += b"\n"
     for partition, message in held.items():
-        yield partition, bytes(message)
+        yield Packed(partition, bytes(message))

@@ -7,8 +7,8 @@ from itertools import islice
 
 import msgspec
 
-from citecore import doi as dois
 from citecore.errors import RefusedError
+from citecore.ids import doi as dois
 from citecore.kafka.clients import explained, is_lasting
 from citecore.kafka.cluster import Cluster
 from citecore.kafka.layout import TOPICS

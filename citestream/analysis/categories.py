@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from citecore import doi as dois
+from citecore.ids import doi as dois
 from citestream.analysis import preprints
 
 UNCLASSIFIED = "non classified"

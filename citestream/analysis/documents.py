@@ -12,8 +12,8 @@ from pathlib import Path, PurePosixPath
 from typing import Any, BinaryIO, NamedTuple
 
 from citecore.errors import InputError
-from producers.inputs import Input
-from producers.streams import Stream, members
+from producers.files.archives import Stream, members
+from producers.files.inputs import Input
 
 log = logging.getLogger(__name__)
 

@@ -19,8 +19,8 @@ import duckdb
 import pyarrow.parquet
 
 from citecore.errors import CitestreamError, InputError
-from citecore.files import scratch
-from citecore.workers import Pool, usable_cores
+from citecore.runtime.workers import Pool, usable_cores
+from citecore.storage.files import scratch
 from citestream.analysis.staging import Format, Row, Task, stage
 
 log = logging.getLogger(__name__)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from citecore import doi as dois
+from citecore.ids import doi as dois
 
 WORK_SCHEMES = ("doi:", "pmid:", "pmcid:")
 SOURCE_SCHEMES = ("issn:", "wikidata:")

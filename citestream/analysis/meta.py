@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from citestream.analysis import identifiers
 from citestream.analysis.staging import FLAG, TEXT, TEXTS, Format, Reject, Row
 from citestream.analysis.tables import read_table
-from producers.streams import Stream
+from producers.files.archives import Stream
 
 _OPENALEX_ID = re.compile(r"[WS][0-9]+")
 

@@ -11,7 +11,7 @@ from citecore.errors import InputError
 from citestream.analysis.documents import as_file
 from citestream.analysis.identifiers import canonical, last_segment
 from citestream.analysis.staging import TEXT, TEXTS, Format, Reject, Row
-from producers.streams import Stream
+from producers.files.archives import Stream
 
 
 class _Ids(msgspec.Struct, gc=False):

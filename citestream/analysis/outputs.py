@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from citecore.errors import SettingsError
-from citecore.files import replacing, require_writable, scratch
+from citecore.storage.files import replacing, require_writable, scratch
 from citestream.analysis.report import Report
 from citestream.analysis.tables import FORMULA_STARTS
 

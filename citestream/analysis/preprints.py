@@ -2,7 +2,7 @@
 
 import re
 
-from citecore import doi as dois
+from citecore.ids import doi as dois
 
 _REGISTRANTS = """
     1002 1097 1099 1101 1130 1149 1158 1364 1484 2196 2337 3762 3897 5117 5194 5281 5772 6028 6084

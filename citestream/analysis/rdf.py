@@ -7,7 +7,7 @@ import msgspec
 
 from citestream.analysis.documents import as_file
 from citestream.analysis.staging import FLAG, TEXT, Format, Reject, Row
-from producers.streams import Stream
+from producers.files.archives import Stream
 
 _META = "https://w3id.org/oc/meta/"
 _SPAR = "http://purl.org/spar/"

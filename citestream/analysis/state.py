@@ -7,11 +7,11 @@ from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
 
-from citecore.citations import provenance_initials
+from citecore.entries import is_mined
 from citestream.analysis import meta, rdf
 from citestream.analysis.staging import Reject, Row
-from sinks.locate import Partitions, locate
-from sinks.view import View
+from sinks.store.locate import Partitions, locate
+from sinks.store.view import View
 
 log = logging.getLogger(__name__)
 
@@ -31,10 +31,7 @@ def _dois(partition: Partitions) -> Iterator[tuple[str, str, str]]:
     """Each DOI with its type and source. A state knows of no types but these two."""
     with View(partition) as view:
         registered = ((doi, registry) for doi, registry in view.index_rows() if "/" in doi)
-        cited = (
-            (key[: key.index(b"\t")].decode(), _cited_by(entries))
-            for key, _, entries in view.pieces()
-        )
+        cited = ((piece.cited, _cited_by(piece.entries)) for piece in view.pieces())
         for doi, pairs in groupby(heapq.merge(registered, cited, key=itemgetter(0)), itemgetter(0)):
             facts = {fact for _, fact in pairs}
             registry = min(facts & {"crossref", "datacite"}, default="not-in-index")
@@ -44,7 +41,7 @@ def _dois(partition: Partitions) -> Iterator[tuple[str, str, str]]:
 
 
 def _cited_by(entries: Sequence[bytes]) -> str:
-    return "asserted" if provenance_initials(entries).strip(b"m") else "mined-only"
+    return "mined-only" if all(map(is_mined, entries)) else "asserted"
 
 
 def _read_resources(partition: Partitions, _: Reject) -> Iterator[Row]:

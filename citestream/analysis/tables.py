@@ -9,7 +9,7 @@ from itertools import islice
 from citecore.errors import InputError
 from citestream.analysis.documents import as_file
 from citestream.analysis.staging import Reject
-from producers.streams import Stream
+from producers.files.archives import Stream
 
 FORMULA_STARTS = "=+-@"
 """A spreadsheet would run a cell that starts with one of these, so we write a `'` before it."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from citecore.children import collect_garbage_rarely
+from citecore.runtime.children import collect_garbage_rarely
 from citestream import __version__
 from citestream.cli import analyze, batch, convert, failures, follow, operating, reading, services
 from citestream.cli.help import Group

@@ -14,6 +14,7 @@ from citestream.cli.options import (
     group,
     logging_options,
     option,
+    states_option,
     strict_option,
     temp_dir_option,
     workers_option,
@@ -56,14 +57,6 @@ _folder_option = option(
     default="analysis",
     metavar="DIR",
     help="Holds each table and result that is not placed elsewhere.",
-)
-_states_option = option(
-    "--state",
-    "states",
-    type=PATH,
-    multiple=True,
-    metavar="DIR",
-    help="An embedded state or a sink's. Repeat it for several sinks.",
 )
 _report_option = _path("--report", metavar="FILE", help_="HTML.  [default: beside the results]")
 
@@ -137,7 +130,7 @@ def analyze() -> None:
 @analyze.command("map")
 @logging_options
 @_config_option
-@_states_option
+@states_option(required=False)
 @_path("--meta", help_="Meta CSV: a file, folder or zip.")
 @_dump_options
 @_folder_option
@@ -184,7 +177,7 @@ def map_(
 @analyze.command()
 @logging_options
 @_config_option
-@_states_option
+@states_option(required=False)
 @_path("--rdf", help_="OpenCitations' zipped JSON-LD of bibliographic resources.")
 @_folder_option
 @_path("--resources", help_="What the mapping saw: its table, or Meta CSV.")

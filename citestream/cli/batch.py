@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from citecore.clock import stopped_by_signals
+from citecore.citations import Source
 from citecore.errors import SettingsError
-from citecore.files import require_writable
 from citecore.kafka.settings import Kafka
+from citecore.runtime.clock import stopped_by_signals
 from citecore.settings import HttpFallback
+from citecore.storage.files import require_writable
 from citestream.cli import options
 from citestream.cli.help import Command
 from citestream.cli.options import PATH, SECONDS, SOURCE, option
@@ -20,10 +21,10 @@ from citestream.cli.service_options import (
     optional_broker_options,
     state_or_broker_options,
 )
-from sinks.outputs import Outputs, Source
+from sinks.export.outputs import Outputs
 
 if TYPE_CHECKING:
-    from citecore.health import Health
+    from citecore.runtime.health import Health
 
 _datacite_records = option(
     "--datacite-records",
@@ -84,8 +85,8 @@ def pipeline(
     **settings: Any,
 ) -> None:
     """Turn a Crossref snapshot into citation files."""
-    from citestream.loading import Sources
-    from citestream.pipeline import Job
+    from citestream.runners.job import Job
+    from citestream.runners.sources import Sources
 
     outputs.check(complete=True)
     sources = Sources(
@@ -97,9 +98,9 @@ def pipeline(
     job = Job(**settings)
     job.check(sources, outputs)
     if kafka:
-        from citestream import streamed
+        from citestream.runners.kafka import run
 
-        click.echo(streamed.run(job, kafka, sources, outputs))
+        click.echo(run(job, kafka, sources, outputs))
     else:
         click.echo(job.run(sources, outputs))
 
@@ -136,9 +137,9 @@ def replay(
     An INPUT is an archive, file, folder or glob, or - for stdin. Newer versions of a work replace
     older ones, in whatever order they come. An interrupted replay resumes.
     """
-    from citestream.destinations import replay
-    from citestream.loading import Sources
-    from citestream.pipeline import Job
+    from citestream.runners.job import Job
+    from citestream.runners.replay import replay
+    from citestream.runners.sources import Sources
 
     job = Job(**settings)
     if not (inputs or load_crossref_index or load_datacite_index):
@@ -152,7 +153,7 @@ def replay(
 
 
 @click.command(cls=Command)
-@options.states_option
+@options.states_option()
 @options.output_options
 @option(
     "--every",
@@ -177,11 +178,11 @@ def export(
     health: "Health",
 ) -> None:
     """Write the citation files of a state, or of several sinks' states."""
-    from citecore.workers import Pool
+    from citecore.runtime.workers import Pool
     from citestream.summary import Summary, with_export
-    from sinks.export import export
+    from sinks.export.files import export
+    from sinks.export.refresh import Refresher, keep_fresh
     from sinks.readiness import view_to_export
-    from sinks.refresh import Refresher, keep_fresh
 
     outputs.check()
     if every:
@@ -224,10 +225,10 @@ def validate(
     temp_dir: Path | None,
 ) -> None:
     """Split an existing citations file into valid and failed."""
-    from citestream.loading import Sources
-    from citestream.pipeline import Job
-    from citestream.validation import validate_file
-    from producers.inputs import Input
+    from citestream.runners.job import Job
+    from citestream.runners.revalidate import validate_file
+    from citestream.runners.sources import Sources
+    from producers.files.inputs import Input
 
     crossref, datacite = "--crossref-index", "--datacite-records"
     given = {crossref: crossref_index, datacite: datacite_records or datacite_index}

@@ -10,8 +10,8 @@ from itertools import pairwise, takewhile
 import click
 from click.exceptions import Exit, NoArgsIsHelpError
 
-from citecore import logs
 from citecore.errors import CitestreamError, SettingsError
+from citecore.runtime import logs
 
 _INTERRUPTED = 130
 

@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from citecore.clock import stopped_by_signals
 from citecore.errors import SettingsError
 from citecore.kafka.settings import Kafka
+from citecore.runtime.clock import stopped_by_signals
 from citecore.settings import Following
 from citestream.cli import options, service_options
 from citestream.cli.help import Group
 from citestream.cli.options import POSITIVE, SECONDS, Command, group, option
 
 if TYPE_CHECKING:
-    from citecore.health import Health
+    from citecore.runtime.health import Health
     from producers.follow.apis import Api
-    from sinks.refresh import Refresher
+    from sinks.export.refresh import Refresher
 
 _DAY = 86400
 
@@ -197,8 +197,8 @@ def _run(
     health: "Health",
     **settings: Any,
 ) -> None:
-    from citestream.following import follow
-    from citestream.pipeline import Job
+    from citestream.runners.follow import follow
+    from citestream.runners.job import Job
 
     clock = stopped_by_signals()
     job = Job(**settings, clock=clock)

@@ -8,11 +8,11 @@ from typing import Any
 import click
 
 from citecore.errors import CitestreamError, SettingsError
-from citecore.files import print_bytes
 from citecore.kafka.settings import Kafka
+from citecore.storage.files import print_bytes
 from citestream.cli import options
 from citestream.cli.help import Command, Group
-from citestream.cli.options import PATH, option
+from citestream.cli.options import option
 from citestream.cli.service_options import (
     contributors_options,
     optional_broker_options,
@@ -23,14 +23,7 @@ _state_or_broker = state_or_broker_options("An embedded state.")
 
 
 @click.command()
-@option(
-    "--state",
-    "states",
-    type=PATH,
-    multiple=True,
-    metavar="DIR",
-    help="For the counts. May be repeated.",
-)
+@options.states_option(required=False)
 @optional_broker_options
 @option(
     "--group", metavar="NAME", help="The sinks' consumer group.  [default: the states', or sink]"
@@ -39,7 +32,7 @@ _state_or_broker = state_or_broker_options("An embedded state.")
 @options.logging_options
 def status(states: tuple[Path, ...], kafka: Kafka | None, group: str | None, as_json: bool) -> None:
     """Show counts, lag, watermarks and dead letters, and whether all has settled."""
-    from citestream.status import collect, describe
+    from citestream.operations.status import collect, describe
 
     if not states and not kafka:
         raise SettingsError("give --state, --broker or both")
@@ -48,7 +41,7 @@ def status(states: tuple[Path, ...], kafka: Kafka | None, group: str | None, as_
 
 
 @click.command(cls=Command)
-@options.states_option
+@options.states_option()
 @optional_broker_options
 # No variable: CITESTREAM_REPAIR is that of --no-repair, and must not turn a check into a write.
 @click.option("--repair", is_flag=True, help="Retract the strays, and mend what else can be.")
@@ -69,7 +62,7 @@ def verify(
     Exits 1 if they do not, and prints the DOIs of the works to replay, one a line. After --repair
     it exits 1 only if there are such.
     """
-    from citestream.verify.run import verified
+    from citestream.operations.verify.run import verified
 
     with verified(states, kafka, temp_dir, repair=repair, wait=wait) as findings:
         print_bytes(f"{doi}\n".encode() for doi in findings.works_to_replay())
@@ -93,7 +86,7 @@ def dead_letters() -> None:
 @options.logging_options
 def list_(state: Path | None, kafka: Kafka | None) -> None:
     """Print them as JSON Lines, each with its source, position, reason and record."""
-    from citestream.dead_letters import stored
+    from citestream.operations.dead_letters import stored
 
     if bool(state) == bool(kafka):
         raise SettingsError("give either --broker or --state")
@@ -114,11 +107,11 @@ def resend(corrections: Path | None, kafka: Kafka | None, **settings: Any) -> No
 
     CORRECTIONS is the output of `list`, with the `record` fields mended.
     """
-    from citestream import destinations
-    from citestream.dead_letters import read_corrections, resend
-    from citestream.pipeline import Job
+    from citestream.operations.dead_letters import read_corrections, resend
+    from citestream.runners.job import Job
+    from citestream.runners.replay import opened
 
     mended = list(read_corrections(corrections)) if corrections else []
-    with destinations.opened(Job(**settings), kafka) as destination:
+    with opened(Job(**settings), kafka) as destination:
         delivered, remaining = resend(destination, mended)
     click.echo(f"Sent {delivered:,} again; {remaining:,} remain.")

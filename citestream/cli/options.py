@@ -7,9 +7,10 @@ from typing import Any, get_args
 
 import click
 
-from citecore import logs
+from citecore.citations import Source
+from citecore.runtime import logs
 from citecore.settings import BATCH_SIZE, FeedSettings, HttpFallback
-from sinks.outputs import Layout, Outputs, Source
+from sinks.export.outputs import Layout, Outputs
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -196,15 +197,18 @@ def feed_options(feed: bool, feed_size: float, feed_keep: int) -> FeedSettings |
     return FeedSettings(max(int(feed_size * (1 << 20)), 1), feed_keep) if feed else None
 
 
-states_option = option(
-    "--state",
-    "states",
-    type=PATH,
-    multiple=True,
-    required=True,
-    metavar="DIR",
-    help="An embedded state or a sink's. Repeat it for several sinks.",
-)
+def states_option(*, required: bool = True) -> Decorator:
+    return option(
+        "--state",
+        "states",
+        type=PATH,
+        multiple=True,
+        required=required,
+        metavar="DIR",
+        help="An embedded state, a sink's, or a parent of slots. Repeat it for several sinks.",
+    )
+
+
 wait_option = option(
     "--wait",
     type=click.FloatRange(min=0),

@@ -7,15 +7,15 @@ from typing import get_args
 
 import click
 
-from citecore.clock import stopped_by_signals
 from citecore.errors import SettingsError
-from citecore.files import print_bytes, replacing
+from citecore.runtime.clock import stopped_by_signals
+from citecore.storage.files import print_bytes, replacing
 from citestream.cli.options import PATH, logging_options, option, states_option, wait_option
-from sinks.outputs import Layout
+from sinks.export.outputs import Layout
 
 
 @click.command()
-@states_option
+@states_option()
 @option(
     "--provenance",
     type=click.Choice(["asserted", "publisher", "crossref", "mined"]),
@@ -45,9 +45,9 @@ def tail(
     follow: bool,
 ) -> None:
     """Print changes to the citations as they happen, as JSON Lines."""
-    from sinks.changes import encode_changes
-    from sinks.cursor import Tail
-    from sinks.tail import Filter, doi_start
+    from sinks.feed.changes import encode_changes
+    from sinks.feed.read import Filter, doi_start
+    from sinks.tail import Tail
 
     if from_start and after is not None:
         raise SettingsError("--from-start contradicts --after")
@@ -63,7 +63,7 @@ def tail(
 @option("--normalised", is_flag=True, help="Also print the form that the output files use.")
 def id_(identifier: str, profile: str | None, version: str | None, normalised: bool) -> None:
     """Print the kind, bare form and safekey of a DOI or arXiv id."""
-    from citecore.ref import Ref
+    from citecore.ids.ref import Ref
 
     ref = Ref.parse(identifier)
     fields: dict[str, object] = {"kind": ref.kind, "id": ref.id, "safekey": ref.safekey()}
@@ -78,7 +78,7 @@ def id_(identifier: str, profile: str | None, version: str | None, normalised: b
 
 @click.command()
 @click.argument("identifiers", nargs=-1, required=True, metavar="ID...")
-@states_option
+@states_option()
 @option("--only", type=click.Choice(["asserted", "mined"]), help="Only these citations.")
 @option("--layout", type=click.Choice(get_args(Layout)), default="nested", help="Of entries.")
 @option(
@@ -98,7 +98,7 @@ def lookup(
 
     With - for ID, they are read from stdin, one a line.
     """
-    from citecore.ref import Ref
+    from citecore.ids.ref import Ref
     from sinks.lookup import CitedWork
     from sinks.readiness import view_to_look_up
 
@@ -123,7 +123,7 @@ def lookup(
 
 
 @click.command()
-@states_option
+@states_option()
 @option(
     "--host",
     default="127.0.0.1",

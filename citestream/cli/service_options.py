@@ -14,11 +14,11 @@ from citestream.cli import options
 from citestream.cli.options import PATH, POSITIVE, SECONDS, Command, Decorator, group, option
 from citestream.cli.orcid_options import orcid_options
 from processors.contributors.settings import OrcidSettings
-from sinks.outputs import Outputs
+from sinks.export.outputs import Outputs
 
 if TYPE_CHECKING:
-    from citecore.health import Health
-    from sinks.refresh import Refresher
+    from citecore.runtime.health import Health
+    from sinks.export.refresh import Refresher
 
 
 def _kafka_options(*, required: bool) -> Decorator:
@@ -116,7 +116,7 @@ def contributors_options(command: Command) -> Command:
     option("--metrics-host", default="127.0.0.1", metavar="HOST", help="Where to listen for that."),
 )
 def health_options(metrics_port: int | None, metrics_host: str) -> "Health":
-    from citecore.health import reporting
+    from citecore.runtime.health import reporting
 
     return click.get_current_context().with_resource(reporting(metrics_host, metrics_port))
 
@@ -133,8 +133,8 @@ def health_options(metrics_port: int | None, metrics_host: str) -> "Health":
     options.temp_dir_option,
 )
 def _refresher(export_every: float, temp_dir: Path | None, outputs: Outputs) -> "Refresher | None":
-    from citecore.clock import Clock
-    from sinks.refresh import Refresher
+    from citecore.runtime.clock import Clock
+    from sinks.export.refresh import Refresher
 
     if not outputs.names_a_file:
         return None

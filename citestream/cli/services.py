@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from citecore.clock import stopped_by_signals
 from citecore.kafka.settings import Kafka
+from citecore.runtime.clock import stopped_by_signals
 from citecore.settings import FeedSettings, HttpFallback
 from citestream.cli import options
 from citestream.cli.help import Command, Group
@@ -21,8 +21,8 @@ from citestream.cli.service_options import (
 from processors.contributors.settings import OrcidSettings
 
 if TYPE_CHECKING:
-    from citecore.health import Health
-    from sinks.refresh import Refresher
+    from citecore.runtime.health import Health
+    from sinks.export.refresh import Refresher
 
 
 @options.group(
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     ),
 )
 def _state(state: Path, slots: bool) -> Path:
-    from citecore.state import free_slot
+    from citecore.storage.state import free_slot
 
     return click.get_current_context().with_resource(free_slot(state)) if slots else state
 
@@ -114,8 +114,6 @@ def sink(
     health: "Health",
 ) -> None:
     """Aggregate citation events into a state, its change feed and output files."""
-    from sinks import service
+    from sinks.service.run import run
 
-    service.run(
-        kafka, state, health, stopped_by_signals(), group=group, feed=feed, refresher=refresher
-    )
+    run(kafka, state, health, stopped_by_signals(), group=group, feed=feed, refresher=refresher)

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from citecore import schemes
+from citecore.ids import schemes
 from processors.contributors.people import Person
 
 

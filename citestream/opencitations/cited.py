@@ -2,11 +2,11 @@
 
 from collections.abc import Collection
 from contextlib import ExitStack, closing
-from typing import Self
 
-from citecore import doi as dois
-from citecore.clock import Clock
 from citecore.events import Verdict
+from citecore.ids import doi as dois
+from citecore.runtime.clock import Clock
+from citecore.runtime.closing import Closable
 from citecore.settings import HttpFallback
 from processors.contributors.settings import OrcidSettings
 from processors.contributors.snapshot import Snapshot
@@ -15,7 +15,7 @@ NEW, IN_META = "new", "in-meta"
 USABLE = (NEW, IN_META)
 
 
-class CitedDois:
+class CitedDois(Closable):
     """Asks the snapshot's database of bibliographic resources and then, if given, the resolver."""
 
     def __init__(self, redis: OrcidSettings, resolver: HttpFallback | None, clock: Clock) -> None:
@@ -25,7 +25,7 @@ class CitedDois:
                 snapshot = Snapshot(redis.redis_url, redis.redis_br_db, "doi")
                 self._snapshot = stack.enter_context(closing(snapshot))
             if resolver:
-                from processors.resolver import Resolver
+                from processors.resolve.doi_org import Resolver
 
                 self._resolver = stack.enter_context(Resolver(resolver, clock))
             self._resources = stack.pop_all()
@@ -44,8 +44,5 @@ class CitedDois:
                     statuses[event.doi] = event.outcome
         return statuses
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._resources.close()

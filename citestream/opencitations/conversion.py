@@ -10,23 +10,23 @@ from pathlib import Path
 import msgspec
 
 from citecore.citations import Registry
-from citecore.clock import Clock
 from citecore.errors import InputError, SettingsError
 from citecore.events import DeadLetter
+from citecore.runtime.clock import Clock
+from citecore.runtime.workers import Pool
 from citecore.settings import HttpFallback
-from citecore.workers import Pool
 from citestream.opencitations import publishers, stores
 from citestream.opencitations.cited import CitedDois
 from citestream.opencitations.entities import Translator
 from citestream.opencitations.first_pass import Collector
 from citestream.opencitations.layout import Layout
 from citestream.opencitations.second_pass import Writer, Written
-from citestream.progress import progress
+from citestream.runners.progress import progress
 from processors.contributors import index
 from processors.contributors.chain import OrcidChain
 from processors.contributors.settings import OrcidSettings
-from producers.destination import Tally
-from producers.inputs import Input
+from producers.destinations.protocol import Tally
+from producers.files.inputs import Input
 from producers.replay import Replay
 
 
@@ -125,8 +125,9 @@ class Conversion:
         return hashlib.sha256(ascii(facts).encode()).hexdigest() if all(files) else None
 
     def _collect(self, inputs: Sequence[Input], collector: Collector) -> Tally:
-        with Pool(self.workers) as pool, progress(inputs) as advance, collector.producing(""):
+        with Pool(self.workers) as pool, progress(inputs) as advance:
             replay = Replay(collector, pool, self.strict, advance)
             for source in inputs:
                 replay.records(source)
+        collector.commit()
         return replay.total

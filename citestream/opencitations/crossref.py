@@ -2,7 +2,7 @@
 
 from itertools import takewhile
 
-from citecore import doi as dois
+from citecore.ids import doi as dois
 from citestream.opencitations import cells
 from citestream.opencitations.publishers import Publishers
 from processors.contributors.fields import Object, first_object, listed, text, texts

@@ -2,7 +2,7 @@
 
 import re
 
-from citecore import doi as dois
+from citecore.ids import doi as dois
 from citestream.opencitations import cells
 from citestream.opencitations.datacite_types import meta_type
 from citestream.opencitations.publishers import Publishers

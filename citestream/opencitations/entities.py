@@ -3,19 +3,20 @@
 import struct
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import msgspec
 
-from citecore import schemes
 from citecore.citations import Registry
-from citecore.events import DeadLetter, dead_letter
+from citecore.events import DeadLetter
+from citecore.ids import schemes
 from citecore.records import Record
 from citestream.opencitations import cells, crossref, datacite, links, publishers
 from citestream.opencitations.links import Links
 from processors.contributors.fields import first_object, parse
 from processors.contributors.people import Person, people
-from producers import chunks
-from producers.destination import Prepared, Tally
+from producers.destinations.protocol import Prepared, Tally
+from producers.files import chunks
 
 
 class Entity(msgspec.Struct, array_like=True, gc=False):
@@ -27,8 +28,13 @@ class Entity(msgspec.Struct, array_like=True, gc=False):
     """Of `people`, as they are written in a cell."""
 
 
-Stored = tuple[bytes, bytes, bytes]
-"""A DOI, its `Entity` and its `Links`. Of two versions of either, the greater bytes are newer."""
+class Stored(NamedTuple):
+    """An encoded `Entity` and `Links`. Of two versions of either, the greater bytes are newer."""
+
+    doi: bytes
+    entity: bytes
+    links: bytes
+
 
 _RANK = struct.Struct(">?Q")
 _encode = msgspec.msgpack.Encoder().encode
@@ -53,17 +59,16 @@ class Translator:
     publishers: Path | None
     publishers_fingerprint: str | None
 
-    def __call__(self, chunk: chunks.Chunk) -> Prepared:
+    def __call__(self, chunk: chunks.Chunk) -> Prepared[list[Stored]]:
         tally, rows, letters = Tally(), [], []
         for found in tally.counting(chunks.decode(chunk)):
             if isinstance(found, DeadLetter):
                 letters.append(found)
                 continue
-            file, record = found
             try:
-                rows.append(self._translate(record))
+                rows.append(self._translate(found))
             except ValueError as error:
-                letters.append(dead_letter(file, record.position, str(error), bytes(record.raw)))
+                letters.append(found.refused(str(error)))
         return Prepared(tally, letters, rows)
 
     def _translate(self, record: Record) -> Stored:
@@ -89,7 +94,7 @@ class Translator:
         contributors = people(record)
         entity = Entity(row, contributors, list(map(cells.agent_name, contributors)))
         updated = max(record.updated, 0)
-        return (
+        return Stored(
             doi.encode(),
             _RANK.pack(described, updated) + _encode(entity),
             _RANK.pack(lists, updated) + _encode(linked),

@@ -1,38 +1,37 @@
 """The first pass: reads the inputs, and keeps the newest version of each work."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 
 from citecore.events import DeadLetter, Registration, encode
-from citecore.rocks import Database
-from citecore.tables import Table
+from citecore.storage.rocks import Database
+from citecore.storage.tables import Table
 from citestream.opencitations.entities import Stored, Translator
 from processors.contributors.chain import OrcidChain
-from producers.chunks import Chunk
-from producers.destination import Prepared
+from producers.destinations.protocol import Prepared
+from producers.files.chunks import Chunk
 
 _BOOKMARK = b"bookmark "
 _BYTES_A_COMMIT = 16 << 20
 
 
 class Collector:
-    """A `Destination` that is a conversion's work database."""
+    """A `Receiver` that is a conversion's work database."""
 
     def __init__(
         self, work: Database, verdicts: Database, chain: OrcidChain, translator: Translator
     ) -> None:
-        self.prepare: Callable[[Chunk], Prepared] = translator
+        self.prepare: Callable[[Chunk], Prepared[list[Stored]]] = translator
         self.variant = ""
         self._work, self._verdicts, self._chain = work, verdicts, chain
         self._held_bytes = 0
 
-    def deliver(self, prepared: Prepared) -> None:
+    def deliver(self, prepared: Prepared[list[Stored]]) -> None:
         if self._held_bytes >= _BYTES_A_COMMIT:  # now that the chunk before has its bookmark
             self.commit()
-        rows: list[Stored] = prepared.payload
-        dois = [doi for doi, _, _ in rows]
-        self._keep_newest(self._work.table("entities"), dois, [entity for _, entity, _ in rows])
-        self._keep_newest(self._work.table("links"), dois, [links for _, _, links in rows])
+        rows = prepared.payload
+        dois = [row.doi for row in rows]
+        self._keep_newest(self._work.table("entities"), dois, [row.entity for row in rows])
+        self._keep_newest(self._work.table("links"), dois, [row.links for row in rows])
         self._chain.confirm_listed(self._verdicts.meta, [doi.decode() for doi in dois])
         self.register(prepared.dead_letters)
 
@@ -45,14 +44,6 @@ class Collector:
 
     def dead_letters(self) -> Iterator[bytes]:
         return (letter for _, letter in self._work.scan("dead-letters"))
-
-    def forget_dead_letters(self, letters: Sequence[DeadLetter]) -> None:
-        self._work.table("dead-letters").changes.update(dict.fromkeys(map(DeadLetter.key, letters)))
-
-    @contextmanager
-    def producing(self, name: str) -> Iterator[None]:
-        yield
-        self.commit()
 
     def bookmark(self, name: str) -> bytes | None:
         return self._work.meta.get(_BOOKMARK + name.encode())

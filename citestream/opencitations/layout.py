@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from citecore.citations import Registry
-from citecore.files import replacing
+from citecore.storage.files import replacing
 from citestream.opencitations.cells import Row
 
 Kind = Literal["citing", "cited", "citations", "rejected"]

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import msgspec
 
-from citecore import arxiv, schemes
+from citecore.ids import arxiv, schemes
 from processors.contributors.fields import Object, objects, text
-from processors.mining.references import extract_matches
+from processors.extract.mining.references import extract_matches
 
 _PLAIN_DOI = re.compile(r"10\.\d{4,9}/[\w.:;()/-]{0,200}[^\W_]", re.ASCII)
 _CITES = ("cites", "references")

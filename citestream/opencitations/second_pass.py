@@ -15,7 +15,7 @@ from itertools import chain
 
 import msgspec
 
-from citecore.rocks import Database
+from citecore.storage.rocks import Database
 from citestream.opencitations import cells
 from citestream.opencitations.cited import IN_META, USABLE, CitedDois
 from citestream.opencitations.entities import Entity, entity_of, links_of

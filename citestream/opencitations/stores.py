@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from citecore.errors import StateError
-from citecore.rocks import Database
+from citecore.storage.rocks import Database
 
 FORMAT = b"1"
 WORK_TABLES = ("entities", "links", "dead-letters", "cited", "stated")

@@ -9,18 +9,18 @@ import orjson
 from fastapi import APIRouter, HTTPException, Query
 from pydantic import BaseModel, Field
 
-from citecore import doi as dois
-from citecore.arxiv import DOI_PREFIX
 from citecore.citations import RANK, Kind, Provenance, Registry
-from citecore.ref import Ref
+from citecore.ids import doi as dois
+from citecore.ids.arxiv import DOI_PREFIX
+from citecore.ids.ref import Ref
 from citecore.registry import Reason
-from citecore.state import with_slots
+from citecore.storage.state import with_slots
 from citestream.web.survey import Survey
-from sinks.changes import Change, encode_changes
-from sinks.locate import locate
+from sinks.feed.changes import Change, encode_changes
+from sinks.feed.read import latest_seq, read_changes
 from sinks.lookup import CitedWork, cited_dois_starting
-from sinks.tail import latest_seq, read_changes
-from sinks.view import View
+from sinks.store.locate import locate
+from sinks.store.view import View
 
 Limit = Annotated[int, Query(ge=1, le=1000)]
 Caveats = Annotated[list[str], Field(description="Why this may be old or short, if it may.")]

@@ -15,11 +15,11 @@ from fastapi.staticfiles import StaticFiles
 from starlette.middleware.trustedhost import TrustedHostMiddleware
 
 from citecore.errors import CitestreamError, SettingsError, StateError
-from citecore.health import Health
+from citecore.runtime.health import Health
 from citestream import __version__
 from citestream.web.api import routes
 from citestream.web.survey import Survey
-from sinks.locate import locate
+from sinks.store.locate import locate
 
 log = logging.getLogger(__name__)
 

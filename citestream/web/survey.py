@@ -5,17 +5,17 @@ import threading
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Self
 
-from citecore.clock import Clock
 from citecore.errors import CitestreamError, IncompleteError
-from citecore.workers import Pool
-from sinks.export import export
-from sinks.locate import locate
-from sinks.outputs import Outputs
-from sinks.overview import Overview
-from sinks.store import Counts
-from sinks.view import View
+from citecore.runtime.clock import Clock
+from citecore.runtime.closing import Closable
+from citecore.runtime.workers import Pool
+from sinks.export.files import export
+from sinks.export.outputs import Outputs
+from sinks.store.locate import locate
+from sinks.store.overview import Overview
+from sinks.store.view import View
+from sinks.store.write import Counts
 
 log = logging.getLogger(__name__)
 
@@ -23,19 +23,16 @@ _REST_FACTOR = 10
 """After a pass it rests this many times as long, so that it takes little from a writer."""
 
 
-class Survey:
+class Survey(Closable):
     """Counts again in the background whenever the states have changed."""
 
     def __init__(self, states: Sequence[Path]) -> None:
         self._states, self._clock, self._pool = states, Clock(), Pool(2)
         self.latest: tuple[str, Counts, Overview] | None = None
         """When it was counted, and what was found. None until the first pass ends."""
-
-    def __enter__(self) -> Self:
         threading.Thread(target=self._keep_counting, daemon=True).start()
-        return self
 
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._clock.stop()
         self._pool.close()
 

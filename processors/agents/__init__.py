@@ -1,1 +1,1 @@
-"""The stages as Faust agents: the only code of the processors that talks to Kafka."""
+"""The `process` commands: one module for each stage, which connects it to its topics."""

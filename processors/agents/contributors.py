@@ -4,14 +4,15 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from citecore import doi as dois
-from citecore.health import Health
+from citecore.ids import doi as dois
 from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
+from citecore.records import Record
+from citecore.runtime.health import Health
 from processors.agents import works_topic
-from processors.agents.intake import Message
-from processors.agents.processor import Processor
-from processors.agents.tenure import Tenure
+from processors.agents.host.intake import Message
+from processors.agents.host.processor import Processor
+from processors.agents.host.tenure import Tenure
 from processors.contributors.settings import OrcidSettings
 from processors.contributors.stage import OrcidChain, authorship, update
 
@@ -24,12 +25,12 @@ def run(kafka: Kafka, state: Path, health: Health, settings: OrcidSettings) -> N
         def stage(tenure: Tenure, messages: Sequence[Message]) -> None:
             # Bad and misplaced records are the extractor's to report and to pass on.
             records = (
-                item[1]
+                item
                 for message in messages
                 if works_topic.kind_of(message) == "records"
                 for item in works_topic.records_in(message, time.time())
-                if isinstance(item, tuple)
-                and dois.partition(item[1].doi, processor.topics.partitions) == tenure.partition
+                if isinstance(item, Record)
+                and dois.partition(item.doi, processor.topics.partitions) == tenure.partition
             )
             batch = list(filter(None, map(authorship, records)))
             tenure.outbox.registry(update(tenure.table, batch, chain, time.time()))

@@ -5,22 +5,23 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from citecore import doi as dois
-from citecore import metrics
 from citecore.errors import SettingsError
 from citecore.events import Answer, Correction, DeadLetter, Reader
-from citecore.health import Health
+from citecore.ids import doi as dois
 from citecore.kafka import control
 from citecore.kafka.outbox import Outbox
 from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
 from citecore.records import Record, one_line
-from processors import citing, extract
+from citecore.runtime import metrics
+from citecore.runtime.health import Health
 from processors.agents import works_topic
-from processors.agents.intake import Message
-from processors.agents.processor import Processor
-from processors.agents.tenure import Tenure
-from processors.corrections import correct
+from processors.agents.host.intake import Message
+from processors.agents.host.processor import Processor
+from processors.agents.host.tenure import Tenure
+from processors.extract import citing
+from processors.extract import stage as extract
+from processors.extract.corrections import correct
 from processors.losses import report_losses
 
 _answers: Reader[Answer] = Reader(Answer)
@@ -30,17 +31,16 @@ _corrections: Reader[Correction] = Reader(Correction)
 def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> None:
     topics = Topics(kafka)
 
-    def own_records(tenure: Tenure, message: Message) -> Iterator[tuple[str, Record] | DeadLetter]:
+    def own_records(tenure: Tenure, message: Message) -> Iterator[Record | DeadLetter]:
         """Pass on to its own partition each record that another client has put in this one."""
         schemas: Counter[str] = Counter()
-        for item in works_topic.records_in(message, time.time()):
-            if isinstance(item, tuple):
-                record = item[1]
+        for record in works_topic.records_in(message, time.time()):
+            if isinstance(record, Record):
                 if (home := dois.partition(record.doi, topics.partitions)) != tenure.partition:
                     tenure.outbox.records(home, one_line(bytes(record.raw)))
                     continue
                 schemas[record.schema] += 1
-            yield item
+            yield record
         for schema, count in schemas.items():
             metrics.RECORDS.labels(schema).inc(count)
 

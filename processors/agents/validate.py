@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from citecore.events import Contributors, Question, Reader, Registration, Verdict
-from citecore.health import Health
 from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
 from citecore.registry import register
+from citecore.runtime.health import Health
 from citecore.settings import HttpFallback
-from processors import validate
-from processors.agents.fallback import Fallback
-from processors.agents.intake import Message
-from processors.agents.processor import Processor
-from processors.agents.tenure import Tenure
+from processors.agents.host.intake import Message
+from processors.agents.host.processor import Processor
+from processors.agents.host.tenure import Tenure
+from processors.agents.http_fallback import Fallback
+from processors.resolve import stage as validate
 
 _Input = Registration | Verdict | Question | Contributors
 _reader: Reader[_Input] = Reader(_Input)

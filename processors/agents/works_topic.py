@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from citecore import records
-from citecore.events import DeadLetter, UnknownFormatError, dead_letter
+from citecore.events import DeadLetter, UnknownFormatError
 from citecore.kafka.outbox import ANSWERS, CORRECTIONS, RECORDS
 from citecore.records import BadRecord, MalformedError, Record
-from processors.agents.intake import Message
+from processors.agents.host.intake import Message
 
 
 def kind_of(message: Message) -> str:
@@ -23,7 +23,7 @@ def kind_of(message: Message) -> str:
     return "records"
 
 
-def records_in(message: Message, now: float) -> Iterator[tuple[str, Record] | DeadLetter]:
+def records_in(message: Message, now: float) -> Iterator[Record | DeadLetter]:
     """A message is JSON Lines; or, from another client, one JSON value laid out in any way.
 
     A record dated over a day after `now` is a dead letter.
@@ -34,9 +34,4 @@ def records_in(message: Message, now: float) -> Iterator[tuple[str, Record] | De
     elif message.kind is None:
         with suppress(MalformedError):
             found = records.decode(message.value)
-    source = f"{message.topic}, {message.position}"
-    for item in records.refusing_future(found, now):
-        if isinstance(item, BadRecord):
-            yield dead_letter(source, item.position, item.reason, item.raw)
-        else:
-            yield source, item
+    return records.accepted(found, f"{message.topic}, {message.position}", now)

@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import httpx
 
-from citecore.clock import Clock
-from citecore.health import Heartbeat, no_heartbeat
-from citecore.http import USER_AGENT, RateLimit, backoff, retry_after
+from citecore.runtime.clock import Clock
+from citecore.runtime.health import Heartbeat, no_heartbeat
+from citecore.runtime.http import USER_AGENT, RateLimit, backoff, retry_after
 from processors.contributors.settings import OrcidSettings
 
 log = logging.getLogger(__name__)

@@ -12,11 +12,12 @@ An iD that reaches the end without a verdict is not used, and nothing is stored 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
-from citecore.clock import Clock
-from citecore.health import Heartbeat, no_heartbeat
-from citecore.tables import Table
+from citecore.runtime.clock import Clock
+from citecore.runtime.closing import Closable
+from citecore.runtime.health import Heartbeat, no_heartbeat
+from citecore.storage.tables import Table
 from processors.contributors import names
 from processors.contributors.index import OrcidIndex
 from processors.contributors.names import Listing
@@ -37,7 +38,7 @@ class Identified(NamedTuple):
     """How many of the record's iDs the API should have judged, and did not."""
 
 
-class OrcidChain:
+class OrcidChain(Closable):
     """Holds the index, Redis and the API. The store is a table that the caller commits."""
 
     def __init__(
@@ -106,12 +107,6 @@ class OrcidChain:
 
     def close(self) -> None:
         self._resources.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
 
 def _assign(

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import msgspec
 
-from citecore import schemes
 from citecore.errors import InputError
-from citecore.health import Heartbeat, no_heartbeat
-from citecore.rocks import Database
+from citecore.ids import schemes
+from citecore.runtime.health import Heartbeat, no_heartbeat
+from citecore.storage.rocks import Database
 from processors.contributors.names import Listing
 
 log = logging.getLogger(__name__)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import msgspec
 
-from citecore import schemes
+from citecore.ids import schemes
 from citecore.records import Record
 from processors.contributors.fields import Object, listed, objects, parse, text, texts
 

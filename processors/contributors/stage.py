@@ -12,7 +12,7 @@ from xxhash import xxh3_64_hexdigest
 
 from citecore.events import Contributors, Version
 from citecore.records import Record, is_future
-from citecore.tables import Table
+from citecore.storage.tables import Table
 from processors.contributors.chain import OrcidChain
 from processors.contributors.people import Authorship, people
 

@@ -9,10 +9,10 @@ from typing import NamedTuple, TypeVar
 
 import httpx
 
-from citecore.clock import Clock
 from citecore.errors import ServiceError
-from citecore.health import Heartbeat, no_heartbeat
-from citecore.http import USER_AGENT, RateLimit, backoff, retry_after
+from citecore.runtime.clock import Clock
+from citecore.runtime.health import Heartbeat, no_heartbeat
+from citecore.runtime.http import USER_AGENT, RateLimit, backoff, retry_after
 
 log = logging.getLogger(__name__)
 

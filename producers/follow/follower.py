@@ -11,13 +11,13 @@ from dataclasses import dataclass
 
 import msgspec
 
-from citecore import metrics
-from citecore.clock import Clock
 from citecore.errors import SettingsError
 from citecore.records import is_future
+from citecore.runtime import metrics
+from citecore.runtime.clock import Clock
 from citecore.settings import Following
-from producers.chunks import Part
-from producers.destination import Destination, Tally
+from producers.destinations.protocol import Destination, Tally
+from producers.files.chunks import Part
 from producers.follow.apis import Api, Page, Window, utc
 from producers.follow.client import Client, NotFoundError, StoppedError, UnavailableError
 from producers.follow.watermark import WATERMARK, Watermark

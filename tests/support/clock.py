@@ -1,4 +1,4 @@
-from citecore.clock import Clock
+from citecore.runtime.clock import Clock
 
 
 class FakeClock(Clock):

@@ -14,8 +14,8 @@ import pytest
 from citecore.errors import StateError
 from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
-from sinks.locate import locate
-from sinks.view import View
+from sinks.store.locate import locate
+from sinks.store.view import View
 from tests.support.broker import LocalBroker
 from tests.support.cli import eventually, run, start
 from tests.support.data import write_jsonl

@@ -1,0 +1,105 @@
+"""An entry: one citing work in a `cited_by` list, as JSON.
+
+Entries are stored, sent and exported as bytes, and there are billions. So some functions here build
+or search those bytes without a JSON library. No other module knows how they are laid out.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+
+from citecore.citations import RANK, Provenance
+
+
+class EntryMatch(msgspec.Struct, omit_defaults=True, kw_only=True):
+    raw_match: str
+    provenance: Provenance
+    repair: str | None = None
+    reference: msgspec.Raw
+    """With its keys sorted."""
+
+
+class Entry(msgspec.Struct, omit_defaults=True):
+    """Its provenance is that of its best match."""
+
+    doi: str
+    provenance: Provenance
+    matches: list[EntryMatch]
+    author_self_citation: bool = False
+
+    def best_match(self) -> EntryMatch:
+        return max(self.matches, key=lambda match: RANK[match.provenance])
+
+    def flat(self) -> dict[str, Any]:
+        """The entry with its best match in place of the list of matches."""
+        flat = {"doi": self.doi, "provenance": self.provenance}
+        flat |= msgspec.json.decode(_encode(self.best_match()))
+        return flat | {"author_self_citation": True} if self.author_self_citation else flat
+
+
+decode_entry = msgspec.json.Decoder(Entry).decode
+_encode = msgspec.json.Encoder().encode
+
+
+def encode_entry(citing: str, matches: list[EntryMatch]) -> bytes:
+    best = max((match.provenance for match in matches), key=RANK.__getitem__)
+    return _encode(Entry(citing, best, matches))
+
+
+class Frame(NamedTuple):
+    """The fixed bytes of an entry with one unrepaired match.
+
+    `start + raw_match + middle + reference + end` is what `encode_entry` gives, if the raw match
+    has no character that JSON escapes.
+    """
+
+    start: bytes
+    middle: bytes
+    end: bytes
+
+
+def frames(citing: str) -> dict[Provenance, Frame]:
+    """The frame of each provenance, for entries of the work `citing`."""
+    opening = b'{"doi":' + _encode(citing)
+    return {by: Frame(opening + rest, middle, b"}]}") for by, (rest, middle) in _FRAMES.items()}
+
+
+_FRAMES = {
+    by: (
+        f',"provenance":"{by}","matches":[{{"raw_match":"'.encode(),
+        f'","provenance":"{by}","reference":'.encode(),
+    )
+    for by in RANK
+}
+_PROVENANCE_FIELD = b'","provenance":"'
+_BY_INITIAL: dict[int, Provenance] = {ord(name[0]): name for name in RANK}
+_MATCH_FIELD = b'"raw_match":'
+
+
+def provenance_of(entry: bytes) -> Provenance:
+    """Raises `ValueError` or `KeyError` if `entry` is not one."""
+    return _BY_INITIAL[entry[entry.index(_PROVENANCE_FIELD) + len(_PROVENANCE_FIELD)]]
+
+
+def count_provenances(entries: Iterable[bytes]) -> dict[Provenance, int]:
+    field, skip = _PROVENANCE_FIELD, len(_PROVENANCE_FIELD)
+    initials = bytes([entry[entry.index(field) + skip] for entry in entries])
+    return {name: initials.count(initial) for initial, name in _BY_INITIAL.items()}
+
+
+def is_mined(entry: bytes) -> bool:
+    return provenance_of(entry) == "mined"
+
+
+def count_matches(entries: Sequence[bytes]) -> int:
+    """In all of the entries together."""
+    if b"".join(entries).count(_MATCH_FIELD) == len(entries):
+        return len(entries)
+    # A reference may itself have a field of that name.
+    return sum(len(decode_entry(e).matches) if e.count(_MATCH_FIELD) > 1 else 1 for e in entries)
+
+
+def as_self_citation(entry: bytes) -> bytes:
+    """The entry with `author_self_citation` set."""
+    return entry[:-1] + b',"author_self_citation":true}'

@@ -1,0 +1,1 @@
+"""What is kept on a local disk: RocksDB and its tables, state directories, safely written files."""

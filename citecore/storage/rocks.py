@@ -1,0 +1,225 @@
+"""RocksDB with named tables, atomic commits, and readers beside a writer."""
+
+import shutil
+import uuid
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import chain, islice
+from pathlib import Path
+from typing import cast
+
+import rocksdict
+
+from citecore.errors import StateError
+from citecore.runtime.closing import Closable
+from citecore.storage.files import sync_directory
+from citecore.storage.frozen import INGEST_SUFFIX, frozen
+from citecore.storage.rocks_options import options
+from citecore.storage.tables import Table
+
+Row = tuple[bytes, bytes]
+
+_META = "default"
+_PENDING_KEY = b"pending-ingest"
+
+
+@contextmanager
+def storage_errors(path: Path) -> Iterator[None]:
+    """Turn RocksDB's failures, which arrive as bare `Exception`, into `StateError`."""
+    try:
+        yield
+    except Exception as error:
+        if type(error) is not Exception:
+            raise
+        if "No space left" in str(error):
+            raise StateError(
+                f"the disk under {path} is full. Free some space and start again: nothing is lost"
+            ) from None
+        raise StateError(f"{path}: {error}") from None
+
+
+class Database(Closable):
+    """One RocksDB with named tables, and `meta` for small values that commit with them."""
+
+    def __init__(
+        self,
+        path: Path,
+        tables: Iterable[str] = (),
+        *,
+        scanned: str | None = None,
+        read_only: bool = False,
+    ) -> None:
+        """Open `path`; a writer creates it and `tables`. `scanned` names its one large table.
+
+        A reader sees the commits up to this call, all of them whole, whatever a writer does.
+        """
+        self.path, self._scanned = path, scanned
+        """For a reader, a private directory that stays as it is until `close`."""
+        self._families: dict[str, rocksdict.Rdict] = {}
+        self._tables: dict[str, Table] = {}
+        with ExitStack() as resources, storage_errors(path):
+            if read_only:
+                self.path = resources.enter_context(frozen(path))
+            resources.callback(self._close_handles)
+            self._open(set(tables), read_only)
+            if not read_only:
+                self._ingest_pending()
+                for stray in path.glob(f"*{INGEST_SUFFIX}") if scanned else ():  # never committed
+                    stray.unlink()
+            elif pending := self._pending_file():
+                self._finish_commit_in_copy(pending)
+            self._resources = resources.pop_all()
+
+    def _open(self, names: set[str], read_only: bool) -> None:
+        if (self.path / "CURRENT").exists():
+            names = names | set(rocksdict.Rdict.list_cf(str(self.path), options()))
+        families = {name: options(scanned=name == self._scanned) for name in names | {_META}}
+        access = rocksdict.AccessType
+        mode = access.read_only(False) if read_only else access.read_write()
+        self._root = rocksdict.Rdict(str(self.path), options(), families, mode)
+        self._families = {name: self._root.get_column_family(name) for name in families}
+        self.meta = self.table(_META)
+
+    def _finish_commit_in_copy(self, link: Path) -> None:
+        """The last commit names a sorted file that the writer has not taken in yet."""
+        source = link.readlink()
+        link.unlink()
+        shutil.copyfile(source, link)
+        self._close_handles()
+        self._open(set(), read_only=False)
+        for family in self._families.values():
+            family.set_options({"disable_auto_compactions": "true"})
+        self._ingest_pending()
+        self._close_handles()
+        self._open(set(), read_only=True)
+
+    def table(self, name: str) -> Table:
+        """The table's rows with their uncommitted changes. One that was never written is empty."""
+        if name not in self._tables:
+            family = self._families.get(name)
+            self._tables[name] = Table() if family is None else Table(family.get)  # type: ignore[arg-type]
+        return self._tables[name]
+
+    def scan(self, name: str, start: bytes = b"", stop: bytes = b"\xff") -> Iterator[Row]:
+        """Committed rows with `start <= key < stop`, in key order."""
+        return chain.from_iterable(self.scan_pages(name, start, stop))
+
+    def scan_pages(self, name: str, start: bytes, stop: bytes) -> Iterator[list[Row]]:
+        """As `scan`, in lists that start short and grow."""
+        if name not in self._families:
+            return
+        rows = cast(Iterator[Row], self._families[name].items(from_key=start))
+        length, last = 16, start
+        while page := list(islice(rows, length)):
+            last = page[-1][0]
+            if last >= stop:
+                yield page[: bisect_left(page, (stop,))]
+                return
+            yield page
+            length = min(length * 4, 2048)
+        with storage_errors(self.path):  # `items` also ends, in silence, at a damaged block
+            cursor = self._families[name].iter()
+            cursor.seek(last + b"\0")
+            cursor.status()
+
+    def prefixes_in_use(self, name: str, prefixes: Iterable[bytes]) -> set[bytes]:
+        """Those of `prefixes` with which some committed key starts."""
+        cursor, used, ahead = self._families[name].iter(), set(), None
+        for prefix in sorted(prefixes):
+            if ahead is None or ahead < prefix:
+                cursor.seek(prefix)
+                if not cursor.valid():
+                    cursor.status()
+                    break
+                ahead = cursor.key()
+            if ahead.startswith(prefix):
+                used.add(prefix)
+        return used
+
+    def commit(self, *, sync: bool = True, ingest_above: int = 20_000) -> None:
+        """Write the changes of all tables, all or nothing.
+
+        More than `ingest_above` changes to the scanned table go in as one sorted file, which spares
+        them the log and the memtable. The batch names that file, so that the next open can
+        finish a commit which a crash cut short.
+        """
+        with storage_errors(self.path):
+            large = self._tables.get(self._scanned or "")
+            if large and len(large.changes) > ingest_above:
+                self.meta.put(_PENDING_KEY, self._write_sorted_file(large.changes).encode())
+                large.changes.clear()
+            pending = _PENDING_KEY in self.meta.changes
+            batch = rocksdict.WriteBatch(raw_mode=True)
+            for name, table in self._tables.items():
+                if table.changes:
+                    batch.set_default_column_family(self._root.get_column_family_handle(name))
+                    fill(batch, table.changes)
+                    table.changes.clear()
+            durability = rocksdict.WriteOptions()
+            durability.sync = sync
+            self._root.write(batch, durability)
+            if pending:
+                self._ingest_pending()
+
+    def _write_sorted_file(self, changes: Mapping[bytes, bytes | None]) -> str:
+        """Returns its name, which is durable, and which no other file of this database gets."""
+        name = f"pending-{uuid.uuid4().hex}{INGEST_SUFFIX}"
+        writer = rocksdict.SstFileWriter(options(scanned=True))
+        writer.open(str(self.path / name))
+        fill(writer, changes)
+        writer.finish()
+        sync_directory(self.path)
+        return name
+
+    def _pending_file(self) -> Path | None:
+        """The sorted file of the last commit, if RocksDB may not have taken it in yet."""
+        if self._scanned is None or (name := self.meta.get(_PENDING_KEY)) is None:
+            return None
+        file = self.path / (name.decode() or f"pending{INGEST_SUFFIX}")
+        return file if file.exists() else None
+
+    def _ingest_pending(self) -> None:
+        if self._scanned is None or self.meta.get(_PENDING_KEY) is None:
+            return
+        if file := self._pending_file():
+            moving = rocksdict.IngestExternalFileOptions()
+            moving.set_move_files(True)
+            self._families[self._scanned].ingest_external_file([str(file)], moving)
+        durably = rocksdict.WriteOptions()
+        durably.sync = True
+        self._root.delete(_PENDING_KEY, durably)
+
+    def version(self) -> int:
+        """Grows with every commit."""
+        return self._root.latest_sequence_number()
+
+    def flush(self) -> None:
+        """Move the write-ahead log into table files, so that readers open at once."""
+        with storage_errors(self.path):
+            for family in self._families.values():
+                family.flush()
+
+    def close(self) -> None:
+        """Uncommitted changes are dropped."""
+        self._resources.close()
+
+    def _close_handles(self) -> None:
+        self._tables.clear()
+        handles = (*self._families.values(), self._root) if self._families else ()
+        for handle in handles:  # each one holds the lock
+            with suppress(Exception):  # closing flushes, which a full disk refuses; the log remains
+                handle.close()
+        self._families = {}
+
+
+def fill(
+    target: rocksdict.WriteBatch | rocksdict.SstFileWriter, changes: Mapping[bytes, bytes | None]
+) -> None:
+    """Add changes in key order, which a sorted file needs and a memtable takes faster."""
+    keys, values = list(changes), list(changes.values())
+    for at in sorted(range(len(keys)), key=keys.__getitem__):  # spares a hash lookup for each
+        if (value := values[at]) is None:
+            del target[keys[at]]
+        else:
+            target[keys[at]] = value

@@ -1,0 +1,66 @@
+"""How RocksDB is tuned."""
+
+import os
+from dataclasses import dataclass
+from functools import cache
+
+import rocksdict
+
+from citecore.storage.frozen import open_file_limit
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Memory and compaction settings. The cache and the buffer total hold for a whole process."""
+
+    block_cache_bytes: int = 128 << 20
+    write_buffer_bytes: int = 32 << 20
+    """For one table."""
+    all_write_buffers_bytes: int = 256 << 20
+    sorted_runs: int = 32
+    """Universal compaction starts at this many runs: fewer rewrites, for slower point reads."""
+    databases: int = 64
+    """Each keeps at most this share of the open files that the process may have."""
+    wal_bytes: int = 64 << 20
+    """A reader replays the write-ahead log when it opens, so it is kept short."""
+
+
+TUNING = Tuning()
+
+
+@cache
+def _shared_memory() -> tuple[rocksdict.Cache, rocksdict.WriteBufferManager]:
+    buffers = rocksdict.WriteBufferManager(TUNING.all_write_buffers_bytes, False)
+    return rocksdict.Cache(TUNING.block_cache_bytes), buffers
+
+
+def options(*, scanned: bool = False) -> rocksdict.Options:
+    """Options of a table that is read by key, or (`scanned`) mostly from end to end."""
+    block_cache, buffers = _shared_memory()
+    blocks = rocksdict.BlockBasedOptions()
+    blocks.set_block_cache(block_cache)
+    blocks.set_block_size(16 << 10 if scanned else 4 << 10)
+    blocks.set_bloom_filter(10, False)
+    # Indexes and filters live in the cache, in pieces, so that memory does not grow with the data.
+    blocks.set_index_type(rocksdict.BlockBasedIndexType.two_level_index_search())
+    blocks.set_partition_filters(True)
+    blocks.set_cache_index_and_filter_blocks(True)
+    blocks.set_pin_top_level_index_and_filter(True)
+    chosen = rocksdict.Options(raw_mode=True)
+    chosen.set_block_based_table_factory(blocks)
+    chosen.create_if_missing(True)
+    chosen.create_missing_column_families(True)
+    chosen.set_compression_type(rocksdict.DBCompressionType.lz4())
+    chosen.set_write_buffer_size(TUNING.write_buffer_bytes)
+    chosen.set_write_buffer_manager(buffers)
+    chosen.set_max_total_wal_size(TUNING.wal_bytes)
+    chosen.set_target_file_size_base(256 << 20)
+    chosen.set_max_open_files(max(open_file_limit() // TUNING.databases, 24))
+    chosen.set_keep_log_file_num(2)
+    chosen.set_max_background_jobs(max(2, min(8, os.cpu_count() or 2)))
+    if scanned:
+        chosen.set_compaction_style(rocksdict.DBCompactionStyle.universal())
+        chosen.set_level_zero_file_num_compaction_trigger(TUNING.sorted_runs)
+        chosen.set_level_zero_slowdown_writes_trigger(TUNING.sorted_runs * 2)
+        chosen.set_level_zero_stop_writes_trigger(TUNING.sorted_runs * 3)
+    return chosen

@@ -1,0 +1,1 @@
+"""For whoever runs an index: its status, its dead letters, and verifying it."""

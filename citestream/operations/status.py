@@ -1,0 +1,141 @@
+"""`status`: where a deployment stands, from its states and its broker."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import timedelta
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+
+from citecore.errors import IncompleteError, StateError
+from citecore.kafka import control
+from citecore.kafka.layout import Offsets
+from citecore.kafka.settings import PIPELINE_SINK_GROUP, Kafka
+from citecore.storage.state import read_manifest, with_slots
+from producers.follow.apis import utc
+from producers.follow.follower import WATERMARK, Watermark
+from sinks.feed.read import latest_seq
+from sinks.standing import read_standing
+from sinks.store.locate import locate, when_complete
+from sinks.store.view import View
+
+if TYPE_CHECKING:
+    from citecore.kafka.topics import Topics
+
+_RETRY_SECONDS = 5
+"""For when a partition moves just as it is being opened."""
+
+Status = dict[str, Any]
+
+
+def collect(states: Sequence[Path], kafka: Kafka | None, group: str | None, now: float) -> Status:
+    """What one source cannot tell is None: counts need a state, lag needs the broker.
+
+    Without a `group`, the sinks' is that of the states, or else the usual one.
+    """
+    status: Status = dict.fromkeys(("settled", "counts", "lag", "dead_letters")) | {"caveats": []}
+    facts: Mapping[bytes, bytes] = {}
+    ends = None
+    states = with_slots(states)
+    if kafka and states and read_manifest(states[0])["role"] == "embedded":
+        status["caveats"].append("the state is an embedded one, so the broker was not asked")
+    elif kafka:
+        from citecore.kafka.topics import Topics
+
+        topics = Topics(kafka, create=False)
+        require_sinks_of(states, topics)
+        standing = next(filter(None, map(read_standing, states)), None)
+        ends = _add_lags(status, topics, group or (standing.group if standing else None))
+        facts = topics.read_table("control")
+        status["dead_letters"] = len(topics.read_table("dead-letters"))
+    if states:
+        stored_facts = when_complete(partial(_add_states, status, states, ends), _RETRY_SECONDS)
+        facts = facts or stored_facts
+    status["unfinished"] = control.unfinished(facts, now)
+    if status["unfinished"]:
+        status["settled"] = False
+    status["watermarks"] = {
+        name: {"time": f"{utc(time)}Z", "age_seconds": round(now - time)}
+        for name, saved in control.under(facts, control.BOOKMARK + WATERMARK).items()
+        for time in [msgspec.json.decode(saved, type=Watermark).time]
+    }
+    return status
+
+
+def require_sinks_of(states: Sequence[Path], topics: "Topics") -> None:
+    """Raise `StateError` for a state that was not made from these topics."""
+    for state in states:
+        if read_manifest(state).get("topics") != topics.identity():
+            raise StateError(f"{state} is not the state of a sink of these topics")
+
+
+def _add_lags(status: Status, topics: "Topics", group: str | None) -> Offsets | None:
+    """Returns the ends of the topics if every stage that counts has reached them."""
+    if not group:
+        is_pipeline = not topics.has_run("sink") and topics.has_run("sink", PIPELINE_SINK_GROUP)
+        group = PIPELINE_SINK_GROUP if is_pipeline else "sink"
+    optional = [stage for stage in ("validate", "contributors") if topics.has_run(stage)]
+    groups = {stage: stage for stage in ("extract", *optional)} | {"sink": group}
+    status["lag"], ends = topics.lags(groups)
+    if "validate" not in optional:
+        status["lag"] |= topics.lags({"validate": "validate"})[0]
+        status["caveats"].append(
+            "`process validate` has never run: doubtful matches stay at their most likely reading"
+        )
+    status["settled"] = ends is not None
+    return ends
+
+
+def _add_states(status: Status, states: Sequence[Path], ends: Offsets | None) -> dict[bytes, bytes]:
+    """Returns the bookmarks and other facts of an embedded state."""
+    with View(partitions := locate(states)) as view:
+        counts = view.counts()
+        status["counts"] = {
+            "citations": counts.citations,
+            "crossref_dois": counts.crossref,
+            "datacite_dois": counts.datacite,
+            "changes": sum(map(latest_seq, states)),
+            "partitions": len(partitions.paths),
+            "all_partitions": partitions.total,
+        }
+        try:
+            partitions.require()
+        except IncompleteError as error:
+            status["settled"] = False
+            status["caveats"].append(str(error))
+            return {}
+        if partitions.load is None:
+            database = view.database(0)
+            status["dead_letters"] = sum(1 for _ in database.scan("dead-letters"))
+            status["settled"] = view.load() != "partial"
+            return dict(database.scan("default"))
+        if view.load() == "partial" or (ends and not view.is_at(ends)):
+            status["settled"] = False
+        status["caveats"] += view.caveats()
+        return {}
+
+
+def describe(status: Status) -> str:
+    return "\n".join(f"{label:14}{text}" for label, text in _rows(status))
+
+
+def _rows(status: Status) -> Iterator[tuple[str, str]]:
+    yield "settled", {True: "yes", False: "no", None: "unknown without --broker"}[status["settled"]]
+    for name in status["unfinished"]:
+        yield "unfinished", name
+    for caveat in status["caveats"]:
+        yield "note", caveat
+    if counts := status["counts"]:
+        yield "citations", f"{counts['citations']:,}"
+        yield "DOIs", f"{counts['crossref_dois']:,} Crossref, {counts['datacite_dois']:,} DataCite"
+        yield "change feed", f"{counts['changes']:,} changes"
+        if counts["partitions"] < counts["all_partitions"]:
+            yield "partitions", f"only {counts['partitions']} of {counts['all_partitions']}"
+    if lag := status["lag"]:
+        yield "lag", ", ".join(f"{stage} {count:,}" for stage, count in lag.items()) + " messages"
+    for name, watermark in status["watermarks"].items():
+        age = timedelta(seconds=max(watermark["age_seconds"], 0))
+        yield "watermark", f"{name}: {watermark['time']} ({age} ago)"
+    if status["dead_letters"] is not None:
+        yield "dead letters", f"{status['dead_letters']:,}"

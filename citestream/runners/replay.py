@@ -1,0 +1,55 @@
+"""Opening what `--broker` or `--state` names, and replaying files into it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from citecore.errors import SettingsError
+from citecore.kafka.settings import Kafka
+from citecore.runtime.health import Health, Heartbeat, no_heartbeat
+from citecore.runtime.workers import Pool
+from citestream.runners.embedded import EmbeddedIndex
+from citestream.runners.job import KINDS, Job
+from citestream.runners.sources import Sources
+from citestream.summary import Summary
+from producers.destinations.protocol import Destination, Tally
+
+
+@contextmanager
+def opened(
+    job: Job, kafka: Kafka | None, *, full: bool = False, heartbeat: Heartbeat = no_heartbeat
+) -> Iterator[Destination]:
+    if job.state and not kafka:
+        with job.open(job.state, heartbeat) as index:
+            yield index
+            index.flush()
+    elif kafka and not job.state:
+        from citecore.kafka.topics import Topics
+        from producers.destinations.kafka import KafkaDestination
+
+        if job.http_fallback or job.contributors or not job.repair:
+            raise SettingsError(
+                "with --broker, give --http-fallback, --no-repair and --contributors to"
+                " `citestream process`"
+            )
+        yield KafkaDestination(Topics(kafka), full=full)
+    else:
+        raise SettingsError("give either --broker or --state")
+
+
+def replay(
+    job: Job, kafka: Kafka | None, sources: Sources, health: Health, *, full: bool
+) -> Summary:
+    def on_chunk(tally: Tally) -> None:
+        health.beat()
+        if health.is_served:
+            tally.report()
+
+    with (
+        opened(job, kafka, full=full, heartbeat=health.beat) as destination,
+        Pool(job.workers) as pool,
+    ):
+        health.ready = True
+        tally = sources.load(destination, pool, job.strict, on_chunk)
+        if job.http_fallback and isinstance(destination, EmbeddedIndex):
+            destination.ask_resolver(job.http_fallback, KINDS["all"])
+        return job.summarise(tally, destination.dead_letters(), None)

@@ -1,0 +1,155 @@
+"""`validate`: sorting the lines of an existing output file into valid and failed."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from itertools import groupby
+from pathlib import Path
+
+import msgspec
+
+from citecore.citations import RANK, Group, Provenance, Source
+from citecore.errors import InputError, SettingsError
+from citecore.ids import arxiv
+from citecore.ids import doi as dois
+from citecore.runtime.workers import Pool
+from citecore.storage.files import scratch
+from citecore.storage.rocks import Database
+from citestream.runners.job import Job
+from citestream.runners.sources import Sources
+from citestream.summary import Summary, with_export
+from producers.files.inputs import Input
+from sinks.export import lines
+from sinks.export.outputs import Outputs
+from sinks.export.spill import Spill
+from sinks.store.groups import classify
+from sinks.store.overview import Overview
+from sinks.store.view import View
+
+
+class _Line(msgspec.Struct):
+    """A line of ours or of the Rust tool's, in either layout."""
+
+    cited_by: list[msgspec.Raw]
+    doi: str | None = None
+    arxiv_doi: str | None = None
+    arxiv_id: str | None = None
+    reference_count: int | None = None
+    citation_count: int | None = None
+
+
+class _Match(msgspec.Struct):
+    provenance: Provenance = "mined"
+
+
+class _Entry(msgspec.Struct):
+    provenance: Provenance | None = None
+    matches: list[_Match] = []
+
+    def best_provenance(self) -> Provenance:
+        ranked = (match.provenance for match in self.matches)
+        return self.provenance or max(ranked, key=RANK.__getitem__, default="mined")
+
+
+_decode_line = msgspec.json.Decoder(_Line).decode
+_decode_entry = msgspec.json.Decoder(_Entry).decode
+
+
+def validate_file(
+    citations: Input, indexes: Sources, source: Source, valid: Path, failed: Path, job: Job
+) -> Summary:
+    """Entries are copied as they are, in either layout. Raises `InputError` at a malformed line."""
+    outputs = Outputs(crossref=valid, crossref_failed=failed)
+    outputs.check()
+    if {file.resolve() for file in citations.files} & {path.resolve() for path in outputs.paths()}:
+        raise SettingsError(f"{citations.name} is both an input and an output")
+    with scratch(job.temp_dir) as folder, Database(folder / "lines", ["lines"]) as by_doi:
+        _sort(citations, by_doi, source)
+        with Pool(job.workers) as pool, job.open(folder / "state") as index:
+            tally = indexes.load(index, pool, job.strict)
+            if job.http_fallback:
+                cited = (key.decode().partition("\t")[0] for key, _ in by_doi.scan("lines"))
+                index.ask_resolver_about(job.http_fallback, (doi for doi, _ in groupby(cited)))
+            index.flush()
+            summary = job.summarise(tally, index.dead_letters(), outputs)
+            with View(index.partitions) as view:
+                spill = Spill(folder / "spill")
+                overview = _split(by_doi, view, source, spill)
+        with ExitStack() as drafts:
+            lines.write_files(outputs.citation_files(), [spill.close()], drafts)
+    return with_export(summary, overview, outputs)
+
+
+def _sort(citations: Input, by_doi: Database, source: Source) -> None:
+    """Store each line under `cited TAB kind TAB number`."""
+    table, held = by_doi.table("lines"), 0
+    for count, (position, text) in enumerate(_lines(citations)):
+        try:
+            line = _decode_line(text)
+            for entry in line.cited_by:
+                _decode_entry(entry)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{position}: not a line of a citations file: {error}") from None
+        written = line.doi or line.arxiv_doi or (line.arxiv_id and arxiv.DOI_PREFIX + line.arxiv_id)
+        if not written or "\t" in written:
+            raise InputError(f"{position}: the line has no usable doi or arxiv_doi")
+        cited = dois.fold(written)
+        is_arxiv = not line.doi or (source == "arxiv" and cited.startswith(arxiv.DOI_PREFIX))
+        table.put(f"{cited}\t{'arxiv' if is_arxiv else 'doi'}\t{count:012}".encode(), text)
+        if (held := held + len(text) + 100) > 32 << 20:
+            by_doi.commit(sync=False)
+            held = 0
+    by_doi.commit(sync=False)
+
+
+def _lines(citations: Input) -> Iterator[tuple[str, bytes]]:
+    """A line may be as long as the most cited work makes it, so there is no size limit here."""
+    for member in citations.members():
+        number, pending = 0, bytearray()
+        while block := member.text.read(1 << 20) or (pending and b"\n"):
+            *ends, rest = block.split(b"\n")
+            for end in ends:
+                number += 1
+                if text := bytes(pending + end).strip():
+                    yield f"{member.text.name}, line {number}", text
+                pending.clear()
+            pending += rest
+
+
+def _split(by_doi: Database, view: View, source: Source, spill: Spill) -> Overview:
+    overview, index = Overview(), view.database(0).table("index")
+    for key, text in by_doi.scan("lines"):
+        cited, kind, _ = key.decode().split("\t")
+        is_arxiv, row = kind == "arxiv", index.get(cited.encode())
+        wanted: Source = "datacite" if source == "arxiv" else source
+        placed = classify(cited, is_arxiv, row, "all" if is_arxiv else wanted, view.prefixes)
+        assert placed
+        group, reason = placed
+        line = _decode_line(text)
+        views: tuple[list[tuple[bytes, int]], ...] = ([], [], [])
+        for raw in line.cited_by:
+            entry = _decode_entry(raw)
+            provenance = entry.best_provenance()
+            overview.citations[group, provenance] += 1
+            for entries in (views[0], views[1 + (provenance == "mined")]):
+                entries.append((bytes(raw), len(entry.matches) or 1))
+        whole, asserted, mined = map(_share, views)
+        # The main file keeps its counts: a flat entry no longer shows how many matches it had.
+        stated = lines.Share(
+            line.citation_count or whole.citations,
+            line.reference_count or whole.matches,
+            whole.body,
+        )
+        shares = (
+            stated,
+            asserted if asserted.citations else None,
+            mined if mined.citations else None,
+        )
+        output: Group = "failed" if reason else "crossref"
+        lines.spill_work(spill, output, lines.line_head(cited, group, reason), shares)
+        overview.works[group] += 1
+    return overview
+
+
+def _share(entries: list[tuple[bytes, int]]) -> lines.Share:
+    body = b",".join(raw for raw, _ in entries)
+    return lines.Share(len(entries), sum(matches for _, matches in entries), body)

@@ -1,0 +1,92 @@
+"""Reading a run's inputs into a destination: the part that both runners share."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from citecore.citations import Registry
+from citecore.errors import SettingsError
+from citecore.runtime.workers import Pool
+from citestream.runners.progress import progress
+from producers.destinations.protocol import Destination, Tally
+from producers.files.index_files import check_index
+from producers.files.inputs import Input
+from producers.replay import Replay
+
+Name = str | os.PathLike[str]
+Names = Name | Iterable[Name]
+
+
+class Sources:
+    """Everything that a run reads. Raises at once if any of it is missing."""
+
+    def __init__(
+        self,
+        *,
+        works: Names = (),
+        datacite_records: Names = (),
+        either: Names = (),
+        crossref_index: Name | None = None,
+        datacite_index: Name | None = None,
+    ) -> None:
+        # Registrations first: fewer citations then wait for their target.
+        named: list[tuple[Names, Registry | None]]
+        named = [(datacite_records, "datacite"), (works, "crossref"), (either, None)]
+        self._inputs = [(Input(name), schema) for names, schema in named for name in _listed(names)]
+        indexes: dict[Registry, Name | None] = {
+            "crossref": crossref_index,
+            "datacite": datacite_index,
+        }
+        self._indexes = {registry: Path(path) for registry, path in indexes.items() if path}
+        if sum(source.name == "-" for source, _ in self._inputs) > 1:
+            raise SettingsError("only one input can be standard input")
+        for path in self._indexes.values():
+            check_index(path)
+
+    def has_records(self, schema: Registry) -> bool:
+        return any(of == schema for _, of in self._inputs)
+
+    def has_any(self, registry: Registry) -> bool:
+        return self.has_records(registry) or registry in self._indexes
+
+    def refuse_to_overwrite(self, outputs: Iterable[Path]) -> None:
+        files = {file.resolve() for source, _ in self._inputs for file in source.files}
+        for path in outputs:
+            if path.resolve() in files:
+                raise SettingsError(f"{path} is both an input and an output")
+
+    def fingerprint(self) -> str | None:
+        """The same for the same files. None if a pipe is among them."""
+        inputs = [*(source for source, _ in self._inputs), *map(Input, self._indexes.values())]
+        prints = [source.fingerprint() for source in inputs]
+        digest = hashlib.sha256(repr((prints, list(self._indexes))).encode())
+        return digest.hexdigest() if all(prints) else None
+
+    def load(
+        self,
+        destination: Destination,
+        pool: Pool,
+        strict: bool,
+        on_chunk: Callable[[Tally], None] | None = None,
+    ) -> Tally:
+        """Deliver and commit everything."""
+        inputs = [source for source, _ in self._inputs]
+        name = " ".join(["replay", *(source.name for source in inputs[:3])])
+        with destination.producing(ascii(name)[1:-1]), progress(inputs) as show:
+
+            def advance(tally: Tally) -> None:
+                show(replay.total)
+                if on_chunk:
+                    on_chunk(tally)
+
+            replay = Replay(destination, pool, strict, advance)
+            for registry, path in self._indexes.items():
+                replay.index_file(path, registry)
+            for source, schema in self._inputs:
+                replay.records(source, schema)
+        return replay.total
+
+
+def _listed(names: Names) -> list[Name]:
+    return [names] if isinstance(names, str | os.PathLike) else list(names)

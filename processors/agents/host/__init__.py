@@ -1,0 +1,1 @@
+"""What every agent runs in: the Faust application, fenced commits, and the recovery of tables."""

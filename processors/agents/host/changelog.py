@@ -1,0 +1,67 @@
+"""A processor's table for one partition: a local RocksDB that is a copy of a changelog topic."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import msgspec
+
+from citecore.kafka.clients import lost_messages
+from citecore.kafka.parts import whole_value
+from citecore.kafka.reading import read_pages
+from citecore.kafka.topics import Topics
+from citecore.storage.rocks import Database
+
+NEXT_OFFSETS = b"\0next offsets"
+"""The row that says, by input topic, where the next batch starts. It ends every transaction."""
+
+_APPLIED = b"__faust\0offset__"
+"""The local row with the offset of the last changelog message that has been applied."""
+
+
+def changelog_pages(
+    topics: Topics, stage: str, partition: int, start: int, end: int
+) -> Iterator[tuple[int, list[tuple[bytes, bytes | None]]]]:
+    """A changelog's rows in order, in pages that may be empty, each with its last offset."""
+    kafka, last = topics.kafka, start - 1
+    for page in read_pages(kafka, f"{stage}-changelog", partition, start, end):
+        last = (page[-1].offset() or 0) if page else last
+        yield (
+            last,
+            [
+                (m.key() or b"", (value := m.value()) and whole_value(kafka, value, m.headers()))
+                for m in page
+            ],
+        )
+
+
+class LocalTable:
+    def __init__(self, state: Path, stage: str, partition: int) -> None:
+        self._stage, self._partition = stage, partition
+        path = state / "v1" / "tables" / f"{stage}-{partition}.db"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        self._database = Database(path)
+        self.rows = self._database.meta
+        """With the changes of the current batch."""
+        self.close = self._database.close
+
+    def recover(self, topics: Topics, is_wanted: Callable[[], bool]) -> bool:
+        """Apply what the changelog has and this copy lacks. False if `is_wanted` cut that short."""
+        name = f"{self._stage}-changelog"
+        start = int(self.rows.get(_APPLIED) or -1) + 1
+        if start > (end := topics.ends(name)[name, self._partition]):
+            raise lost_messages(topics.kafka.name(name), self._partition, start - 1)
+        for last, rows in changelog_pages(topics, self._stage, self._partition, start, end):
+            if rows:
+                self.rows.changes.update(rows)
+                self.store(last)
+            if not is_wanted():
+                return False
+        return True
+
+    def next_offsets(self) -> dict[str, int]:
+        return msgspec.json.decode(self.rows.get(NEXT_OFFSETS) or b"{}", type=dict[str, int])
+
+    def store(self, changelog_offset: int) -> None:
+        """Write the changes, the last of which is at this offset of the changelog."""
+        self.rows.put(_APPLIED, b"%d" % changelog_offset)
+        self._database.commit(sync=False)

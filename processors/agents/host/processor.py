@@ -1,0 +1,264 @@
+"""A Faust application around one stage.
+
+Faust keeps the consumer group, and hands what it fetches to an agent. The agent gives each
+partition's messages to the stage, and commits what comes of them as `tenure.py` describes.
+"""
+
+import asyncio
+import logging
+import os
+import signal
+import threading
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import faust
+from aiokafka.errors import KafkaError
+from faust.types import TP, StreamT
+
+from citecore.errors import BrokerError
+from citecore.kafka.layout import INPUTS
+from citecore.kafka.parts import fetch_parts
+from citecore.kafka.provisioning import partitions_changed
+from citecore.kafka.topics import Topics
+from citecore.runtime import metrics
+from citecore.runtime.health import Health
+from citecore.storage.state import StateWriter
+from processors.agents.host import faust_driver
+from processors.agents.host.credentials import credentials
+from processors.agents.host.intake import Message, Stretch
+from processors.agents.host.tenure import Tenure
+from processors.agents.host.tenures import Tenures
+
+log = logging.getLogger(__name__)
+
+_QUEUED_STRETCHES = 16
+_LEAVE_SECONDS = 15
+_NEVER = 1e9
+
+Stage = Callable[[Tenure, Sequence[Message]], None]
+"""Takes messages of one partition, in order. It changes the tenure's table and fills its outbox."""
+Job = Callable[[], Awaitable[None]]
+
+
+class Processor:
+    def __init__(
+        self, name: str, topics: Topics, state: Path, health: Health, batch_bytes: int = 8 << 20
+    ) -> None:
+        """Claim `state`. A batch holds about `batch_bytes` of messages, and at least one."""
+        self.topics, self._name, self._state, self._health = topics, name, state, health
+        self._batch_bytes = batch_bytes
+        self.tenures = Tenures(topics, name, state, self._report_offsets)
+        self._failure: BaseException | None = None
+        self._stopping = asyncio.Event()
+        self._reported: dict[int, dict[str, int]] = {}
+        self._unfetched: dict[tuple[str, int], int] = {}
+        self._committers = ThreadPoolExecutor(16)
+        self._writer = StateWriter(state, name, topics=topics.identity())
+
+    def run(self, stage: Stage, background: Job | None = None) -> None:
+        """Process until SIGTERM or SIGINT. Any failure ends the process: nothing is skipped."""
+        with closing(self._writer), self._committers:
+            asyncio.run(self._serve(stage, background))
+        if self._failure:
+            raise self._failure
+
+    def commit(self, tenures: Sequence[Tenure]) -> None:
+        """Commit side by side. A tenure that fails is ended, and its batch will come again."""
+        outcomes = [self._committers.submit(tenure.commit) for tenure in tenures]
+        wait(outcomes)
+        for tenure, outcome in zip(tenures, outcomes, strict=True):
+            try:
+                outcome.result()
+                self.tenures.succeeded(tenure.partition)
+            except BrokerError as error:
+                self.tenures.failed(tenure.partition, error)
+
+    async def _serve(self, stage: Stage, background: Job | None) -> None:
+        loop, app = asyncio.get_running_loop(), self._build_app(stage)
+        self._consumer = faust_driver.install(
+            app, lambda e: loop.call_soon_threadsafe(self._fail, e)
+        )
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, self._stopping.set)
+        jobs = [app.start, lambda: self._watch(app), *([background] if background else [])]
+        tasks = [asyncio.create_task(self._guarded(job)) for job in jobs]
+        await self._stopping.wait()
+        self._health.ready = False
+        last_resort = threading.Timer(_LEAVE_SECONDS + 5, self._exit_at_once)
+        last_resort.daemon = True
+        last_resort.start()
+        for task in tasks[1:]:
+            task.cancel()
+        try:
+            await asyncio.wait_for(self._leave(app), timeout=_LEAVE_SECONDS)
+        except TimeoutError:
+            log.warning("The broker did not take our leave; the group will notice by itself")
+
+    def _exit_at_once(self) -> None:
+        """Stopped in mid-rebalance, Faust can wait for its thread for ever. No commit needs it."""
+        if self._failure:
+            log.error("%s", self._failure)
+        os._exit(1 if self._failure else 0)
+
+    async def _leave(self, app: faust.App) -> None:
+        await self._report_offsets(*self._unreported())
+        await asyncio.gather(self.tenures.close(), app.stop())
+
+    def _build_app(self, stage: Stage) -> faust.App:
+        kafka = self.topics.kafka
+        app = faust.App(
+            kafka.name(self._name),
+            broker=[f"kafka://{address.strip()}" for address in kafka.broker.split(",")],
+            broker_credentials=credentials(kafka.properties),
+            broker_session_timeout=kafka.session_seconds,
+            broker_rebalance_timeout=kafka.rebalance_seconds,
+            broker_request_timeout=max(kafka.rebalance_seconds, kafka.session_seconds) + 30,
+            consumer_metadata_max_age_ms=int(kafka.metadata_seconds * 1000),
+            broker_heartbeat_interval=min(kafka.session_seconds / 4, 1),
+            broker_commit_livelock_soft_timeout=_NEVER,  # we commit, so Faust sees no commits
+            stream_processing_timeout=_NEVER,
+            stream_buffer_maxsize=_QUEUED_STRETCHES,
+            stream_recovery_delay=0,
+            datadir=self._state,
+            table_standby_replicas=0,
+            topic_partitions=self.topics.partitions,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            key_serializer="raw",
+            value_serializer="raw",
+            web_enabled=False,
+            worker_redirect_stdouts=False,
+        )
+        # Without acks: Faust would also acknowledge a message that it drops in a rebalance.
+        inputs = app.topic(*map(kafka.name, INPUTS[self._name]), acks=False, allow_empty=True)
+
+        async def agent(stream: StreamT[Any]) -> None:
+            await self._guarded(lambda: self._consume(stream, stage))
+            await asyncio.Future()  # Faust would restart an agent that ends, after the lost batch
+
+        async def on_assigned(_: Any, places: set[TP], **__: Any) -> None:
+            await self._guarded(lambda: self._assign(app.consumer_generation_id, places))
+
+        app.agent(inputs, name=self._name, concurrency=1)(agent)
+        app.on_partitions_assigned.connect(on_assigned)  # type: ignore[arg-type]
+        return app
+
+    async def _assign(self, generation: int, places: set[TP]) -> None:
+        for topic in {place.topic for place in places}:
+            if (count := self._consumer.topic_partitions(topic) or 0) > self.topics.partitions:
+                raise partitions_changed(topic, count, self.topics.partitions)
+        if not self._stopping.is_set():
+            self.tenures.assign(generation, (place.partition for place in places))
+
+    async def _consume(self, stream: Any, stage: Stage) -> None:
+        async for event in stream.events():
+            stretches, queue = [event.message.value], stream.channel.queue
+            while not queue.empty():
+                stretches.append(queue.get_nowait().message.value)
+            for batch in _batches(self._admitted(stretches), self._batch_bytes):
+                if self._stopping.is_set():
+                    return
+                self._process(batch, stage)
+                await self._report_offsets(*self._unreported())
+
+    def _admitted(self, stretches: Iterable[Stretch]) -> list[tuple[Tenure, Stretch]]:
+        """Those that go on where their partition has got to, each with the partition's tenure."""
+        admitted = []
+        for stretch in stretches:
+            cursor = stretch.cursor
+            tenure = self.tenures.held.get(cursor.partition)
+            if tenure and tenure.intakes[cursor.topic].admits(stretch):
+                admitted.append((tenure, stretch))
+                self._unfetched[cursor.topic, cursor.partition] = stretch.unfetched
+        return admitted
+
+    def _process(self, batch: Sequence[tuple[Tenure, Stretch]], stage: Stage) -> None:
+        by_tenure: dict[Tenure, list[Message]] = {}
+        for tenure, stretch in batch:
+            if self.tenures.held.get(tenure.partition) is tenure:
+                by_tenure.setdefault(tenure, []).extend(stretch.messages)
+                tenure.offsets[stretch.cursor.topic] = stretch.end
+        staged = []
+        for tenure, messages in by_tenure.items():
+            try:
+                if messages:
+                    stage(tenure, list(map(self._whole, messages)))
+                    staged.append(tenure)
+            except BrokerError as error:
+                self.tenures.failed(tenure.partition, error)
+        self.commit(staged)
+        self._health.beat()
+
+    def _whole(self, message: Message) -> Message:
+        if not message.is_pointer:
+            return message
+        value = fetch_parts(self.topics.kafka, message.value)
+        return message._replace(value=value, is_pointer=False)
+
+    def _unreported(self) -> list[Tenure]:
+        held = self.tenures.held.values()
+        return [tenure for tenure in held if tenure.offsets != self._reported.get(tenure.partition)]
+
+    async def _report_offsets(self, *tenures: Tenure) -> bool:
+        """Commit their offsets to the group. True if it took them, as only from the owner."""
+        reached = {tenure.partition: dict(tenure.offsets) for tenure in tenures}
+        offsets = {TP(t, n): offset for n, each in reached.items() for t, offset in each.items()}
+        if is_taken := bool(offsets) and await self._consumer.commit_as_member(offsets):
+            self._reported |= reached
+        return is_taken
+
+    async def _watch(self, app: faust.App) -> None:
+        """Take over partitions, tell the consumer what to fetch, and keep the probes current."""
+        announced, tenures = None, self.tenures
+        while True:
+            if app.crashed:
+                raise app.crash_reason or BrokerError("the Kafka consumer has stopped")
+            tenures.take_missing()
+            intakes = [intake for t in tenures.held.values() for intake in t.intakes.values()]
+            self._consumer.cursors = [intake.cursor for intake in intakes]
+            is_member = app.consumer_generation_id > 0 and not app.rebalancing
+            self._health.ready = is_member and tenures.held.keys() == tenures.assigned
+            self._health.beat()
+            if self._health.ready and announced != (announced := sorted(tenures.held)):
+                log.info("%s has partitions %s", self._name, announced)
+            for name in INPUTS[self._name]:
+                places = ((self.topics.kafka.name(name), number) for number in tenures.held)
+                metrics.LAG.labels(name).set(sum(self._unfetched.get(place, 0) for place in places))
+            await asyncio.sleep(0.2 if self._health.ready else 0.02)
+
+    async def _guarded(self, job: Job) -> None:
+        try:
+            await job()
+        except Exception as error:
+            self._fail(error)
+
+    def _fail(self, error: Exception) -> None:
+        self.tenures.abandon()
+        if isinstance(error, KafkaError):
+            error = BrokerError(f"Kafka at {self.topics.kafka.broker}: {error!r}")
+        self._failure = self._failure or error
+        self._stopping.set()
+
+
+def _batches(
+    admitted: Iterable[tuple[Tenure, Stretch]], batch_bytes: int
+) -> Iterator[list[tuple[Tenure, Stretch]]]:
+    """The stretches in lists of about `batch_bytes`. A long stretch is cut between messages."""
+    batch: list[tuple[Tenure, Stretch]] = []
+    size = 0
+    for tenure, stretch in admitted:
+        first = 0
+        for count, message in enumerate(stretch.messages, 1):
+            size += len(message.value)
+            if size > batch_bytes:
+                head = stretch._replace(
+                    messages=stretch.messages[first:count], end=message.offset + 1
+                )
+                yield [*batch, (tenure, head)]
+                batch, size, first = [], 0, count
+        batch.append((tenure, stretch._replace(messages=stretch.messages[first:])))
+    yield batch

@@ -1,0 +1,236 @@
+"""The ways in which a DOI gets damaged, and the readings that undo each.
+
+A rule is *certain* if its result is the better guess even when no index confirms it. The others
+only ever count if their result is registered.
+"""
+
+import html
+import re
+import unicodedata
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from citecore.ids import arxiv
+from citecore.ids.doi import fold
+
+INVISIBLE = "\u00ad\u200b-\u200f\u202a-\u202e\u2060-\u2064\ufeff"
+SLASHES = "\u2044\u2215\u29f8\uff0f"
+
+
+class Form(NamedTuple):
+    """One way to read a written DOI. `doi` is folded, and may yet turn out not to be a DOI."""
+
+    doi: str
+    repair: str | None
+    certain: bool
+
+
+def forms(written: str, *, in_field: bool) -> Iterator[Form]:
+    """Readings of one unbroken string, the most literal first. The last certain one is the best.
+
+    Sentence punctuation is expected in text, so dropping it counts as a repair only `in_field`.
+    """
+    yield from _endings(written, "punctuation" if in_field and trim(written) != written else None)
+    if not PLAIN.fullmatch(fold(trim(written))):
+        yield from repaired_forms(written, in_field=in_field)
+
+
+def repaired_forms(written: str, *, in_field: bool) -> Iterator[Form]:
+    text, repair = written, None
+    for name, rewrite in () if _NOTHING_TO_REWRITE.fullmatch(written) else _REWRITES:
+        if (rewritten := rewrite(text)) != text:
+            text, repair = rewritten, name
+    if text != written:
+        yield from _endings(text, repair)
+    best = text = trim(text)
+    for end, name, certain in sorted(_tails(text, in_field), reverse=True):
+        head = trim(text[:end])
+        if not _NOT_AN_ARTICLE.search(head):
+            yield Form(fold(head), name, certain)
+            best = head if certain else best
+    best = fold(best)
+    for name, pattern, replacement in _RESPELLINGS:
+        if (respelled := pattern.sub(replacement, best)) != best:
+            yield Form(respelled, name, False)
+    if best.startswith(arxiv.DOI_PREFIX[:-1]):
+        id_ = arxiv.normalise(best[len(arxiv.DOI_PREFIX) - 1 :].lstrip(".:/"))
+        if id_ and arxiv.DOI_PREFIX + id_ != best:
+            yield Form(arxiv.DOI_PREFIX + id_, "arxiv-doi", True)
+
+
+def cleaned(written: str) -> str:
+    """The one reading that text gets when repairs are off: decoded, trimmed and folded."""
+    return fold(trim(_decode_entities(_decode_percent(written))))
+
+
+_OPENER_OF = {")": "(", "]": "[", "}": "{", ">": "<"}
+_PUNCTUATION = ".,;:!?'\"`*|&\\/([{<"
+
+
+def trim(text: str) -> str:
+    """Drop final punctuation, but not a bracket that closes one of the DOI's own."""
+    if text[-1:].isalnum():
+        return text
+    surplus = {closer: text.count(closer) - text.count(o) for closer, o in _OPENER_OF.items()}
+    end = len(text)
+    while end:
+        last = text[end - 1]
+        if surplus.get(last, 0) > 0:
+            surplus[last] -= 1
+        elif last not in _PUNCTUATION and (last.isascii() or last.isalnum()):
+            break
+        end -= 1
+    return text[:end]
+
+
+def _endings(text: str, repair: str | None) -> Iterator[Form]:
+    trimmed = trim(text)
+    yield Form(fold(trimmed), repair, True)
+    if text[len(trimmed) : len(trimmed) + 1] in (".", "/", ")"):  # some DOIs do end so
+        yield Form(fold(text[: len(trimmed) + 1]), repair, False)
+
+
+# Rewrites change characters. Each works on the result of the one before.
+
+
+def _decode_percent(text: str) -> str:
+    return unquote(unquote(text)) if "%" in text else text
+
+
+_ENTITY = re.compile(r"&(?:amp;){0,3}(?:#\d{1,7};|#x[0-9a-f]{1,6};|[a-z]{2,8};|[lg]t\b)", re.I)
+
+
+def _decode_entities(text: str) -> str:
+    text = text.replace("[amp]", "&")  # how some deposits spell it
+    return _ENTITY.sub(lambda entity: html.unescape(entity[0].replace("amp;", "")), text)
+
+
+_LATEX = re.compile(
+    r"\{?\$?\\(?:text)?(?P<name>less|greater|underscore|backslash|endash)\$?(?:\{\})?\}?"
+    r"|\{\\?(?P<braced>[_<>&#-])\}|\$(?P<math>[<>])\$|\\+(?P<escaped>[_%&#/<>()\[\]-])"
+)
+_LATEX_NAMES = {"less": "<", "greater": ">", "underscore": "_", "backslash": "", "endash": "-"}
+
+
+def _decode_latex(text: str) -> str:
+    return _LATEX.sub(lambda found: _LATEX_NAMES.get(c := found[found.lastindex or 0], c), text)
+
+
+_LOOKALIKES = str.maketrans(
+    dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2015\u2043\u2212\ufe58\ufe63\uff0d", "-")
+    | dict.fromkeys(SLASHES, "/")
+    | dict.fromkeys("\u2039\u2329\u27e8\u3008", "<")
+    | dict.fromkeys("\u203a\u232a\u27e9\u3009", ">")
+    | {"\u00d7": "x"}
+)
+
+
+def _plain_typography(text: str) -> str:
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFKC", text.translate(_LOOKALIKES))
+
+
+def _replacing(pattern: str, replacement: str) -> Callable[[str], str]:
+    compiled = re.compile(pattern, re.IGNORECASE)
+    return lambda text: compiled.sub(replacement, text)
+
+
+_NOTHING_TO_REWRITE = re.compile(r"10\.[0-9][\w./():;,-]*", re.ASCII)
+_REWRITES: list[tuple[str, Callable[[str], str]]] = [
+    ("percent-encoding", _decode_percent),
+    ("entity", _decode_entities),
+    ("latex", _decode_latex),
+    ("invisible-character", _replacing(f"[{INVISIBLE}]|<wbr/?>", "")),
+    ("typography", _plain_typography),
+    ("whitespace", _replacing(r"\s(?=[^/]{0,40}/)|(?<=/)\s+", "")),
+    ("doubled-character", _replacing(r"\A10\.\.", "10.")),
+]
+
+
+# Tails are what follows a DOI with no space in between. A reading ends where its tail starts.
+
+_PAGES = "abstract|full|fulltext|full-text|e?pdf|pdfplus|summary|meta|html?|suppinfo|references"
+_WORDS = "pmid|pmcid|pubmed|epub|accessed|retrieved|available|published|viewed|acesso|doi:|url:"
+
+
+class _Tail(NamedTuple):
+    name: str
+    pattern: re.Pattern[str]
+    certain_in_text: bool
+    certain_in_field: bool
+
+
+def _tail(name: str, pattern: str, *, text: bool = True, field: bool = True) -> _Tail:
+    return _Tail(name, re.compile(pattern, re.IGNORECASE), text, field)
+
+
+_TAILS = [
+    _tail("glued-url", r"https?:|https?//|\bwww\.|(?:dx\.)?doi\.org"),
+    _tail("repeat", r"10\.\d{4,5}/", text=False, field=False),
+    _tail("markup", r"</|<[a-z][a-z-]*(?:/?>|\Z)"),
+    _tail("landing-page", rf"/(?:{_PAGES})(?![\w-])|/-/dc|;jsessionid"),
+    _tail("landing-page", r"\.(?:pdf|html?|full|long|short|abstract)(?![\w-])", field=False),
+    _tail("landing-page", r"\?\w|&\w+="),
+    _tail("landing-page", r"(?<!;2-)#", field=False),
+    _tail("glued-words", rf"(?<=[\d\W])(?:{_WORDS}|pmc\d{{5}})|pmid:|\[[a-z]{{3,}}(?:\]|\Z)"),
+    _tail("glued-words", r"\((?:(?:19|20)\d\d(?:\)(?!\.?\w)|\Z)|[a-z]{7})", field=False),
+    _tail(
+        "glued-words",
+        r"(?<=\d)(?:\.?(?-i:[A-Z][a-z]{3,})(?![\w./(-])|\.in:)",
+        text=False,
+        field=False,
+    ),
+    _tail("glued-words", r"[,|\"\s\u2018-\u201f\u3000-\u303f]|\.{3}|;(?!\d-|\d\Z)", field=False),
+]
+_VERSION = re.compile(r"(?<=\d)v\d{1,2}(?=\Z|\.[a-z]|[?#+])", re.IGNORECASE)
+_OXFORD_PAGE = re.compile(r"10\.1093/\w+/[a-z]+\d+(?=/\d{6,8}(?!\w))", re.IGNORECASE)
+_BRACKET = re.compile(r"[()\[\]{}<>]")
+_NOT_AN_ARTICLE = re.compile(r"\A[^/]*/?\Z|[/)]\d{4}-\d{3}[\dxX]\Z")
+"""Nothing after the prefix, or a bare ISSN: cutting there would cite the journal."""
+
+
+def _tails(text: str, in_field: bool) -> Iterator[tuple[int, str, bool]]:
+    suffix = text.find("/") + 1
+    for tail in _TAILS:
+        if found := tail.pattern.search(text, suffix):
+            certain = tail.certain_in_field if in_field else tail.certain_in_text
+            yield found.start(), tail.name, certain
+    if found := _VERSION.search(text, suffix):
+        yield found.start(), "preprint-version", text.startswith("10.1101/")
+    if found := _OXFORD_PAGE.match(text):
+        yield found.end(), "landing-page", True
+    open_brackets = dict.fromkeys(_OPENER_OF.values(), 0)
+    for found in _BRACKET.finditer(text, suffix):
+        opener = _OPENER_OF.get(found[0])
+        if opener and not open_brackets[opener]:
+            yield found.start(), "glued-words", not in_field
+            break
+        open_brackets[opener or found[0]] += -1 if opener else 1
+
+
+# Respellings are guesses at the best reading so far, tried last and one at a time.
+
+_RESPELLINGS = [
+    (name, re.compile(pattern), replacement)
+    for name, pattern, replacement in [
+        ("punctuation", r"\+\Z", ""),
+        ("doubled-character", r"([-_./])\1+", r"\1"),
+        ("doubled-character", r"\A(10\.\d+/)(?:doi:?)?\1", r"\1"),
+        ("apa-slash", r"\A10\.1037/(?=\d{4}-\d{3}[\dx]\.)", "10.1037//"),
+        ("issn-hyphen", r"\A(10\.1016/s?\d{4})(\d{3}[\dx]\(\d\d\)\d{5}-)", r"\1-\2"),
+        ("springer-hyphen", r"\A(10\.1(?:007|038|186)/s\d{5})(\d{3}-)", r"\1-\2"),
+        ("sici", r"(<\w*):(aid-)", r"\1::\2"),
+    ]
+]
+
+
+_ALARMS = rf"{_PAGES}|{_WORDS}|long|short|http|www|doi|pmc|in:"
+PLAIN = re.compile(
+    r"10\.(?!48550/|1037/[0-9]{4}-|1093/[a-z]+/[a-z]+[0-9]+/|1016/s?[0-9]{7}[0-9x]\("
+    r"|1(?:007|038|186)/s[0-9]{8}-)[0-9]{4,9}/"
+    rf"(?:(?:[0-9]++|[a-z](?![a-z])|(?!{_ALARMS})[a-z]++)(?:[-._:]|/(?<!10\.[0-9]{{4}}/)(?<!\.[0-9]{{5}}/)"
+    r"|\([0-9]{2}\)(?=[0-9]))?+)++(?<=[a-z0-9])(?<![a-z]{4})(?<!v[0-9])(?<!v[0-9]{2})"
+)
+"""Folded DOIs to which no rule applies. It spares most DOIs the rules, and changes no result."""

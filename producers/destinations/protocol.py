@@ -1,0 +1,107 @@
+"""What a producer feeds: Kafka topics, or an embedded state."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+
+import msgspec
+
+from citecore.events import DeadLetter, Registration
+from citecore.records import Record
+from producers.files.chunks import Chunk
+
+
+class Tally(msgspec.Struct):
+    """What was read."""
+
+    works: int = 0
+    datacite_records: int = 0
+    dead_letters: int = 0
+    newest: dict[str, int] = {}
+    """The latest update time in milliseconds, for `crossref` and for `datacite`."""
+    unreadable_dates: int = 0
+    lost_versions: int = 0
+    """Versions that lost to a stored one. A destination that knows adds them in `deliver`."""
+    lost_undated: int = 0
+    """Those of `lost_versions` that have no readable date."""
+
+    def counting(self, found: Iterable[Record | DeadLetter]) -> Iterator[Record | DeadLetter]:
+        """Pass `found` through, counting its records."""
+        for record in found:
+            if isinstance(record, Record):
+                self.works += record.schema == "crossref"
+                self.datacite_records += record.schema == "datacite"
+                self.unreadable_dates += record.has_unreadable_date
+                if record.updated > self.newest.get(record.schema, 0):
+                    self.newest[record.schema] = record.updated
+            yield record
+
+    def report(self) -> None:
+        """Count this in the process's metrics."""
+        from citecore.runtime import metrics
+
+        metrics.RECORDS.labels("crossref").inc(self.works)
+        metrics.RECORDS.labels("datacite").inc(self.datacite_records)
+        metrics.count_lost_versions(self.lost_versions, self.lost_undated)
+
+    def add(self, other: "Tally") -> None:
+        self.works += other.works
+        self.datacite_records += other.datacite_records
+        self.dead_letters += other.dead_letters
+        self.unreadable_dates += other.unreadable_dates
+        self.lost_versions += other.lost_versions
+        self.lost_undated += other.lost_undated
+        for schema, time in other.newest.items():
+            self.newest[schema] = max(time, self.newest.get(schema, 0))
+
+
+Payload = TypeVar("Payload")
+
+
+class Prepared(NamedTuple, Generic[Payload]):
+    """A chunk in the form that its receiver takes."""
+
+    tally: Tally
+    dead_letters: list[DeadLetter]
+    payload: Payload
+
+
+class Receiver(Protocol):
+    """What a replay needs. A bookmark is never durable before what was delivered ahead of it."""
+
+    @property
+    def prepare(self) -> Callable[[Chunk], Prepared[Any]]:
+        """The costly, stateless half of delivery. Picklable, so that workers can run it."""
+
+    @property
+    def variant(self) -> str:
+        """Differs between settings under which the same input must be read again."""
+
+    def deliver(self, prepared: Prepared[Any]) -> None:
+        """May block, may commit, and may add to `prepared.tally`."""
+
+    def register(self, events: Sequence[Registration | DeadLetter]) -> None:
+        """Deliver rows of an index file."""
+
+    def bookmark(self, name: str) -> bytes | None:
+        """The latest value given to `mark`, in this run or an earlier one."""
+
+    def mark(self, name: str, value: bytes | None) -> None:
+        """Set or delete a bookmark, as of the next commit."""
+
+
+class Destination(Receiver, Protocol):
+    """An index that producers share: Kafka's topics, or an embedded state."""
+
+    def commit(self) -> None:
+        """On return, everything delivered and marked is durable."""
+
+    def producing(self, name: str) -> AbstractContextManager[None]:
+        """A delivery that commits at its end. Until then doi.org is asked nothing, even if this
+        process is killed: the DOIs that seem to be missing may yet come."""
+
+    def dead_letters(self) -> Iterator[bytes]:
+        """The committed ones, as JSON."""
+
+    def forget_dead_letters(self, letters: Sequence[DeadLetter]) -> None:
+        """Not before what was delivered ahead is durable."""

@@ -1,0 +1,1 @@
+"""From a file as users have it to chunks of whole records: archives, encodings, JSON and CSV."""

@@ -1,0 +1,1 @@
+"""From a view of the stores to the output files, once or whenever they change."""

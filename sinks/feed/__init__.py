@@ -1,0 +1,1 @@
+"""The change feed: its lines, writing it, and following one sink's or several."""

@@ -1,0 +1,167 @@
+"""Reading the change feed while it is written and rotated."""
+
+import os
+from collections.abc import Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+from citecore.errors import SettingsError, StateError
+from citecore.ids import doi as dois
+from sinks.feed.changes import Change, decoder, seen_by
+from sinks.feed.write import ASSERTED, current_file, feed_id, last_line, rotated_files, seq_of
+
+_BLOCK_BYTES = 1 << 20
+
+
+@dataclass(frozen=True)
+class Filter:
+    """Each empty field lets everything through."""
+
+    provenances: frozenset[str] = frozenset()
+    """`publisher`, `crossref`, `mined` or `asserted`."""
+    registries: frozenset[str] = frozenset()
+    """`crossref`, `datacite`, `arxiv`, or `none` for citations of DOIs that are in no index."""
+    prefixes: tuple[str, ...] = ()
+    """Of the cited DOI, folded. A bare prefix matches as a whole: 10.100 is not 10.1002."""
+
+    def select(self, changes: list[Change]) -> list[Change]:
+        if self.provenances:
+            wanted = self.provenances | (ASSERTED if "asserted" in self.provenances else set())
+            changes = list(seen_by(changes, wanted))
+        if self.prefixes:
+            starts = tuple(start if "/" in start else f"{start}/" for start in self.prefixes)
+            changes = [change for change in changes if change.cited.startswith(starts)]
+        if self.registries:
+            changes = [change for change in changes if self._is_in_registries(change)]
+        return changes
+
+    def _is_in_registries(self, change: Change) -> bool:
+        is_arxiv = change.cited.startswith("10.48550/") and change.kind != "doi"
+        return (change.registry or "none") in self.registries or (
+            is_arxiv and "arxiv" in self.registries
+        )
+
+
+def doi_start(text: str) -> str:
+    """What `--prefix` stands for, bare or as a URL. Raises `SettingsError` if no DOI starts so."""
+    if not (start := dois.fold(dois.strip_label(text.strip()))).startswith(("10.", "10/")):
+        raise SettingsError(f"--prefix takes the start of a DOI, such as 10.5555, not {text!r}")
+    return start
+
+
+def latest_seq(state: Path) -> int:
+    current = current_file(state)
+    try:
+        with current.open("rb") as file:
+            seq = seq_of(last_line(file)[0])
+    except FileNotFoundError:
+        seq = 0
+    return seq or max((last for last, _ in rotated_files(current)), default=0)
+
+
+def read_changes(state: Path, after: int | None) -> Iterator[list[Change]]:
+    """Batches of the changes numbered above `after`; with None, from the oldest that is kept.
+
+    Ends with the feed. Raises `StateError` if changes that were asked for have been rotated away.
+    """
+    current = current_file(state)
+    while True:
+        with _file_after(current, after or 0) or nullcontext() as file:
+            for block in _blocks(file, after or 0) if file else ():
+                changes = [c for c in decoder.decode_lines(block) if c.seq > (after or 0)]
+                if changes:
+                    if after is not None and changes[0].seq != after + 1:
+                        raise StateError(
+                            f"changes {after + 1} to {changes[0].seq - 1} are no longer in"
+                            f" {current.parent}: start again from an export"
+                        )
+                    after = changes[-1].seq
+                    yield changes
+            was_last = not any(last > (after or 0) for last, _ in rotated_files(current)) and (
+                not file or _is_current(file, current)
+            )
+        if was_last:
+            return
+
+
+class FeedReader:
+    """Reads one feed as it grows, and notices if another takes its place."""
+
+    def __init__(self, state: Path, after: int | None) -> None:
+        self.state, self.id = state, feed_id(state)
+        self.after = after
+        """The `seq` of the last change that was returned. None: from the oldest that is kept."""
+        self._drained: object = None
+
+    def is_replaced(self) -> bool:
+        """Whether the state was lost or deleted, and has a new feed."""
+        found = feed_id(self.state)
+        self.id = self.id or found
+        return found not in (None, self.id)
+
+    def poll(self) -> list[Change]:
+        """The next changes, if there are any by now."""
+        try:
+            stat = current_file(self.state).stat()
+        except FileNotFoundError:
+            return []
+        if self._drained == (shape := (stat.st_ino, stat.st_size, stat.st_mtime_ns)):
+            return []
+        changes = next(read_changes(self.state, self.after), [])
+        if self.is_replaced():
+            return []
+        if changes:
+            self.after = changes[-1].seq
+        else:
+            self._drained = shape
+        return changes
+
+
+def _file_after(current: Path, after: int) -> BinaryIO | None:
+    """The oldest file that has a later change, or else the current one."""
+    while True:
+        rotated = rotated_files(current)
+        try:
+            file = next((path for last, path in rotated if last > after), current).open("rb")
+        except FileNotFoundError:
+            file = None
+        if rotated == rotated_files(current):
+            return file
+        if file:
+            file.close()
+
+
+def _blocks(file: BinaryIO, after: int) -> Iterator[bytes]:
+    """Whole lines, from near change `after + 1` to the end of the file."""
+    position, length = _near(file, after), _BLOCK_BYTES
+    while True:
+        block = os.pread(file.fileno(), length, position)
+        if end := block.rfind(b"\n") + 1:
+            position, length = position + end, _BLOCK_BYTES
+            yield block[:end]
+        elif len(block) == length:
+            length *= 8
+        else:
+            return
+
+
+def _near(file: BinaryIO, after: int) -> int:
+    """The start of a line that is not past change `after + 1`, found by bisection."""
+    low, high = 0, file.seek(0, os.SEEK_END)
+    while high - low > 1 << 14:
+        file.seek(middle := (low + high) // 2)
+        start = middle + len(file.readline())
+        if start < high and 0 < seq_of(file.readline(64)) <= after:
+            low = start
+        else:
+            high = middle
+    return low
+
+
+def _is_current(file: BinaryIO, current: Path) -> bool:
+    try:
+        return os.path.samestat(current.stat(), os.fstat(file.fileno()))
+    except FileNotFoundError:
+        return False

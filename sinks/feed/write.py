@@ -1,0 +1,114 @@
+"""Writing the change feed: three JSON Lines files, rotated by size.
+
+A store commits a batch's changes to its *outbox* together with the data, and only then appends
+them here. After a crash it appends the outbox again, and each file takes the lines that it lacks.
+So the feed never holds a change that the store lost, nor lacks one, nor has one twice.
+"""
+
+import os
+import re
+import secrets
+from collections.abc import Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+from citecore.settings import FeedSettings
+from citecore.storage.files import replacing
+from sinks.feed.changes import Change, encode_changes, seen_by
+
+ASSERTED = frozenset({"publisher", "crossref"})
+MINED = frozenset({"mined"})
+_SEQ = re.compile(rb'\{"format":\d+,"seq":(\d+),')
+
+
+def current_file(state: Path, view: str = "") -> Path:
+    return state / "feed" / f"changes{view}.jsonl"
+
+
+def feed_id(state: Path) -> str | None:
+    """Tells a feed from one that was begun anew in its place. Format 1 has none."""
+    try:
+        return current_file(state).with_name("id").read_text().strip()
+    except FileNotFoundError:
+        return None
+
+
+def rotated_files(current: Path) -> list[tuple[int, Path]]:
+    """Oldest first, each with the number of its last change."""
+    found = current.parent.glob(f"{current.stem}.[0-9]*[0-9].jsonl")
+    return sorted((int(path.suffixes[-2][1:]), path) for path in found)
+
+
+def seq_of(line: bytes) -> int:
+    found = _SEQ.match(line)
+    return int(found[1]) if found else 0
+
+
+def last_line(file: BinaryIO) -> tuple[bytes, bytes]:
+    """A file's last whole line, and the unfinished one after it."""
+    size, length = file.seek(0, os.SEEK_END), 1 << 16
+    while True:
+        file.seek(max(size - length, 0))
+        lines = file.read(min(length, size)).rsplit(b"\n", 2)
+        if len(lines) == 3 or length >= size:
+            return (b"", *lines)[-2], lines[-1]
+        length *= 8
+
+
+class Feed:
+    def __init__(self, state: Path, settings: FeedSettings) -> None:
+        current_file(state).parent.mkdir(exist_ok=True)
+        if not feed_id(state):
+            with replacing(current_file(state).with_name("id")) as file:
+                file.write(f"{secrets.token_hex(8)}\n".encode())
+        self._all, self._asserted, self._mined = (
+            _View(current_file(state, view), settings) for view in ("", "_asserted", "_mined")
+        )
+        self.last_seq = self._all.last_seq
+
+    def append(self, changes: Sequence[Change], lines: bytes) -> None:
+        """Append changes, whose JSON is `lines`, to the files that lack them. Durable on return."""
+        self._all.append(changes, lines)
+        self._asserted.append(list(seen_by(changes, ASSERTED)))
+        self._mined.append(list(seen_by(changes, MINED)))
+
+    def close(self) -> None:
+        for view in (self._all, self._asserted, self._mined):
+            view.file.close()
+
+
+class _View:
+    def __init__(self, path: Path, settings: FeedSettings) -> None:
+        self._path, self._settings = path, settings
+        self.file = path.open("a+b", buffering=0)
+        line, self._unfinished = last_line(self.file)
+        self.last_seq = max([seq_of(line), *(seq for seq, _ in rotated_files(path))])
+
+    def append(self, changes: Sequence[Change], lines: bytes = b"") -> None:
+        if changes and changes[0].seq <= self.last_seq:
+            changes, lines = [change for change in changes if change.seq > self.last_seq], b""
+        if not changes:
+            return
+        data = memoryview(lines or encode_changes(changes))
+        size = self.file.seek(0, os.SEEK_END)
+        if cut := len(self._unfinished):
+            # Finish the line if we can: `tail -F` has already passed its beginning on.
+            if data[:cut] == self._unfinished:
+                data = data[cut:]
+            else:
+                self.file.truncate(size - cut)
+            self._unfinished = b""
+        elif size >= self._settings.rotate_bytes:
+            self._rotate()
+        while data:
+            data = data[self.file.write(data) :]
+        os.fsync(self.file)
+        self.last_seq = changes[-1].seq
+
+    def _rotate(self) -> None:
+        self.file.close()
+        self._path.rename(self._path.with_suffix(f".{self.last_seq:012}.jsonl"))
+        self.file = self._path.open("a+b", buffering=0)
+        if self._settings.keep:
+            for _, path in rotated_files(self._path)[: -self._settings.keep]:
+                path.unlink()

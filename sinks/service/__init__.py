@@ -1,0 +1,1 @@
+"""The `sink` command: consuming the topics into stores, and handing partitions over."""

@@ -1,0 +1,72 @@
+"""Noticing when a new sink's index has had its first load, so that its files may replace others.
+
+To be at the end of the topics is not enough: a replay or its extraction may still be under way.
+"""
+
+import logging
+import threading
+import time
+
+from citecore.errors import BrokerError
+from citecore.kafka import control
+from citecore.kafka.layout import INPUTS, Offsets
+from citecore.kafka.settings import Kafka
+from citecore.kafka.topics import Topics
+from citecore.runtime.clock import Clock
+from sinks.standing import Load
+
+log = logging.getLogger(__name__)
+
+
+class FirstLoad:
+    """Watches the topics from a thread, until the load's last event is on them."""
+
+    def __init__(self, kafka: Kafka, load: Load) -> None:
+        self._kafka, self._load, self._clock = kafka, load, Clock()
+        self._extracted: Offsets | None = None
+        """The ends of the works topic when no replay was unfinished."""
+        self._last_events: Offsets | None = None
+        self._thread = threading.Thread(target=self._watch, daemon=True)
+        if load != "done":
+            self._thread.start()
+
+    def progress(self, stored: Offsets) -> Load:
+        """How far the load is in a sink whose partitions are stored up to these offsets."""
+        if (ends := self._last_events) and stored and all(stored[p] >= ends[p] for p in stored):
+            self._load = "done"
+        return self._load
+
+    def stop(self) -> None:
+        """Take a last look, unless the broker is slow to answer."""
+        self._clock.stop()
+        if self._thread.is_alive():
+            self._thread.join(3)
+
+    def _watch(self) -> None:
+        topics, pause = None, 0.1
+        while not self._last_events:
+            is_last = self._clock.stopped
+            try:
+                topics = topics or Topics(self._kafka, create=False)
+                self._look(topics)
+            except BrokerError as error:
+                log.debug("Cannot tell whether the first load has ended: %s", error)
+            if is_last:
+                return
+            self._clock.sleep(pause := min(pause * 1.1, 2))
+
+    def _look(self, topics: Topics) -> None:
+        if self._extracted is None:
+            works = topics.ends("works")
+            # In this order: a replay announces itself before it sends.
+            if control.unfinished_replays(topics.read_table("control"), time.time()):
+                self._load = "partial"
+                return
+            self._extracted = works
+        committed = topics.committed("extract", "works")
+        if any(max(committed[place], 0) < end for place, end in self._extracted.items()):
+            self._load = "partial"
+        elif any(topics.ends("citations").values()):
+            self._load, self._last_events = "partial", topics.ends(*INPUTS["sink"])
+        else:
+            self._load, self._extracted = "none", None

@@ -1,0 +1,145 @@
+"""One partition of the sink: messages in, a store with its offsets out."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from pathlib import Path
+
+import msgspec
+from confluent_kafka import Message
+from xxhash import xxh3_64_hexdigest
+
+from citecore.events import Contributors, DeadLetter
+from citecore.kafka.layout import INPUTS
+from citecore.kafka.settings import Kafka
+from citecore.registry import register
+from sinks.feed.changes import Change
+from sinks.feed.write import Feed
+from sinks.service import handover
+from sinks.service.batch import Batch
+from sinks.service.handover import Announcement
+from sinks.store.write import OFFSETS, CitationStore, read_offsets
+
+
+class SinkPartition:
+    """Call `resume` first. Then `take` messages, and `prepare`, announce and `commit` them."""
+
+    def __init__(self, kafka: Kafka, path: Path, number: int, feed: Feed | None) -> None:
+        self._kafka, self._number, self._has_feed = kafka, number, feed is not None
+        self.store = CitationStore(path, feed)
+        self.stored = dict.fromkeys(INPUTS["sink"], 0) | read_offsets(self.store.database)
+        """By topic, the offset up to which the store is committed."""
+        self.offsets = dict(self.stored)
+        """The same, counting what has been taken since."""
+        self.batch = Batch(kafka)
+        self.announced: Announcement = handover.resumed(None, number, self.stored)
+        self._inherited = False
+
+    def resume(self, metadata: str | None) -> None:
+        """Go on from what the group's offset commit for this partition says."""
+        if self._has_feed:
+            self.announced = handover.resumed(metadata, self._number, self.stored)
+            self._inherited = self.announced.inherited or self._is_before(self.announced.start)
+
+    @property
+    def limit(self) -> dict[str, int] | None:
+        """Where a batch must end, until this copy is as far as the group has been."""
+        bounds = (self.announced.start, self.announced.end) if self._has_feed else ()
+        return next(filter(self._is_before, bounds), None)
+
+    def is_at_limit(self, topic: str | None = None) -> bool:
+        """Whether this topic, or else every one, has been taken up to `limit`."""
+        limit, topics = self.limit, [topic] if topic else self.offsets
+        return limit is not None and all(self.offsets[name] >= limit[name] for name in topics)
+
+    @property
+    def can_commit(self) -> bool:
+        """A batch that the group has heard of is repeated as a whole."""
+        is_repeat = self.limit is self.announced.end
+        return self.offsets != self.stored and (not is_repeat or self.is_at_limit())
+
+    def take(self, topic: str, messages: Sequence[Message]) -> list[DeadLetter]:
+        """Take those before `limit`. The bad ones are returned, to be sent before `commit`."""
+        self.pass_over(topic, (messages[-1].offset() or 0) + 1)
+        if self.limit:
+            messages = messages[: bisect_left(messages, self.offsets[topic], key=_offset)]
+        return self.batch.add(topic, messages)
+
+    def pass_over(self, topic: str, end: int) -> None:
+        """Note that the topic has no more messages before `end`, as after a transaction."""
+        self.offsets[topic] = max(self.offsets[topic], min(end, (self.limit or {}).get(topic, end)))
+
+    def prepare(self, time: str, compacted_before: float, is_at_end: bool) -> bool:
+        """Apply the batch in memory. True if `announced` is new, and must reach the group first.
+
+        Compaction may have touched messages that were written before `compacted_before`.
+        """
+        last, limit, changes = self.announced, self.limit, self.store.changes
+        if limit is last.start:
+            self._apply(time, restated=False)
+            for change in changes:
+                change.stream, change.number = last.stream, None
+            return False
+        replaces = None if last.count else last.replaces  # no line has carried it yet
+        if limit is last.end:
+            self._apply(time := last.time, last.restated)
+            if _digest(changes) == last.digest:
+                _number(changes, last)
+                return False
+            self.store.restate(self.batch.citations, time)
+            restated, self._inherited, replaces = True, True, last.replaces or last.first
+        else:
+            self._apply(time, restated := self._inherited and self.batch.oldest < compacted_before)
+            self._inherited &= not is_at_end
+        self.announced = Announcement(
+            stream=last.stream,
+            start=self.stored,
+            end=dict(self.offsets),
+            first=last.first + last.count,
+            count=len(changes),
+            digest=_digest(changes),
+            time=time,
+            inherited=self._inherited,
+            restated=restated,
+            replaces=replaces,
+        )
+        _number(changes, self.announced)
+        return self._has_feed
+
+    def commit(self) -> None:
+        """The offsets are in the same write as the data."""
+        self.store.database.meta.put(OFFSETS, msgspec.json.encode(self.offsets))
+        self.store.commit()
+        self.stored, self.batch = dict(self.offsets), Batch(self._kafka)
+        if not self.limit:
+            self.announced = msgspec.structs.replace(self.announced, start=dict(self.stored))
+
+    @property
+    def metadata(self) -> str:
+        """For the group's offset commit. Without a feed there is no stream to go on with."""
+        return self.announced.encode() if self._has_feed else ""
+
+    def _is_before(self, offsets: dict[str, int]) -> bool:
+        return any(self.stored[topic] < offset for topic, offset in offsets.items())
+
+    def _apply(self, time: str, restated: bool) -> None:
+        store, events = self.store, self.batch.events
+        news = register(store.index, [e for e in events if not isinstance(e, Contributors)])
+        store.set_contributors(event for event in events if isinstance(event, Contributors))
+        store.apply(news, (), self.batch.citations, time)
+        if restated:
+            store.restate(self.batch.citations, time)
+
+
+def _offset(message: Message) -> int:
+    return message.offset() or 0
+
+
+def _digest(changes: Sequence[Change]) -> str:
+    return xxh3_64_hexdigest(msgspec.msgpack.encode(changes))
+
+
+def _number(changes: Sequence[Change], batch: Announcement) -> None:
+    for number, change in enumerate(changes, batch.first):
+        change.stream, change.number = batch.stream, number
+    if changes and batch.replaces:
+        changes[0].replaces = batch.replaces

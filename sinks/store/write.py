@@ -1,0 +1,189 @@
+"""The sink stage: one partition's citations, and what is known of the DOIs that they cite.
+
+| table       | key                         | value                           |
+|-------------|-----------------------------|---------------------------------|
+| `citations` | `cited TAB kind TAB citing` | the `cited_by` entry, as JSON   |
+| `index`     | DOI                         | see `citecore.registry`         |
+| `prefixes`  | prefix of a registered DOI  | empty                           |
+| `orcids`    | DOI                         | its authors' iDs, space-parted  |
+"""
+
+import zlib
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+
+from citecore.citations import Citations, Kind, citation_key, merged
+from citecore.entries import provenance_of
+from citecore.events import FORMAT, Contributors
+from citecore.ids import doi as dois
+from citecore.registry import REGISTRY_OF_ROW, News
+from citecore.storage.rocks import Database
+from sinks.feed.changes import NO_ENTRY, Change, decoder, encode_changes
+from sinks.feed.write import Feed
+
+TABLES = ("citations", "index", "prefixes", "orcids")
+SAMPLE = b"sample "
+"""Starts the meta rows that hold a fair sample of cited DOIs, where an export splits its work."""
+
+OFFSETS = b"offsets"
+"""The meta row in which a sink keeps the next offset of each topic."""
+FIRST_LOAD = b"first load"
+"""A meta row that an embedded state has until a load has ended and left it with citations. It is
+empty while no load is under way."""
+
+_COUNTS, _OUTBOX = b"counts", b"outbox"
+_SAMPLES, _SAMPLE_EVERY = 512, 1024
+
+_Difference = tuple[bytes, bytes | None, bytes | None]  # key, old entry, new entry
+
+
+class Counts(msgspec.Struct):
+    citations: int = 0
+    """Rows: a cited arXiv DOI has two, one of each kind."""
+    crossref: int = 0
+    datacite: int = 0
+    last_seq: int = 0
+
+
+def partition_path(state: Path, number: int) -> Path:
+    return state / "partitions" / str(number)
+
+
+def read_counts(database: Database) -> Counts:
+    return msgspec.json.decode(database.meta.get(_COUNTS) or b"{}", type=Counts)
+
+
+def read_offsets(database: Database) -> dict[str, int]:
+    return msgspec.json.decode(database.meta.get(OFFSETS) or b"{}", type=dict[str, int])
+
+
+class CitationStore:
+    """Applies events to a partition. Nothing is durable, or in the feed, before `commit`."""
+
+    def __init__(self, path: Path, feed: Feed | None, more_tables: Iterable[str] = ()) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        self.database = Database(path, (*TABLES, *more_tables), scanned="citations")
+        self.index = self.database.table("index")
+        self._citations = self.database.table("citations")
+        self._counts = read_counts(self.database)
+        self._feed = feed
+        self.changes: list[Change] = []
+        """The feed's lines since the last commit, which gives them their `seq`."""
+        if feed:
+            feed.last_seq = max(feed.last_seq, self._counts.last_seq)
+            if outbox := self.database.meta.get(_OUTBOX):
+                self._publish(feed, decoder.decode_lines(outbox), outbox)
+
+    @property
+    def has_citations(self) -> bool:
+        return self._counts.citations > 0
+
+    @property
+    def uncommitted(self) -> int:
+        return len(self._citations.changes) + len(self.index.changes)
+
+    def apply(
+        self, news: Sequence[News], first: Sequence[Citations], revised: Citations, time: str
+    ) -> None:
+        """Take in a batch. With a feed, commit it before the next.
+
+        `news` is what `register` made of the batch's registrations in `self.index`. The keys in
+        `first` are known to be new, which saves reading them; any citation may be in `revised`.
+        """
+        self._note(news)
+        if not self._feed:
+            for citations in first:
+                self._counts.citations += len(citations)
+                self._citations.changes.update(citations)
+            self._replace(revised, {})
+            return
+        turned_valid = self._cited_among(news)
+        differences = self._replace(revised, merged(first))
+        self.changes += self._describe(turned_valid, differences, time)
+
+    def restate(self, revised: Citations, time: str) -> None:
+        """After `apply`: give each of these citations a line, even if it changed nothing here."""
+        changed = {citation_key(c.cited, c.kind, c.citing or "") for c in self.changes if c.kind}
+        same: list[_Difference] = [(k, new, new) for k, new in revised.items() if k not in changed]
+        self.changes += self._describe([], same, time)
+        for change in self.changes:
+            change.restated = True
+
+    def set_contributors(self, events: Iterable[Contributors]) -> None:
+        orcids = self.database.table("orcids")
+        for event in events:
+            orcids.changes[event.doi.encode()] = " ".join(event.orcids).encode() or None
+
+    def commit(self, *, sync: bool = True) -> None:
+        """Write all tables and `database.meta` at once, then append to the feed."""
+        meta = self.database.meta
+        for key in islice(self._citations.changes, _SAMPLE_EVERY // 2, None, _SAMPLE_EVERY):
+            meta.put(b"%b%d" % (SAMPLE, zlib.crc32(key) % _SAMPLES), key.partition(b"\t")[0])
+        changes, self.changes = self.changes, []
+        if self._feed and changes:
+            for seq, change in enumerate(changes, self._feed.last_seq + 1):
+                change.seq = seq
+            self._feed.last_seq = self._counts.last_seq = changes[-1].seq
+        meta.put(_COUNTS, msgspec.json.encode(self._counts))
+        if lines := encode_changes(changes):
+            meta.put(_OUTBOX, lines)
+        self.database.commit(sync=sync)
+        if self._feed and changes:
+            self._publish(self._feed, changes, lines)
+
+    def _publish(self, feed: Feed, changes: Sequence[Change], lines: bytes) -> None:
+        feed.append(changes, lines)
+        self.database.meta.delete(_OUTBOX)
+        self.database.commit(sync=False)
+
+    def _note(self, news: Sequence[News]) -> None:
+        prefixes = {dois.prefix(item.doi).encode() for item in news}
+        self.database.table("prefixes").changes.update(dict.fromkeys(prefixes, b""))
+        for doi, registry, previous in news:
+            if "/" in doi:
+                self._counts.crossref += registry == "crossref"
+                self._counts.datacite += (registry == "datacite") - (previous == "datacite")
+
+    def _replace(self, revised: Citations, first: Citations) -> list[_Difference]:
+        """Store the citations, and return those that differ from what was stored."""
+        keys = [key for key in revised if key not in first] if first else list(revised)
+        olds = zip(keys, self._citations.get_many(keys), strict=True)
+        differences: list[_Difference] = [
+            (key, None, entry) for key, new in first.items() if (entry := revised.get(key, new))
+        ]
+        differences += [(key, old, revised[key]) for key, old in olds if old != revised[key]]
+        self._counts.citations += sum((old is None) - (new is None) for _, old, new in differences)
+        self._citations.changes.update({key: new for key, _, new in differences})
+        return differences
+
+    def _cited_among(self, news: Sequence[News]) -> list[News]:
+        by_start = {f"{item.doi}\t".encode(): item for item in news}
+        cited = self.database.prefixes_in_use("citations", by_start)
+        return [item for start, item in by_start.items() if start in cited]
+
+    def _describe(
+        self, turned_valid: list[News], differences: list[_Difference], time: str
+    ) -> list[Change]:
+        changes = [Change(FORMAT, 0, time, "valid", new.doi, new.registry) for new in turned_valid]
+        parts = [key.decode().split("\t") for key, _, _ in differences]
+        targets = list({cited for cited, _, _ in parts})
+        rows = self.index.get_many([cited.encode() for cited in targets])
+        registries = dict(zip(targets, map(REGISTRY_OF_ROW.get, rows), strict=True))
+        for (cited, written_kind, citing), (_, old, new) in zip(parts, differences, strict=True):
+            kind: Kind = "doi" if written_kind == "doi" else "arxiv"
+            op: Literal["add", "change", "retract"]
+            op = "retract" if new is None else "change" if old else "add"
+            entry = new or old
+            changes.append(
+                Change(
+                    FORMAT, 0, time, op, cited, registries[cited], kind, citing,
+                    provenance_of(entry) if entry else None,
+                    provenance_of(old) if old and new else None,
+                    msgspec.Raw(new) if new else NO_ENTRY,
+                )
+            )  # fmt: skip
+        return changes

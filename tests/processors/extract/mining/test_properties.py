@@ -1,0 +1,80 @@
+import sys
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from citecore.ids.doi import fold, is_doi
+from citestream import extract_matches
+from processors.extract import citing, fast_lane
+from processors.extract.mining import arxiv_ids, dois, repairs
+from processors.extract.mining.references import may_cite
+
+WORDS = """
+    10.5555/ 10. 10/ doi: https://doi.org/ arXiv: abs/ hep-th/ 2101.00007 9901001 v2 abs 2101 00007
+    q Q7 7 2014 . , ; ( ) < > [ ] / - _ # % %2F &lt; \\_ full pmid .pdf Word é
+"""
+PIECES = st.sampled_from([*WORDS.split(), " ", "\n", "\u200b", "\u2013", '"', "\0", "\t"])
+TEXTS = st.lists(PIECES, max_size=14).map("".join)
+SUFFIX_PIECES = "a Q 7 12 2014 . - _ : / (99) v2 full pdf pmid pmc12345 www http in 10.5555/ Word s"
+SUFFIXES = st.lists(st.sampled_from(SUFFIX_PIECES.split()), min_size=1, max_size=7).map("".join)
+DOIS = st.builds("{}/{}".format, st.sampled_from(["10.5555", "10.1093", "10.1101"]), SUFFIXES)
+
+
+@settings(max_examples=500)
+@given(TEXTS, TEXTS)
+def test_any_text_gives_only_dois_and_raw_matches_that_are_in_it(field, text):
+    for match in extract_matches({"DOI": field, "unstructured": text}):
+        assert match.raw_match in field or match.raw_match in text
+        assert match.kind == "arxiv" or is_doi(match.id) or match.id.startswith("10/")
+
+
+@settings(max_examples=2000)
+@given(DOIS, st.booleans())
+def test_no_rule_applies_to_a_doi_that_is_spared_the_rules(doi, in_field):
+    if repairs.PLAIN.fullmatch(fold(doi)):
+        assert list(repairs.repaired_forms(doi, in_field=in_field)) == []
+
+
+@settings(max_examples=1000)
+@given(TEXTS)
+def test_the_quick_test_passes_every_text_that_cites(text):
+    if not may_cite(text):
+        assert [*dois.in_text(text, True), *arxiv_ids.in_text(text, "mined", True)] == []
+
+
+@settings(max_examples=300)
+@given(DOIS, TEXTS, st.sampled_from(["publisher", "Crossref", "x"]), st.booleans())
+def test_the_fast_lane_writes_the_bytes_that_the_general_one_would(doi, text, by, repeats):
+    written = f"{text} {doi}." if repeats else text
+    reference = {"key": "r", "unstructured": written, "doi-asserted-by": by, "DOI": doi}
+    entries, _, others = fast_lane.entries('10.5555/"c"', [reference])
+    if not others:
+        assert entries == citing.settle(
+            '10.5555/"c"', citing._placed_matches(0, reference, True), ()
+        )
+
+
+def steps(text):
+    """Calls made, each weighted by the length of the strings that it is given to work on."""
+    count = 0
+
+    def profile(frame, event, _):
+        nonlocal count
+        count += 1
+        if event == "call" and frame.f_code.co_filename == repairs.__file__:
+            count += sum(len(v) for v in frame.f_locals.values() if isinstance(v, str)) // 50
+
+    sys.setprofile(profile)
+    try:
+        extract_matches({"DOI": text, "unstructured": text})
+    finally:
+        sys.setprofile(None)
+    return count
+
+
+@settings(max_examples=30)
+@given(TEXTS, st.lists(PIECES, min_size=1, max_size=5).map("".join))
+def test_work_grows_linearly_with_the_text(start, unit):
+    repeats = 3000 // len(unit)
+    short, long = (steps(f"10.5555/{start}{unit * repeats * times}") for times in (1, 4))
+    assert long <= 6 * short
