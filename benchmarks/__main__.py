@@ -5,11 +5,22 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import batch, chart, opens, snapshots, streaming, texts
-from citecore.runtime.workers import usable_cores
+from benchmarks import batch, chart, opens, recurring, snapshots, streaming, texts
+from benchmarks.measuring import earlier_release
+from citecore.runtime.machine import usable_cores
 
-LOCAL = ("pipeline", "growth", "update", "much-cited", "start-up", "texts", "opens")
-ON_KAFKA = ("services", "kafka-pipeline")
+LOCAL = (
+    "pipeline",
+    "workers",
+    "recurring",
+    "growth",
+    "update",
+    "much-cited",
+    "start-up",
+    "texts",
+    "opens",
+)
+ON_KAFKA = ("services", "scaling", "delay", "kafka-pipeline")
 
 
 def main() -> None:
@@ -21,6 +32,8 @@ def main() -> None:
     parser.add_argument(
         "--works", type=int, default=200_000, help="to generate, with no --snapshot"
     )
+    parser.add_argument("--datacite", type=path, help="the DataCite records that it cites")
+    parser.add_argument("--against", metavar="REVISION", help="also run this earlier commit")
     parser.add_argument("--larger", type=path, help="a second snapshot, to see how costs grow")
     parser.add_argument("--peer", type=path, help="a binary of crossref-citation-extraction")
     parser.add_argument("--broker", help="a Kafka address; `make broker` gives 127.0.0.1:9092")
@@ -37,10 +50,17 @@ def main() -> None:
             folder / "generated.tar.gz", snapshots.generated(args.works)
         )
         print(f"{snapshot.name}, {usable_cores()} cores, Python {platform.python_version()}")
+        earlier = earlier_release(args.against, folder) if args.against else []
         if "pipeline" in chosen:
-            results = batch.pipelines(snapshot, folder, runs, args.peer)
+            datacite = args.datacite or snapshots.write_datacite(folder / "datacite.csv")
+            results = batch.pipelines(snapshot, datacite, folder, runs, args.peer, earlier)
             if args.chart:
                 chart.write(args.chart, results)
+        if "workers" in chosen:
+            batch.many_workers(snapshot, folder, runs)
+        if "recurring" in chosen:
+            recurring.first_answers(snapshot, folder, runs)
+            recurring.idle_rounds(folder, runs)
         if "growth" in chosen and args.larger:
             batch.growth(snapshot, args.larger, folder, runs)
         if "update" in chosen:
@@ -54,7 +74,11 @@ def main() -> None:
         if "opens" in chosen:
             opens.report(folder)
         if "services" in chosen:
-            streaming.services(snapshot, args.broker, folder, runs)
+            streaming.services(snapshot, args.broker, folder, runs, earlier)
+        if "scaling" in chosen:
+            streaming.scaling(snapshot, args.broker, folder, runs)
+        if "delay" in chosen:
+            streaming.delay(args.broker, folder, runs)
         if "kafka-pipeline" in chosen:
             streaming.pipelines(snapshot, args.broker, folder, runs)
 

@@ -1,5 +1,6 @@
 """The embedded runner: against its peers, with one much-cited work, and applying changes."""
 
+import filecmp
 import shutil
 import sys
 from collections.abc import Sequence
@@ -7,8 +8,9 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import differences, snapshots
-from benchmarks.measuring import CITESTREAM, Usage, measure, print_table, side_by_side
+from benchmarks.measuring import CITESTREAM, Usage, disk_use, measure, print_table, side_by_side
 
+READING = "gzip + json.loads"
 READ_ONLY = """
 import gzip, json, sys, tarfile
 with tarfile.open(fileobj=gzip.open(sys.argv[1]), mode="r:") as archive:
@@ -28,25 +30,64 @@ def afresh(command: Sequence[object], folder: Path) -> Usage:
     return measure(command, folder)
 
 
-def pipelines(snapshot: Path, folder: Path, runs: int, peer: Path | None) -> dict[str, Usage]:
-    contenders = {
-        "citestream": partial(afresh, [*CITESTREAM, *job(snapshot)], folder / "ours"),
-        "gzip + json.loads": partial(
-            afresh, [sys.executable, "-c", READ_ONLY, snapshot], folder / "read"
-        ),
+def pipelines(
+    snapshot: Path, datacite: Path, folder: Path, runs: int, peer: Path | None, earlier: list[str]
+) -> dict[str, Usage]:
+    """The whole job and each narrow `--source`, beside reading alone and an earlier release."""
+
+    def only(source: str) -> list[object]:
+        flags = [f"--source={source}", f"--output-{source}=valid.jsonl", "--log-level=ERROR"]
+        return ["pipeline", "--input", snapshot, "--datacite-records", datacite, *flags]
+
+    packed = [str(word).replace(".jsonl", ".jsonl.zst") for word in job(snapshot)]
+    commands = {
+        "citestream": [*CITESTREAM, *job(snapshot)],
+        READING: [sys.executable, "-c", READ_ONLY, snapshot],
+        "the same to .zst": [*CITESTREAM, *packed],
+        "--source arxiv": [*CITESTREAM, *only("arxiv")],
+        "--source datacite": [*CITESTREAM, *only("datacite")],
     }
+    if earlier:
+        commands["the earlier release"] = [*earlier, *job(snapshot)]
     if peer:
-        contenders["Rust tool"] = partial(afresh, [peer, *job(snapshot)], folder / "peer")
-    results = side_by_side(contenders, runs)
+        commands["Rust tool"] = [peer, *job(snapshot)]
+        commands["Rust tool, --source arxiv"] = [peer, *only("arxiv")]
+        commands["Rust tool, --source datacite"] = [peer, *only("datacite")]
+    folders = {name: folder / f"job-{number}" for number, name in enumerate(commands)}
+    results = side_by_side({n: partial(afresh, commands[n], folders[n]) for n in commands}, runs)
     print_table(results)
-    for name in list(results)[1:]:
-        share = results["citestream"].seconds / results[name].seconds
-        print(
-            f"\ncitestream takes {share:.2f} of the time of {name} ({1 / share:.1f} times as fast)."
-        )
+    ours, written = results["citestream"], disk_use(folders["citestream"])
+    print(
+        f"\nPeak disk is {ours.disk_bytes / written:.2f} of the {written / 1e6:,.0f} MB of outputs."
+    )
+    for name, usage in results.items():
+        print(f"{name}: {usage.seconds / results[READING].seconds:.2f} of the time of {READING}.")
+    if earlier:
+        is_same = not filecmp.dircmp(
+            folders["citestream"], folders["the earlier release"]
+        ).diff_files
+        ratio = results["the earlier release"].seconds / ours.seconds
+        print(f"{ratio:.2f} times as fast as the earlier release. The same bytes: {is_same}.")
     if peer:
-        differences.report(folder / "ours", folder / "peer")
-    return results
+        differences.report(folders["citestream"], folders["Rust tool"])
+    for each in folders.values():
+        shutil.rmtree(each)
+    return {name: results[name] for name in ("citestream", READING, "Rust tool") if name in results}
+
+
+def many_workers(snapshot: Path, folder: Path, runs: int) -> None:
+    """What share of the work one thread has, which no number of cores can shorten."""
+    inputs = {
+        "one .tar.gz": snapshot,
+        "a folder of .jsonl.gz": snapshots.as_folder(snapshot, folder / "files"),
+    }
+    commands = {name: [*CITESTREAM, *job(path), "--workers=16"] for name, path in inputs.items()}
+    results = side_by_side(
+        {n: partial(afresh, c, folder / "many") for n, c in commands.items()}, runs
+    )
+    print_table(results)
+    for name, usage in results.items():
+        print(f"With 16 workers on {name}, one thread has {usage.busiest_thread:.1%} of CPU time.")
 
 
 def growth(snapshot: Path, larger: Path, folder: Path, runs: int) -> None:

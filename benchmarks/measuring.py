@@ -16,6 +16,17 @@ import psutil
 CITESTREAM = [sys.executable, "-m", "citestream"]
 
 
+def earlier_release(revision: str, folder: Path) -> list[str]:
+    """The command that runs citestream as of a revision of this repository."""
+    checkout = folder / f"citestream-{revision}"
+    checkout.mkdir(exist_ok=True)
+    archive = subprocess.check_output(
+        ["git", "archive", revision], cwd=Path(__file__).parent.parent
+    )
+    subprocess.run(["tar", "x", "-C", checkout], input=archive, check=True)
+    return ["env", f"PYTHONPATH={checkout}", sys.executable, "-P", "-m", "citestream"]
+
+
 class Usage(NamedTuple):
     seconds: float
     cpu_seconds: float
@@ -23,6 +34,8 @@ class Usage(NamedTuple):
     """The peak of the resident sizes of all processes, summed."""
     disk_bytes: float
     """The peak under the run's folder: outputs, state and scratch."""
+    busiest_thread: float
+    """Of the first process: its share of all CPU time. It limits what more cores can give."""
 
 
 def disk_use(folder: Path) -> int:
@@ -45,11 +58,12 @@ def measure(command: Sequence[object], folder: Path) -> Usage:
     )
     exited = os.pidfd_open(process.pid)
     memory = disk = 0
+    threads: dict[int, float] = {}
     while not select([exited], [], [], 0.1)[0]:
         with suppress(psutil.Error):
-            memory = max(
-                memory, sum(p.memory_info().rss for p in [process, *process.children(True)])
-            )
+            each = [process, *process.children(True)]
+            memory = max(memory, sum(p.memory_info().rss for p in each))
+            threads |= {t.id: t.user_time + t.system_time for t in process.threads()}
         disk = max(disk, disk_use(folder))
     seconds = time.perf_counter() - started
     os.close(exited)
@@ -59,7 +73,9 @@ def measure(command: Sequence[object], folder: Path) -> Usage:
     cpu = (
         after.children_user + after.children_system - before.children_user - before.children_system
     )
-    return Usage(seconds, cpu, memory, max(disk, disk_use(folder)))
+    return Usage(
+        seconds, cpu, memory, max(disk, disk_use(folder)), max(threads.values(), default=0) / cpu
+    )
 
 
 def side_by_side(contenders: Mapping[str, Callable[[], Usage]], runs: int) -> dict[str, Usage]:
@@ -74,5 +90,5 @@ def side_by_side(contenders: Mapping[str, Callable[[], Usage]], runs: int) -> di
 
 def print_table(results: Mapping[str, Usage]) -> None:
     print("\n| | seconds | CPU seconds | peak memory, MB | peak disk, MB |\n|---|--:|--:|--:|--:|")
-    for name, (seconds, cpu, memory, disk) in results.items():
+    for name, (seconds, cpu, memory, disk, _) in results.items():
         print(f"| {name} | {seconds:.2f} | {cpu:.1f} | {memory / 1e6:,.0f} | {disk / 1e6:,.0f} |")

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import orjson
+from isal import igzip
 
 from citecore.records import Record
 from producers.files import chunks
@@ -20,19 +21,25 @@ Work = dict[str, Any]
 _WORDS = ["tide", "marsh", "delta", "gauge", "sediment", "model", "survey", "storm", "estuary"]
 
 
-def _doi(number: int) -> str:
+def doi_of(number: int) -> str:
     return f"10.{5000 + number % 97}/j.example.{1990 + number % 35}.{number}"
 
 
-def generated(works: int) -> Iterator[Work]:
-    """A quarter have references, 50 on average, of which 60% have a DOI. Targets are skewed."""
+def generated(works: int, missing_prefix: str | None = None) -> Iterator[Work]:
+    """A quarter have references, 50 on average, of which 60% have a DOI. Targets are skewed.
+
+    With `missing_prefix`, the targets that are not among the works are all under that.
+    """
     rng = random.Random(1)
 
     def words(count: int) -> str:
         return " ".join(rng.choices(_WORDS, k=count)).capitalize()
 
     def reference(key: str) -> Work:
-        target, draw = _doi(int(works * 1.1 * rng.random() ** 3)), rng.random()
+        number, draw = int(works * 1.1 * rng.random() ** 3), rng.random()
+        target = (
+            f"{missing_prefix}/{number}" if missing_prefix and number >= works else doi_of(number)
+        )
         fields = {"key": key, "year": str(rng.randrange(1950, 2026)), "article-title": words(9)}
         if draw < 0.6:
             by = "publisher" if draw < 0.22 else "crossref"
@@ -44,19 +51,19 @@ def generated(works: int) -> Iterator[Work]:
 
     for number in range(works):
         count = rng.randrange(100) if number % 4 == 0 else 0
-        work: Work = {"DOI": _doi(number), "indexed": {"timestamp": 1_700_000_000_000 + number}}
+        work: Work = {"DOI": doi_of(number), "indexed": {"timestamp": 1_700_000_000_000 + number}}
         work |= {"title": [words(10)], "link": [{"URL": words(4)} for _ in range(40)]}
-        listed = [reference(f"{_doi(number)}_r{n}") for n in range(count)]
+        listed = [reference(f"{doi_of(number)}_r{n}") for n in range(count)]
         yield work | {"reference": listed} if listed else work
 
 
 def all_citing_one(works: int) -> Iterator[Work]:
     reference = {
-        "DOI": _doi(0),
+        "DOI": doi_of(0),
         "doi-asserted-by": "crossref",
         "unstructured": " ".join(_WORDS * 3),
     }
-    return ({"DOI": _doi(number), "reference": [reference]} for number in range(works + 1))
+    return ({"DOI": doi_of(number), "reference": [reference]} for number in range(works + 1))
 
 
 def changed(snapshot: Path, every: int) -> Iterator[Work]:
@@ -69,8 +76,25 @@ def changed(snapshot: Path, every: int) -> Iterator[Work]:
         work = orjson.loads(bytes(record.raw)) | {"indexed": {"timestamp": record.updated + 1000}}
         if listed := work.get("reference"):
             listed[-1]["year"] = "1900"
-            listed[0] = {"DOI": _doi(number), "doi-asserted-by": "publisher"}
+            listed[0] = {"DOI": doi_of(number), "doi-asserted-by": "publisher"}
         yield work
+
+
+def write_datacite(path: Path) -> Path:
+    """A list of DOIs under a prefix that generated works do not cite."""
+    path.write_text("doi,state\n" + "".join(f"10.4999/d.{n},findable\n" for n in range(10_000)))
+    return path
+
+
+def as_folder(snapshot: Path, folder: Path) -> Path:
+    """The same works as Crossref's public data file has them: a .jsonl.gz for each member."""
+    folder.mkdir()
+    for number, chunk in enumerate(chunks.cut(Input(snapshot).members())):
+        lines = (
+            bytes(item.raw) + b"\n" for item in chunks.decode(chunk) if isinstance(item, Record)
+        )
+        (folder / f"{number:05}.jsonl.gz").write_bytes(igzip.compress(b"".join(lines)))
+    return folder
 
 
 def write_snapshot(path: Path, works: Iterable[Work]) -> Path:

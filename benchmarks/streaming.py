@@ -7,8 +7,8 @@ import threading
 import time
 import uuid
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 from statistics import median, quantiles
@@ -20,9 +20,12 @@ from confluent_kafka.admin import AdminClient
 
 from benchmarks.batch import afresh, job
 from benchmarks.measuring import CITESTREAM, Usage, disk_use, print_table, side_by_side
+from citecore.errors import StateError
 from citecore.kafka.layout import TOPICS
 from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
+from sinks.standing import read_standing
+from sinks.store.counting import kept_census
 from sinks.store.locate import locate
 from sinks.store.view import View
 
@@ -32,8 +35,9 @@ _RATE, _SECONDS = 200, 15
 class _Run(ExitStack):
     """Topics of its own, deleted at the end."""
 
-    def __init__(self, broker: str, folder: Path) -> None:
+    def __init__(self, broker: str, folder: Path, product: Sequence[str] = CITESTREAM) -> None:
         super().__init__()
+        self._product = product
         self.kafka = Kafka(broker, f"bench-{uuid.uuid4().hex[:8]}")
         self.topics, self.folder = Topics(self.kafka), folder / self.kafka.prefix
         self.flags = ["--broker", broker, "--topic-prefix", self.kafka.prefix]
@@ -45,7 +49,7 @@ class _Run(ExitStack):
     def service(self, name: str, *flags: str) -> Iterator[psutil.Popen]:
         """Runs from when it has its partitions, recovered, to the end of the block."""
         stage = name.partition("-")[0]
-        command = [*CITESTREAM, *(["sink"] if stage == "sink" else ["process", stage]), *flags]
+        command = [*self._product, *(["sink"] if stage == "sink" else ["process", stage]), *flags]
         command += [*self.flags, "--state", str(self.folder / name)]
         with psutil.Popen(command, stderr=subprocess.PIPE, text=True) as process:
             try:
@@ -55,15 +59,20 @@ class _Run(ExitStack):
                 process.terminate()
 
     def replay(self, snapshot: Path) -> None:
-        command = [*CITESTREAM, "replay", str(snapshot), *self.flags, "--log-level=error"]
+        command = [*self._product, "replay", str(snapshot), *self.flags, "--log-level=error"]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
 
     def settle(self, *groups: str) -> None:
         while not self.topics.lags({name.partition("-")[0]: name for name in groups})[1]:
             time.sleep(0.2)
 
-    def count(self, topic: str) -> int:
-        return sum(self.topics.ends(topic).values())
+    def wait_until_counted(self, state: Path) -> None:
+        """A sink's last duty in a load. Releases with no kept counts have no standing either."""
+        while read_standing(state):
+            with suppress(StateError), View(locate([state])) as view:
+                if kept_census(view):
+                    return
+            time.sleep(0.3)
 
     def _delete_topics(self) -> None:
         admin = AdminClient({"bootstrap.servers": self.kafka.broker})
@@ -75,30 +84,48 @@ def _cpu(process: psutil.Popen) -> float:
     return float(sum(process.cpu_times()[:2]))
 
 
-def services(snapshot: Path, broker: str, folder: Path, runs: int) -> None:
+def services(snapshot: Path, broker: str, folder: Path, runs: int, earlier: list[str]) -> None:
     """CPU time is the whole process's, from its start and with all its threads."""
-    figures: dict[str, list[float]] = defaultdict(list)
+    products = {"now": CITESTREAM} | ({"the earlier release": earlier} if earlier else {})
+    figures: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     for _ in range(runs):
-        with _Run(broker, folder) as run:
-            run.replay(snapshot)
-            with run.service("extract") as extractor:
-                run.settle("extract")
-                extractor_cpu = _cpu(extractor)
-            for group, flag in (("sink-bulk", "--no-feed"), ("sink-feed", "--feed")):
-                with run.service(group, flag, "--group", group) as sink:
-                    run.settle(group)
-                    figures[f"sink {flag}, events a CPU-second"].append(
-                        run.count("citations") / _cpu(sink)
-                    )
-            with View(locate([run.folder / "sink-bulk"])) as view:
-                works = view.counts().crossref
-            figures["extractor, works a CPU-second"].append(works / extractor_cpu)
-            for name in ("extract", "sink-bulk"):
-                figures[f"{name} state, bytes a work"].append(disk_use(run.folder / name) / works)
-            started = time.perf_counter()
-            with run.service("extract-new"):
-                rate = run.count("extract-changelog") / (time.perf_counter() - started)
-            figures["recovery from the changelog, rows a second"].append(rate)
+        for column, product in products.items():
+            with _Run(broker, folder, product) as run:
+                for name, figure in _each_service(run, snapshot).items():
+                    figures[name][column].append(figure)
+    print(f"\n| medians | {' | '.join(products)} |\n|---|{'--:|' * len(products)}")
+    for name, columns in figures.items():
+        print(f"| {name} | {' | '.join(f'{median(each):,.0f}' for each in columns.values())} |")
+
+
+def _each_service(run: _Run, snapshot: Path) -> dict[str, float]:
+    run.replay(snapshot)
+    with run.service("extract") as extractor:
+        run.settle("extract")
+        seconds = {"extract": _cpu(extractor)}
+    for group, flag in (("sink-bulk", "--no-feed"), ("sink-feed", "--feed")):
+        with run.service(group, flag, "--group", group) as sink:
+            run.settle(group)
+            run.wait_until_counted(run.folder / group)
+            seconds[group] = _cpu(sink)
+    with View(locate([run.folder / "sink-bulk"])) as view:
+        works, events = view.counts().crossref, view.counts().citations
+    started = time.perf_counter()
+    with run.service("extract-new"):
+        recovery = time.perf_counter() - started
+    return {
+        "extractor, works a CPU-second": works / seconds["extract"],
+        "sink --no-feed, events a CPU-second": events / seconds["sink-bulk"],
+        "sink with the feed, events a CPU-second": events / seconds["sink-feed"],
+        "recovery from the changelog, rows a second": works / recovery,
+        "extractor's state, bytes a work": disk_use(run.folder / "extract") / works,
+        "sink's state, bytes a work": disk_use(run.folder / "sink-bulk") / works,
+    }
+
+
+def scaling(snapshot: Path, broker: str, folder: Path, runs: int) -> None:
+    shares = []
+    for _ in range(runs):
         with (
             _Run(broker, folder) as run,
             run.service("extract") as one,
@@ -109,17 +136,17 @@ def services(snapshot: Path, broker: str, folder: Path, runs: int) -> None:
             run.replay(snapshot)
             run.settle("extract")
             used = _cpu(one) - before[0], _cpu(two) - before[1]
-            figures["the busier of two extractors, % of their CPU time"].append(
-                100 * max(used) / sum(used)
-            )
-        delays = _delays(broker, folder)
-        figures[f"record to tail at {_RATE} works a second, median ms"].append(
-            1000 * median(delays)
-        )
-        figures["the same, 99th percentile ms"].append(1000 * quantiles(delays, n=100)[98])
-    print("\n| | median |\n|---|--:|")
-    for name, values in figures.items():
-        print(f"| {name} | {median(values):,.0f} |")
+            shares.append(max(used) / sum(used))
+    print(f"\nThe busier of two extractors has {median(shares):.0%} of their CPU time.")
+
+
+def delay(broker: str, folder: Path, runs: int) -> None:
+    each = [_delays(broker, folder) for _ in range(runs)]
+    middle, tail = median(map(median, each)), median(quantiles(run, n=100)[98] for run in each)
+    print(
+        f"\nFrom a record to `tail`, at {_RATE} works a second: {1000 * middle:.0f} ms in the"
+        f" median, {1000 * tail:.0f} ms at the 99th percentile."
+    )
 
 
 def _delays(broker: str, folder: Path) -> list[float]:

@@ -59,7 +59,7 @@ class Frame(NamedTuple):
     end: bytes
 
 
-def frames(citing: str) -> dict[Provenance, Frame]:
+def frames(citing: str) -> dict[str, Frame]:
     """The frame of each provenance, for entries of the work `citing`."""
     opening = b'{"doi":' + _encode(citing)
     return {by: Frame(opening + rest, middle, b"}]}") for by, (rest, middle) in _FRAMES.items()}
@@ -74,6 +74,7 @@ _FRAMES = {
 }
 _PROVENANCE_FIELD = b'","provenance":"'
 _BY_INITIAL: dict[int, Provenance] = {ord(name[0]): name for name in RANK}
+MINED_CODE = ord("m")
 _MATCH_FIELD = b'"raw_match":'
 
 
@@ -82,19 +83,27 @@ def provenance_of(entry: bytes) -> Provenance:
     return _BY_INITIAL[entry[entry.index(_PROVENANCE_FIELD) + len(_PROVENANCE_FIELD)]]
 
 
-def count_provenances(entries: Iterable[bytes]) -> dict[Provenance, int]:
+def provenance_codes(entries: Iterable[bytes]) -> bytes:
+    """A byte for each entry, for `count_codes`. That of a mined entry is `MINED_CODE`."""
     field, skip = _PROVENANCE_FIELD, len(_PROVENANCE_FIELD)
-    initials = bytes([entry[entry.index(field) + skip] for entry in entries])
-    return {name: initials.count(initial) for initial, name in _BY_INITIAL.items()}
+    return bytes([entry[entry.index(field) + skip] for entry in entries])
+
+
+def count_codes(codes: bytes) -> dict[Provenance, int]:
+    return {name: codes.count(code) for code, name in _BY_INITIAL.items()}
+
+
+def count_provenances(entries: Iterable[bytes]) -> dict[Provenance, int]:
+    return count_codes(provenance_codes(entries))
 
 
 def is_mined(entry: bytes) -> bool:
     return provenance_of(entry) == "mined"
 
 
-def count_matches(entries: Sequence[bytes]) -> int:
-    """In all of the entries together."""
-    if b"".join(entries).count(_MATCH_FIELD) == len(entries):
+def count_matches(entries: Sequence[bytes], joined: bytes) -> int:
+    """In all of the entries together, which are also given `joined` into one."""
+    if joined.count(_MATCH_FIELD) == len(entries):
         return len(entries)
     # A reference may itself have a field of that name.
     return sum(len(decode_entry(e).matches) if e.count(_MATCH_FIELD) > 1 else 1 for e in entries)

@@ -15,6 +15,9 @@ from citecore.errors import CitestreamError
 
 FORMAT = 1
 """Version of the event payloads. A consumer stops at one that it does not know."""
+RULES = 2
+"""Version of the rules of extraction. Raise it with any change to what a record is read to cite:
+a replay then extracts the stored works again. Rows that do not name one have 1."""
 NOT_AN_EVENT = "not an event: "
 
 Outcome = Literal[
@@ -24,7 +27,7 @@ Doi = Annotated[str, msgspec.Meta(pattern=r"^10[./][^\x00-\x1f]+\Z")]
 
 
 class Version(msgspec.Struct, frozen=True, order=True, gc=False):
-    """Orders the versions of one work: by `indexed` time in milliseconds, then by content."""
+    """Orders the versions of one work: by `indexed` time in milliseconds, then by references."""
 
     indexed: int
     digest: str

@@ -52,6 +52,11 @@ def verdict_of(row: bytes | None) -> tuple[Outcome, int] | None:
     return cast(Outcome, outcome), int(checked)
 
 
+def without_time(row: bytes | None) -> bytes | None:
+    """A row that says the same, and is equal for all verdicts with one outcome."""
+    return row.rpartition(b" ")[0] + b" 0" if row and row.startswith(b"?") else row
+
+
 def failure_reason(row: bytes | None, wanted: Registry | None, prefix_is_known: bool) -> Reason:
     """Why a DOI is not valid in the registry `wanted` (None: in either)."""
     if row in REGISTRY_OF_ROW:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     )
     from citecore.ids.ref import CanonicalRef, Ref, RefParseError
     from citecore.settings import HttpFallback
-    from citestream.runners.job import run_pipeline
+    from citestream.runners.pipeline import run_pipeline
     from citestream.summary import Summary
     from processors.contributors.settings import OrcidSettings
     from processors.extract.mining.references import Match, extract_matches
@@ -48,7 +48,7 @@ __all__ = [
 _HOMES = {
     "citecore.ids.ref": ("CanonicalRef", "Ref", "RefParseError"),
     "citecore.settings": ("HttpFallback",),
-    "citestream.runners.job": ("run_pipeline",),
+    "citestream.runners.pipeline": ("run_pipeline",),
     "citestream.summary": ("Summary",),
     "processors.contributors.settings": ("OrcidSettings",),
     "processors.extract.mining.references": ("Match", "extract_matches"),

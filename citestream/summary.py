@@ -34,6 +34,8 @@ class Summary:
     citations: dict[str, dict[str, int]] = field(default_factory=dict)
     """By group, then by provenance."""
     files: tuple[Path, ...] = ()
+    counts_failed: bool = True
+    """False if the citations that no output could hold were dropped as they were read."""
     unreadable_dates: int = 0
     """Records whose `indexed` or `updated` could not be read. They rank below any dated version."""
     lost_versions: int = 0
@@ -72,6 +74,8 @@ class Summary:
                 yield f"{label:17}" + "".join(f"{cell:>14,}" for cell in cells)
 
     def _writing(self) -> Iterator[str]:
+        if not self.counts_failed:
+            yield "\nFailed citations were not counted, since no output holds them."
         if not self.files:
             return
         yield f"\nWrote {len(self.files)} files:"

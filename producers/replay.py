@@ -9,7 +9,7 @@ import msgspec
 
 from citecore.citations import Registry
 from citecore.errors import InputError
-from citecore.events import DeadLetter
+from citecore.events import RULES, DeadLetter
 from citecore.records import is_future
 from citecore.runtime.clock import Clock
 from citecore.runtime.workers import Pool
@@ -49,8 +49,8 @@ class Replay:
 
     def records(self, source: Input, schema: Registry | None = None) -> None:
         """Deliver an input. Raises `InputError` if it has no record (of `schema`, if given)."""
-        fingerprint = source.fingerprint()
-        name = fingerprint and f"{BOOKMARK_OF_INPUT}{fingerprint} {self.destination.variant}"
+        fingerprint, variant = source.fingerprint(), f"rules {RULES} {self.destination.variant}"
+        name = fingerprint and f"{BOOKMARK_OF_INPUT}{fingerprint} {variant}"
         saved = self.destination.bookmark(name) if name else None
         place = msgspec.json.decode(saved or b"{}", type=_Place)
         if self.strict and place.tally.dead_letters:
@@ -67,7 +67,9 @@ class Replay:
             log.info("Resuming %s after %d works", source.name, place.tally.works)
         first_dead_letter = None
         unread = self._chunks_after(source, place.chunks)
-        for prepared in () if place.finished else self.pool.map(self.destination.prepare, unread):
+        for prepared in (
+            () if place.finished else self.pool.map(self.destination.preparer(), unread)
+        ):
             prepared.tally.dead_letters = len(prepared.dead_letters)
             self._report(prepared.dead_letters)
             first_dead_letter = first_dead_letter or next(iter(prepared.dead_letters), None)
@@ -77,6 +79,10 @@ class Replay:
             self.total.add(prepared.tally)
             self._mark(name, place)
             self.advance(prepared.tally)
+        late = self.destination.finish_input()
+        place.tally.add(late)
+        self.total.add(late)
+        self.advance(late)
         _require_records(source, place.tally, schema, first_dead_letter)
         place.finished = True
         self._mark(name, place)
@@ -97,7 +103,7 @@ class Replay:
 
     def _chunks_after(self, source: Input, skipped: int) -> Iterator[chunks.Chunk]:
         """Skipping decompresses all that it passes, which can take over an hour."""
-        for number, chunk in enumerate(chunks.cut(source.members(), self.clock)):
+        for number, chunk in enumerate(chunks.cut(source.contents(), self.clock)):
             if number < skipped:
                 self.advance(Tally())
             else:

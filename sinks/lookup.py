@@ -13,7 +13,9 @@ from citecore.ids.ref import Ref
 from citecore.registry import REGISTRY_OF_ROW, Reason, failure_reason
 from sinks.export import lines
 from sinks.export.outputs import Layout
-from sinks.store.view import View
+from sinks.export.spill import ALL
+from sinks.store import kept
+from sinks.store.view import KeyRange, View
 
 
 @dataclass
@@ -44,31 +46,38 @@ class CitedWork:
 
     def entries(self, after: str = "") -> Iterator[Sequence[bytes]]:
         """Lists of entries, in the order of the citing DOIs that come after `after`."""
-        head = f"{self.doi}\t{self.ref.kind}\t".encode()
-        start = head + (after.encode() + b"\0" if after else b"")
-        database = self.view.database_of(self.doi)
-        for piece in self.view.pieces_in(database, start, head + b"\xff"):
-            entries = piece.entries
+        first = self._head + b"\t"
+        keys = KeyRange(first + (after.encode() + b"\0" if after else b""), first + b"\xff")
+        for entries in self.view.entries(self.doi, keys):
             if self.only:
                 entries = [e for e in entries if is_mined(e) == (self.only == "mined")]
             if entries:
                 yield entries
 
     def counts(self) -> dict[Provenance, int]:
-        return count_provenances(chain.from_iterable(self.entries()))
+        """Of its entries. Those of a much-cited work are kept, and need not be read."""
+        counts = None if self.only else kept.read_work(self.view.database_of(self.doi), self._head)
+        return counts or count_provenances(chain.from_iterable(self.entries()))
 
     def line(self, layout: Layout) -> Iterator[bytes]:
         """The line that an export with `--source all` has for this work, in parts."""
         citations = matches = 0
         for entries in self.entries():
-            citations, matches = citations + len(entries), matches + count_matches(entries)
+            citations, matches = (
+                citations + len(entries),
+                matches + count_matches(entries, b"".join(entries)),
+            )
         head = lines.line_head(
             self.doi, "arxiv" if self.ref.kind == "arxiv" else "crossref", self.reason
         )
         yield lines.LINE_START % (head, matches, citations)
         for number, entries in enumerate(self.entries()):
-            yield (b"," if number else b"") + lines.share(entries, layout).body
+            yield (b"," if number else b"") + lines.share(ALL, entries, layout).body
         yield b"]}\n"
+
+    @property
+    def _head(self) -> bytes:
+        return f"{self.doi}\t{self.ref.kind}".encode()
 
     @cached_property
     def _row(self) -> bytes | None:

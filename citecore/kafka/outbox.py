@@ -1,10 +1,11 @@
 """Which topic and partition each kind of event goes to."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from citecore import events
+from citecore.entries import count_provenances
 from citecore.events import (
     Answer,
     Contributors,
@@ -41,15 +42,17 @@ class Outbox:
 
     def citations(self, works: Iterable[WorkCitations]) -> None:
         """One message a citation, keyed so that compaction keeps the latest word on each."""
-        topic, send, partitions = self._name("citations"), self._sender.send, self._partitions
-        sent = []
-        for work in works:
-            for key, event in events.citation_events(work):
-                send(topic, dois.partition(event.cited, partitions), events.encode(event), key)
-                sent.append(event.provenance)
-        for provenance, count in Counter(sent).items():
-            op = "add" if provenance else "retract"
-            metrics.CITATION_EVENTS.labels(op, provenance or "").inc(count)
+        topic, partitions = self._name("citations"), self._partitions
+        entries: list[bytes | None] = []
+
+        def messages() -> Iterator[tuple[int, bytes, bytes]]:
+            for work in works:
+                entries.extend(work.citations.values())
+                for key, event in events.citation_events(work):
+                    yield dois.partition(event.cited, partitions), key, events.encode(event)
+
+        self._sender.send_keyed(topic, messages())
+        metrics.count_citation_events(count_provenances(filter(None, entries)), entries.count(None))
 
     def registry(self, news: Iterable[Registration | Verdict | Contributors]) -> None:
         self._send_lines("registry", ((event.doi, event) for event in news))

@@ -1,6 +1,6 @@
 """Putting messages on topics: plainly, or in transactions that a successor can fence off."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -69,6 +69,19 @@ class Sender:
             except KafkaException:
                 with broker_errors(self._kafka, topic):
                     raise
+
+    def send_keyed(self, topic: str, messages: Iterable[tuple[int, bytes, bytes | None]]) -> None:
+        """As `send` for each partition, key and value, at less cost for each."""
+        produce, largest, is_first = self._producer.produce, self.largest_value, True
+        for partition, key, value in messages:
+            if not is_first and value and len(value) <= largest:
+                try:
+                    produce(topic, value, key, partition)
+                    continue
+                except (BufferError, KafkaException):
+                    pass
+            self.send(topic, partition, value, key)  # which may begin a transaction, wait, or raise
+            is_first = False
 
     def flush(self) -> None:
         """Block until the broker has everything. Raises `BrokerError` if a message was lost."""

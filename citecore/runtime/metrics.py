@@ -1,6 +1,10 @@
 """Every metric, named and explained. A service reports those that it has a part in."""
 
+from collections.abc import Mapping
+
 from prometheus_client import Counter, Gauge
+
+from citecore.citations import Provenance
 
 RECORDS = Counter(
     "citestream_records", "Records read from files, an API or the works topic.", ["schema"]
@@ -32,3 +36,9 @@ WATERMARK_AGE = Gauge(
 def count_lost_versions(total: int, undated: int) -> None:
     LOST_VERSIONS.labels("yes").inc(total - undated)
     LOST_VERSIONS.labels("no").inc(undated)
+
+
+def count_citation_events(added: Mapping[Provenance, int], retracted: int) -> None:
+    for provenance, count in added.items():
+        CITATION_EVENTS.labels("add", provenance).inc(count)
+    CITATION_EVENTS.labels("retract", "").inc(retracted)

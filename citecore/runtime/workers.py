@@ -7,40 +7,48 @@ to start beside RocksDB's threads, and end when their parent is killed: they rea
 import fcntl
 import os
 import pickle
-import queue
 import signal
 import subprocess
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import suppress
+from functools import partial
 from itertools import chain, islice
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from citecore.errors import CitestreamError
+from citecore.runtime import logs
+from citecore.runtime.ahead import read_ahead
 from citecore.runtime.children import collect_garbage_rarely, python_running
 from citecore.runtime.closing import Closable
+from citecore.runtime.machine import default_workers
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+class _Call(NamedTuple):
+    function: Callable[[], Any]
+    outcome: Future[Any]
 
 
 class Pool(Closable):
     """Runs picklable functions in up to `size` processes, which start when first needed."""
 
     def __init__(self, size: int | None = None) -> None:
-        self.size = size or min(usable_cores(), 8)
-        self._threads = ThreadPoolExecutor(self.size)
-        self._idle: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
-        self._started: list[subprocess.Popen[bytes]] = []
+        self.size = size or default_workers()
+        self._changed = threading.Condition()
+        self._for_any: deque[_Call] = deque()
+        self._for_one: dict[int, deque[_Call]] = {}
+        """By process id."""
+        self._workers: dict[threading.Thread, subprocess.Popen[bytes]] = {}
+        self._idle, self._is_closed = 0, False
 
     def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
-        """Results in the order of `tasks`, which are read only a little ahead.
+        """Results in the order of `tasks`, which another thread reads a little ahead.
 
         A lone task, and every task of a pool of one, runs in this process.
         """
@@ -51,66 +59,95 @@ class Pool(Closable):
         if in_process:
             yield from map(function, tasks)
             return
-        running: deque[Future[Result]] = deque()
-        for task in tasks:
-            running.append(self._threads.submit(self._call, function, task))
-            while running and (running[0].done() or len(running) > self.size * 2):
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+        submitted = (self.submit(partial(function, task)) for task in tasks)
+        for outcome in read_ahead(submitted, self.size + 1):
+            yield outcome.result()
 
-    def _call(self, function: Callable[[Task], Result], task: Task) -> Result:
-        worker = self._take_worker()
-        assert worker.stdin and worker.stdout
-        try:
-            pickle.dump((function, task), worker.stdin, protocol=5)
-            worker.stdin.flush()
-            error, result = pickle.load(worker.stdout)
-        except (EOFError, BrokenPipeError, pickle.UnpicklingError):
-            raise CitestreamError(
-                f"a worker process ended with status {worker.wait()}. If memory ran out, use fewer"
-                " --workers"
-            ) from None
-        self._idle.put(worker)
-        if error:
-            raise error
-        return result  # type: ignore[no-any-return]
+    def submit(self, function: Callable[[], Result], pid: int | None = None) -> Future[Result]:
+        """Run `function` in any worker; or next in the process `pid`, which ran an earlier one."""
+        call = _Call(function, Future())
+        if pid == os.getpid():
+            call.outcome.set_result(function())
+            return call.outcome
+        with self._changed:
+            if self._is_closed:
+                raise CitestreamError("the workers have been stopped")
+            (self._for_any if pid is None else self._for_one[pid]).append(call)
+            if len(self._for_any) > self._idle and len(self._workers) < self.size:
+                self._start_worker()
+            self._changed.notify_all()
+        return call.outcome
 
-    def _take_worker(self) -> subprocess.Popen[bytes]:
-        with suppress(queue.Empty):
-            return self._idle.get_nowait()
+    def close(self) -> None:
+        """End the workers at once. Calls that have not finished fail."""
+        with self._changed:
+            self._is_closed = True
+            self._changed.notify_all()
+        for worker in self._workers.values():
+            worker.kill()
+        for thread, worker in self._workers.items():
+            thread.join()
+            with suppress(BrokenPipeError, ValueError):
+                worker.communicate()
+
+    def _start_worker(self) -> None:
         worker = python_running(__name__, "serve")
-        self._started.append(worker)
         for pipe in (worker.stdin, worker.stdout):
             with suppress(OSError, AttributeError):  # wider pipes are a Linux extra
                 fcntl.fcntl(pipe or 0, fcntl.F_SETPIPE_SZ, 1 << 20)
-        return worker
+        own = self._for_one[worker.pid] = deque()
+        if logs.current:
+            own.append(_Call(partial(logs.configure, *logs.current), Future()))
+        thread = threading.Thread(target=self._drive, args=[worker, own], daemon=True)
+        self._workers[thread] = worker
+        thread.start()
 
-    def close(self) -> None:
-        self._threads.shutdown(wait=False, cancel_futures=True)
-        for worker in self._started:
-            worker.kill()
-        self._threads.shutdown()
-        for worker in self._started:
-            worker.kill()  # one may have started meanwhile
-            with suppress(BrokenPipeError):
-                worker.communicate()
+    def _drive(self, worker: "subprocess.Popen[bytes]", own: deque[_Call]) -> None:
+        while True:
+            with self._changed:
+                self._idle += 1
+                self._changed.wait_for(lambda: own or self._for_any or self._is_closed)
+                self._idle -= 1
+                if not (calls := own or self._for_any):
+                    return
+                function, outcome = calls.popleft()
+            try:
+                outcome.set_result(_call_in(worker, function))
+            except Exception as error:
+                outcome.set_exception(error)
+            del function, outcome  # they can hold megabytes
+
+
+def _call_in(worker: "subprocess.Popen[bytes]", function: Callable[[], Any]) -> Any:
+    assert worker.stdin and worker.stdout
+    try:
+        pickle.dump(function, worker.stdin, protocol=5)
+        worker.stdin.flush()
+        error, result = pickle.load(worker.stdout)
+    except (EOFError, BrokenPipeError, pickle.UnpicklingError):
+        raise CitestreamError(
+            f"a worker process ended with status {worker.wait()}. If memory ran out, use fewer"
+            " --workers"
+        ) from None
+    if error:
+        raise error
+    return result
 
 
 def serve() -> None:
     """A worker's main loop."""
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     collect_garbage_rarely()
-    tasks, results = sys.stdin.buffer, os.fdopen(sys.stdout.fileno(), "wb", closefd=False)
+    calls, results = sys.stdin.buffer, os.fdopen(sys.stdout.fileno(), "wb", closefd=False)
     sys.stdout = sys.stderr
     with suppress(EOFError, pickle.UnpicklingError):
         while True:
-            pickle.dump(_attempt(*pickle.load(tasks)), results, protocol=5)
+            pickle.dump(_attempt(pickle.load(calls)), results, protocol=5)
             results.flush()
 
 
-def _attempt(function: Callable[[Any], Any], task: Any) -> tuple[Exception | None, Any]:
+def _attempt(function: Callable[[], Any]) -> tuple[Exception | None, Any]:
     try:
-        return None, function(task)
+        return None, function()
     except (CitestreamError, OSError) as error:
         return error, None

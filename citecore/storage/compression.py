@@ -9,10 +9,14 @@ from typing import Any, BinaryIO, cast
 
 from isal import igzip, isal_zlib
 
+from citecore.runtime.machine import usable_cores
+
 if sys.version_info >= (3, 14):
     from compression import zstd
 else:
     from backports import zstd
+
+__all__ = ["DAMAGE", "compressor", "decompressor", "zstd"]
 
 DAMAGE: Any = (
     EOFError,
@@ -42,5 +46,8 @@ def compressor(path: Path, file: BinaryIO) -> BinaryIO | None:
     if path.suffix == ".gz":
         return cast(BinaryIO, igzip.IGzipFile("", "wb", fileobj=file, mtime=0))  # type: ignore[no-untyped-call]
     if path.suffix == ".zst":
-        return cast(BinaryIO, zstd.ZstdFile(file, "wb"))
+        # With threads its output differs from that without, but not by their number.
+        threads: dict[int, int] = {zstd.CompressionParameter.nb_workers: min(usable_cores(), 8)}
+        has_threads = zstd.CompressionParameter.nb_workers.bounds()[1] > 0
+        return cast(BinaryIO, zstd.ZstdFile(file, "wb", options=threads if has_threads else None))
     return None

@@ -1,14 +1,15 @@
 """RocksDB with named tables, atomic commits, and readers beside a writer."""
 
 import shutil
-import uuid
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import chain, islice
+from itertools import chain, groupby, islice
+from operator import attrgetter
 from pathlib import Path
 from typing import cast
 
+import msgspec
 import rocksdict
 
 from citecore.errors import StateError
@@ -16,6 +17,7 @@ from citecore.runtime.closing import Closable
 from citecore.storage.files import sync_directory
 from citecore.storage.frozen import INGEST_SUFFIX, frozen
 from citecore.storage.rocks_options import options
+from citecore.storage.sorted_files import SortedFile, fill, write_sorted_file
 from citecore.storage.tables import Table
 
 Row = tuple[bytes, bytes]
@@ -58,6 +60,9 @@ class Database(Closable):
         """For a reader, a private directory that stays as it is until `close`."""
         self._families: dict[str, rocksdict.Rdict] = {}
         self._tables: dict[str, Table] = {}
+        self._cleared: set[str] = set()
+        self.sorted_files: list[SortedFile] = []
+        """Files for the next commit to take in. They share no key with a table's changes."""
         with ExitStack() as resources, storage_errors(path):
             if read_only:
                 self.path = resources.enter_context(frozen(path))
@@ -67,7 +72,7 @@ class Database(Closable):
                 self._ingest_pending()
                 for stray in path.glob(f"*{INGEST_SUFFIX}") if scanned else ():  # never committed
                     stray.unlink()
-            elif pending := self._pending_file():
+            elif pending := self._pending_files():
                 self._finish_commit_in_copy(pending)
             self._resources = resources.pop_all()
 
@@ -81,11 +86,12 @@ class Database(Closable):
         self._families = {name: self._root.get_column_family(name) for name in families}
         self.meta = self.table(_META)
 
-    def _finish_commit_in_copy(self, link: Path) -> None:
-        """The last commit names a sorted file that the writer has not taken in yet."""
-        source = link.readlink()
-        link.unlink()
-        shutil.copyfile(source, link)
+    def _finish_commit_in_copy(self, pending: list[SortedFile]) -> None:
+        """The last commit names sorted files that the writer has not taken in yet."""
+        for link in (self.path / file.name for file in pending):
+            source = link.readlink()
+            link.unlink()
+            shutil.copyfile(source, link)
         self._close_handles()
         self._open(set(), read_only=False)
         for family in self._families.values():
@@ -125,32 +131,63 @@ class Database(Closable):
 
     def prefixes_in_use(self, name: str, prefixes: Iterable[bytes]) -> set[bytes]:
         """Those of `prefixes` with which some committed key starts."""
-        cursor, used, ahead = self._families[name].iter(), set(), None
-        for prefix in sorted(prefixes):
-            if ahead is None or ahead < prefix:
-                cursor.seek(prefix)
-                if not cursor.valid():
-                    cursor.status()
-                    break
-                ahead = cursor.key()
-            if ahead.startswith(prefix):
-                used.add(prefix)
-        return used
+        return {prefix for prefix, _ in self.values_under(name, sorted(prefixes))}
+
+    def values_under(
+        self, name: str, prefixes: Iterable[bytes]
+    ) -> Iterator[tuple[bytes, Iterator[bytes]]]:
+        """Each of the sorted `prefixes` with which committed keys start, with those rows' values.
+
+        The values can be read only until the next prefix is asked for.
+        """
+        cursor, ahead = self._families[name].iter(), b""
+
+        def values(prefix: bytes) -> Iterator[bytes]:
+            while cursor.valid() and cursor.key().startswith(prefix):
+                yield cursor.value()
+                cursor.next()
+            cursor.status()
+
+        with storage_errors(self.path):
+            for prefix in prefixes:
+                if ahead < prefix:
+                    cursor.seek(prefix)
+                    if not cursor.valid():
+                        cursor.status()
+                        return
+                    ahead = cursor.key()
+                if ahead.startswith(prefix):
+                    yield prefix, values(prefix)
+
+    def clear(self, name: str) -> None:
+        """Have the next commit empty a table, of which nothing may be read until then."""
+        self.table(name).changes.clear()
+        self._cleared.add(name)
+
+    def compact(self, name: str) -> None:
+        """Rewrite a table, so that scans no longer step over its deleted rows."""
+        with storage_errors(self.path):
+            self._families[name].compact_range(None, None)
 
     def commit(self, *, sync: bool = True, ingest_above: int = 20_000) -> None:
         """Write the changes of all tables, all or nothing.
 
-        More than `ingest_above` changes to the scanned table go in as one sorted file, which spares
-        them the log and the memtable. The batch names that file, so that the next open can
-        finish a commit which a crash cut short.
+        More than `ingest_above` changes to the scanned table go in as a sorted file. The batch
+        names all such files, so that the next open can finish a commit which a crash cut short.
         """
         with storage_errors(self.path):
-            large = self._tables.get(self._scanned or "")
+            pending, self.sorted_files = self.sorted_files, []
+            large = self._tables.get(scanned := self._scanned or "")
             if large and len(large.changes) > ingest_above:
-                self.meta.put(_PENDING_KEY, self._write_sorted_file(large.changes).encode())
+                pending.append(write_sorted_file(self.path, scanned, large.changes, scanned=True))
                 large.changes.clear()
-            pending = _PENDING_KEY in self.meta.changes
+            if pending:
+                sync_directory(self.path)
+                self.meta.put(_PENDING_KEY, msgspec.json.encode(pending))
             batch = rocksdict.WriteBatch(raw_mode=True)
+            while self._cleared:
+                family = self._root.get_column_family_handle(self._cleared.pop())
+                batch.delete_range(b"", b"\xff", family)
             for name, table in self._tables.items():
                 if table.changes:
                     batch.set_default_column_family(self._root.get_column_family_handle(name))
@@ -162,30 +199,22 @@ class Database(Closable):
             if pending:
                 self._ingest_pending()
 
-    def _write_sorted_file(self, changes: Mapping[bytes, bytes | None]) -> str:
-        """Returns its name, which is durable, and which no other file of this database gets."""
-        name = f"pending-{uuid.uuid4().hex}{INGEST_SUFFIX}"
-        writer = rocksdict.SstFileWriter(options(scanned=True))
-        writer.open(str(self.path / name))
-        fill(writer, changes)
-        writer.finish()
-        sync_directory(self.path)
-        return name
-
-    def _pending_file(self) -> Path | None:
-        """The sorted file of the last commit, if RocksDB may not have taken it in yet."""
-        if self._scanned is None or (name := self.meta.get(_PENDING_KEY)) is None:
-            return None
-        file = self.path / (name.decode() or f"pending{INGEST_SUFFIX}")
-        return file if file.exists() else None
+    def _pending_files(self) -> list[SortedFile]:
+        """The sorted files of the last commit that RocksDB may not have taken in yet."""
+        if self._scanned is None or (named := self.meta.get(_PENDING_KEY)) is None:
+            return []
+        of_format_1 = [SortedFile(self._scanned, f"pending{INGEST_SUFFIX}")]
+        files = msgspec.json.decode(named, type=list[SortedFile]) if named else of_format_1
+        return [file for file in files if (self.path / file.name).exists()]
 
     def _ingest_pending(self) -> None:
         if self._scanned is None or self.meta.get(_PENDING_KEY) is None:
             return
-        if file := self._pending_file():
-            moving = rocksdict.IngestExternalFileOptions()
-            moving.set_move_files(True)
-            self._families[self._scanned].ingest_external_file([str(file)], moving)
+        moving = rocksdict.IngestExternalFileOptions()
+        moving.set_move_files(True)
+        for table, files in groupby(sorted(self._pending_files()), attrgetter("table")):
+            paths = [str(self.path / file.name) for file in files]
+            self._families[table].ingest_external_file(paths, moving)
         durably = rocksdict.WriteOptions()
         durably.sync = True
         self._root.delete(_PENDING_KEY, durably)
@@ -211,15 +240,3 @@ class Database(Closable):
             with suppress(Exception):  # closing flushes, which a full disk refuses; the log remains
                 handle.close()
         self._families = {}
-
-
-def fill(
-    target: rocksdict.WriteBatch | rocksdict.SstFileWriter, changes: Mapping[bytes, bytes | None]
-) -> None:
-    """Add changes in key order, which a sorted file needs and a memtable takes faster."""
-    keys, values = list(changes), list(changes.values())
-    for at in sorted(range(len(keys)), key=keys.__getitem__):  # spares a hash lookup for each
-        if (value := values[at]) is None:
-            del target[keys[at]]
-        else:
-            target[keys[at]] = value

@@ -18,7 +18,8 @@ class Tuning:
     """For one table."""
     all_write_buffers_bytes: int = 256 << 20
     sorted_runs: int = 32
-    """Universal compaction starts at this many runs: fewer rewrites, for slower point reads."""
+    """A scanned table is compacted at this many runs, and any other at half as many. More runs
+    mean fewer rewrites, for slower point reads."""
     databases: int = 64
     """Each keeps at most this share of the open files that the process may have."""
     wal_bytes: int = 64 << 20
@@ -60,7 +61,7 @@ def options(*, scanned: bool = False) -> rocksdict.Options:
     chosen.set_max_background_jobs(max(2, min(8, os.cpu_count() or 2)))
     if scanned:
         chosen.set_compaction_style(rocksdict.DBCompactionStyle.universal())
-        chosen.set_level_zero_file_num_compaction_trigger(TUNING.sorted_runs)
-        chosen.set_level_zero_slowdown_writes_trigger(TUNING.sorted_runs * 2)
-        chosen.set_level_zero_stop_writes_trigger(TUNING.sorted_runs * 3)
+    chosen.set_level_zero_file_num_compaction_trigger(TUNING.sorted_runs // (1 if scanned else 2))
+    chosen.set_level_zero_slowdown_writes_trigger(TUNING.sorted_runs * 3)
+    chosen.set_level_zero_stop_writes_trigger(TUNING.sorted_runs * 5)
     return chosen

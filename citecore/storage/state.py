@@ -15,7 +15,8 @@ from citecore.errors import StateError
 from citecore.runtime.closing import Closable
 from citecore.storage.files import replacing
 
-FORMAT = 1
+FORMAT = 2
+"""A writer marks a state of format 1 as this at once, and adds the rest as it goes."""
 _MANIFEST = "state.json"
 _LOCK = "writer.lock"
 
@@ -28,10 +29,10 @@ def read_manifest(directory: Path) -> dict[str, Any]:
         raise StateError(f"{directory} is not a citestream state: it has no {_MANIFEST}") from None
     except (ValueError, TypeError) as error:
         raise StateError(f"{directory / _MANIFEST} is damaged: {error}") from None
-    if manifest.get("format") != FORMAT:
+    if manifest.get("format") not in range(1, FORMAT + 1):
         raise StateError(
-            f"{directory} has format {manifest.get('format')}, and this release reads format"
-            f" {FORMAT}: upgrade citestream"
+            f"{directory} has format {manifest.get('format')}, and this release reads"
+            f" formats up to {FORMAT}: upgrade citestream"
         )
     return manifest
 
@@ -105,16 +106,16 @@ class StateWriter(Closable):
         self._lock.flush()
 
     def _check(self, wanted: dict[str, object]) -> None:
-        if not is_state(self.directory):
-            with replacing(self.directory / _MANIFEST) as file:
-                file.write(json.dumps(wanted).encode() + b"\n")
-        found = read_manifest(self.directory)
+        found = read_manifest(self.directory) if is_state(self.directory) else {}
         for name, value in wanted.items():
-            if found.get(name) != value:
+            if found and name != "format" and found.get(name) != value:
                 raise StateError(
                     f"{self.directory} was made with {name}={found.get(name)}, and this run has"
                     f" {name}={value}: use the same setting, or a new directory"
                 )
+        if found.get("format") != FORMAT:
+            with replacing(self.directory / _MANIFEST) as file:
+                file.write(json.dumps(wanted).encode() + b"\n")
 
     def close(self) -> None:
         self._lock.close()

@@ -13,13 +13,14 @@ class Table:
     """Stored rows, overlaid with `changes`, in which None deletes."""
 
     def __init__(self, read_stored: ReadMany = _nothing_stored) -> None:
-        self._read_stored = read_stored
+        self.stored = read_stored
+        """Reads rows as they are without `changes`."""
         self.changes: dict[bytes, bytes | None] = {}
 
     def get_many(self, keys: list[bytes]) -> list[bytes | None]:
         if not keys:
             return []
-        stored, changes = self._read_stored(keys), self.changes
+        stored, changes = self.stored(keys), self.changes
         return list(map(changes.get, keys, stored)) if changes else stored
 
     def get(self, key: bytes) -> bytes | None:

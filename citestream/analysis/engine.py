@@ -19,7 +19,8 @@ import duckdb
 import pyarrow.parquet
 
 from citecore.errors import CitestreamError, InputError
-from citecore.runtime.workers import Pool, usable_cores
+from citecore.runtime.machine import usable_cores
+from citecore.runtime.workers import Pool
 from citecore.storage.files import scratch
 from citestream.analysis.staging import Format, Row, Task, stage
 

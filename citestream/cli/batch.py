@@ -98,11 +98,13 @@ def pipeline(
     job = Job(**settings)
     job.check(sources, outputs)
     if kafka:
-        from citestream.runners.kafka import run
+        from citestream.runners import kafka as on_kafka
 
-        click.echo(run(job, kafka, sources, outputs))
+        click.echo(on_kafka.run(job, kafka, sources, outputs))
     else:
-        click.echo(job.run(sources, outputs))
+        from citestream.runners import pipeline as embedded
+
+        click.echo(embedded.run(job, sources, outputs))
 
 
 @click.command(cls=Command)
@@ -179,6 +181,7 @@ def export(
 ) -> None:
     """Write the citation files of a state, or of several sinks' states."""
     from citecore.runtime.workers import Pool
+    from citestream.runners import disk
     from citestream.summary import Summary, with_export
     from sinks.export.files import export
     from sinks.export.refresh import Refresher, keep_fresh
@@ -192,6 +195,8 @@ def export(
         keep_fresh(states, Refresher(outputs, every, temp_dir, clock, workers), health, clock)
         return
     with Pool(workers) as pool, view_to_export(states, outputs, wait, partial=partial) as view:
+        size = view.counts().citations * disk.GZIPPED_BYTES_A_CITATION
+        disk.warn_if_short(disk.for_export(outputs, temp_dir, size))
         overview = export(view, outputs, pool, temp_dir)
     click.echo(with_export(Summary(), overview, outputs))
 

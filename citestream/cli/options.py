@@ -223,14 +223,13 @@ workers_option = option(
     "--workers",
     type=POSITIVE,
     metavar="N",
-    help="Worker processes.  [default: one a core, up to 8]",
+    help="Worker processes.  [default: one a core, as far as memory allows]",
 )
 temp_dir_option = option("--temp-dir", type=PATH, metavar="DIR", help="For intermediate files.")
 strict_option = option("--strict", is_flag=True, help="Stop at the first bad record.")
 batch_size_option = option(
     "--batch-size",
     type=POSITIVE,
-    default=BATCH_SIZE,
     metavar="N",
-    help="Citations held in memory between commits.",
+    help=f"Citations held between commits.  [default: {BATCH_SIZE // 2:,} a worker]",
 )

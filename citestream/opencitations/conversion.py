@@ -21,12 +21,12 @@ from citestream.opencitations.entities import Translator
 from citestream.opencitations.first_pass import Collector
 from citestream.opencitations.layout import Layout
 from citestream.opencitations.second_pass import Writer, Written
-from citestream.runners.progress import progress
 from processors.contributors import index
 from processors.contributors.chain import OrcidChain
 from processors.contributors.settings import OrcidSettings
 from producers.destinations.protocol import Tally
 from producers.files.inputs import Input
+from producers.progress import progress
 from producers.replay import Replay
 
 

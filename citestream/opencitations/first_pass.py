@@ -1,29 +1,31 @@
 """The first pass: reads the inputs, and keeps the newest version of each work."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from citecore.events import DeadLetter, Registration, encode
 from citecore.storage.rocks import Database
 from citecore.storage.tables import Table
 from citestream.opencitations.entities import Stored, Translator
 from processors.contributors.chain import OrcidChain
-from producers.destinations.protocol import Prepared
-from producers.files.chunks import Chunk
+from producers.destinations.protocol import Prepared, Receiver
 
 _BOOKMARK = b"bookmark "
 _BYTES_A_COMMIT = 16 << 20
 
 
-class Collector:
+class Collector(Receiver):
     """A `Receiver` that is a conversion's work database."""
 
     def __init__(
         self, work: Database, verdicts: Database, chain: OrcidChain, translator: Translator
     ) -> None:
-        self.prepare: Callable[[Chunk], Prepared[list[Stored]]] = translator
+        self._translator = translator
         self.variant = ""
         self._work, self._verdicts, self._chain = work, verdicts, chain
         self._held_bytes = 0
+
+    def preparer(self) -> Translator:
+        return self._translator
 
     def deliver(self, prepared: Prepared[list[Stored]]) -> None:
         if self._held_bytes >= _BYTES_A_COMMIT:  # now that the chunk before has its bookmark

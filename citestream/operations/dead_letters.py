@@ -55,7 +55,7 @@ def resend(destination: Destination, corrections: Iterable[DeadLetter]) -> tuple
     for letter in map(_decode, destination.dead_letters()):
         record = corrected.get((letter.source, letter.position), letter.record)
         part = Part(letter.source, "record", 0, record.encode(), read_at=time.time())
-        prepared = destination.prepare([part])
+        prepared = destination.preparer()([part])
         if prepared.dead_letters or not letter.is_record:
             remaining += 1
         else:

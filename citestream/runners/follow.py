@@ -8,8 +8,10 @@ from citecore.kafka.settings import Kafka
 from citecore.records import is_future
 from citecore.runtime.clock import Clock
 from citecore.runtime.health import Health
+from citecore.runtime.workers import Pool
 from citecore.settings import Following
-from citestream.runners.embedded import EmbeddedIndex
+from citestream.runners.embedded.asking import ask_about_cited
+from citestream.runners.embedded.index import EmbeddedIndex
 from citestream.runners.job import KINDS, Job
 from citestream.runners.replay import opened
 from citestream.summary import Summary
@@ -63,12 +65,16 @@ def follow(
                 tick()
 
         def after_round() -> None:
-            if index and job.http_fallback and index.ask_resolver(job.http_fallback, KINDS["all"]):
-                on_page()
-            if index:
-                if not clock.stopped:
-                    index.end_first_load()
-                index.flush()
+            if not index or clock.stopped:
+                return
+            index.end_first_load()
+            with Pool(job.workers) as pool:  # which starts no worker unless there is much to count
+                index.finish_counts(pool)
+                if job.http_fallback and ask_about_cited(
+                    index, pool, job.http_fallback, KINDS["all"]
+                ):
+                    on_page()
+            index.flush()
 
         if index and api.registry == "crossref" and settings.start is None:
             _recover_newest(index, clock.now())
@@ -81,6 +87,7 @@ def follow(
             follower.run(after_round, tick)
         health.ready = False
         if index and refresher:
+            index.flush()
             refresher.finish(index.partitions)
         return job.summarise(follower.total, destination.dead_letters(), None)
 

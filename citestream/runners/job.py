@@ -1,4 +1,4 @@
-"""The main job: snapshot in, output files out."""
+"""`Job`: the settings of a run that loads records, and what follows from them for either runner."""
 
 import hashlib
 import logging
@@ -11,18 +11,18 @@ from pathlib import Path
 
 from citecore.citations import Kind, Source
 from citecore.errors import InputError, SettingsError
+from citecore.events import RULES
 from citecore.runtime.clock import Clock
 from citecore.runtime.health import Heartbeat, no_heartbeat
-from citecore.runtime.workers import Pool
-from citecore.settings import BATCH_SIZE, FeedSettings, HttpFallback
+from citecore.settings import FeedSettings, HttpFallback
 from citecore.storage.files import replacing, require_writable, scratch
 from citecore.storage.state import is_state
-from citestream.runners.embedded import EmbeddedIndex
-from citestream.runners.sources import Name, Names, Sources
-from citestream.summary import Summary, with_export
+from citestream.runners import disk
+from citestream.runners.embedded.index import EmbeddedIndex
+from citestream.runners.sources import Sources
+from citestream.summary import Summary
 from processors.contributors.settings import OrcidSettings
 from producers.destinations.protocol import Tally
-from sinks.export.files import export
 from sinks.export.outputs import Outputs
 from sinks.store.locate import locate
 from sinks.store.view import View
@@ -35,52 +35,6 @@ KINDS: dict[Source, tuple[Kind, ...]] = {
     "datacite": ("doi",),
     "arxiv": ("arxiv",),
 }
-
-
-def run_pipeline(
-    inputs: Names,
-    outputs: Outputs,
-    *,
-    datacite_records: Names = (),
-    crossref_index: Name | None = None,
-    datacite_index: Name | None = None,
-    state: Name | None = None,
-    feed: bool = True,
-    repair: bool = True,
-    http_fallback: HttpFallback | None = None,
-    contributors: OrcidSettings | None = None,
-    strict: bool = False,
-    dead_letters: Name | None = None,
-    workers: int | None = None,
-    batch_size: int = BATCH_SIZE,
-    temp_dir: Name | None = None,
-) -> Summary:
-    """Extract the citations in Crossref `inputs`, validate them, and write `outputs`.
-
-    The arguments are the options of `citestream pipeline`; `crossref_index` and `datacite_index`
-    are its `--load-*-index`. Raises `SettingsError` before any work starts, and `InputError` with
-    earlier outputs untouched. After an interruption, the same call resumes.
-    """
-    sources = Sources(
-        works=inputs,
-        datacite_records=datacite_records,
-        crossref_index=crossref_index,
-        datacite_index=datacite_index,
-    )
-    job = Job(
-        state=Path(state) if state else None,
-        feed=FeedSettings() if feed else None,
-        repair=repair,
-        http_fallback=http_fallback,
-        contributors=contributors,
-        strict=strict,
-        dead_letters=Path(dead_letters) if dead_letters else None,
-        workers=workers,
-        batch_size=batch_size,
-        temp_dir=Path(temp_dir) if temp_dir else None,
-    )
-    job.check(sources, outputs)
-    return job.run(sources, outputs)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,9 +50,11 @@ class Job:
     strict: bool = False
     dead_letters: Path | None = None
     workers: int | None = None
-    batch_size: int = BATCH_SIZE
+    batch_size: int | None = None
     temp_dir: Path | None = None
     keep_intermediates: bool = False
+    count_failed: bool = False
+    """The summary must count failed citations, even if no output holds them."""
     clock: Clock | None = None
 
     def check(self, sources: Sources, outputs: Outputs) -> None:
@@ -124,21 +80,19 @@ class Job:
         except OSError as error:
             raise SettingsError(f"cannot use {error.filename}: {error.strerror}") from None
 
-    def run(self, sources: Sources, outputs: Outputs) -> Summary:
-        """Load and export on the embedded runner."""
-        with (
-            Pool(self.workers) as pool,
-            self.directory(sources, outputs) as directory,
-            self.open(directory) as index,
-        ):
-            tally = sources.load(index, pool, self.strict)
-            if self.http_fallback:
-                index.ask_resolver(self.http_fallback, KINDS[outputs.source])
-            index.flush()
-            summary = self.summarise(tally, index.dead_letters(), outputs)
-            log.info("Writing the outputs")
-            with View(index.partitions) as view:
-                return with_export(summary, export(view, outputs, pool, self.temp_dir), outputs)
+    def warn_of_disk(
+        self, sources: Sources, outputs: Outputs | None, *, keeps_all: bool = True
+    ) -> None:
+        """Log a warning if a load into a new state, and its export, may not fit."""
+        size = sources.gzipped_bytes
+        needs = disk.for_export(outputs, self.temp_dir, size) if outputs else []
+        if not (self.state and is_state(self.state)):
+            state = disk.STATE * (1 if keeps_all else 0.05) + disk.FEED * bool(
+                self.state and self.feed
+            )
+            folder = self.state or self.temp_dir or Path(tempfile.gettempdir())
+            needs.append(disk.Need(folder, size * state))
+        disk.warn_if_short(needs)
 
     def open(self, directory: Path, heartbeat: Heartbeat = no_heartbeat) -> EmbeddedIndex:
         feed = self.feed if self.state else None
@@ -169,7 +123,7 @@ class Job:
         )
 
     @contextmanager
-    def directory(self, sources: Sources, outputs: Outputs, topics: str = "") -> Iterator[Path]:
+    def directory(self, sources: Sources, outputs: Outputs, variant: str = "") -> Iterator[Path]:
         """The state; or else a temporary one, which the same command finds again after a kill."""
         if self.state:
             yield self.state
@@ -182,7 +136,8 @@ class Job:
         identity = (
             fingerprint or os.urandom(8),
             outputs,
-            topics,
+            variant,
+            RULES,
             str(Path.cwd()),
             self._bearing_settings(),
         )

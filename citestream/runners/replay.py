@@ -7,7 +7,8 @@ from citecore.errors import SettingsError
 from citecore.kafka.settings import Kafka
 from citecore.runtime.health import Health, Heartbeat, no_heartbeat
 from citecore.runtime.workers import Pool
-from citestream.runners.embedded import EmbeddedIndex
+from citestream.runners.embedded.asking import ask_about_cited
+from citestream.runners.embedded.index import EmbeddedIndex
 from citestream.runners.job import KINDS, Job
 from citestream.runners.sources import Sources
 from citestream.summary import Summary
@@ -44,12 +45,19 @@ def replay(
         if health.is_served:
             tally.report()
 
+    if not kafka:
+        job.warn_of_disk(sources, None)
     with (
         opened(job, kafka, full=full, heartbeat=health.beat) as destination,
         Pool(job.workers) as pool,
     ):
         health.ready = True
-        tally = sources.load(destination, pool, job.strict, on_chunk)
-        if job.http_fallback and isinstance(destination, EmbeddedIndex):
-            destination.ask_resolver(job.http_fallback, KINDS["all"])
+        if not isinstance(index := destination, EmbeddedIndex):
+            tally = sources.load(destination, pool, job.strict, on_chunk)
+        else:
+            with index.loading(pool, sources.gzipped_bytes):
+                tally = sources.load(index, pool, job.strict, on_chunk)
+            index.finish_counts(pool)
+            if job.http_fallback:
+                ask_about_cited(index, pool, job.http_fallback, KINDS["all"])
         return job.summarise(tally, destination.dead_letters(), None)

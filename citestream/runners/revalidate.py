@@ -14,13 +14,15 @@ from citecore.ids import doi as dois
 from citecore.runtime.workers import Pool
 from citecore.storage.files import scratch
 from citecore.storage.rocks import Database
+from citestream.runners.embedded.asking import ask_about
 from citestream.runners.job import Job
 from citestream.runners.sources import Sources
 from citestream.summary import Summary, with_export
 from producers.files.inputs import Input
 from sinks.export import lines
 from sinks.export.outputs import Outputs
-from sinks.export.spill import Spill
+from sinks.export.spill import VIEW_BITS, Spill
+from sinks.export.writing import write_files
 from sinks.store.groups import classify
 from sinks.store.overview import Overview
 from sinks.store.view import View
@@ -65,17 +67,18 @@ def validate_file(
     with scratch(job.temp_dir) as folder, Database(folder / "lines", ["lines"]) as by_doi:
         _sort(citations, by_doi, source)
         with Pool(job.workers) as pool, job.open(folder / "state") as index:
-            tally = indexes.load(index, pool, job.strict)
+            with index.loading(pool, 0):
+                tally = indexes.load(index, pool, job.strict)
             if job.http_fallback:
                 cited = (key.decode().partition("\t")[0] for key, _ in by_doi.scan("lines"))
-                index.ask_resolver_about(job.http_fallback, (doi for doi, _ in groupby(cited)))
+                ask_about(index, job.http_fallback, (doi for doi, _ in groupby(cited)))
             index.flush()
             summary = job.summarise(tally, index.dead_letters(), outputs)
             with View(index.partitions) as view:
                 spill = Spill(folder / "spill")
                 overview = _split(by_doi, view, source, spill)
         with ExitStack() as drafts:
-            lines.write_files(outputs.citation_files(), [spill.close()], drafts)
+            write_files(outputs.citation_files(), [spill.close()], drafts)
     return with_export(summary, overview, outputs)
 
 
@@ -121,7 +124,12 @@ def _split(by_doi: Database, view: View, source: Source, spill: Spill) -> Overvi
         cited, kind, _ = key.decode().split("\t")
         is_arxiv, row = kind == "arxiv", index.get(cited.encode())
         wanted: Source = "datacite" if source == "arxiv" else source
-        placed = classify(cited, is_arxiv, row, "all" if is_arxiv else wanted, view.prefixes)
+        placed = classify(
+            "arxiv" if is_arxiv else "doi",
+            row,
+            "all" if is_arxiv else wanted,
+            prefix_is_known=dois.prefix(cited) in view.prefixes,
+        )
         assert placed
         group, reason = placed
         line = _decode_line(text)
@@ -132,24 +140,19 @@ def _split(by_doi: Database, view: View, source: Source, spill: Spill) -> Overvi
             overview.citations[group, provenance] += 1
             for entries in (views[0], views[1 + (provenance == "mined")]):
                 entries.append((bytes(raw), len(entry.matches) or 1))
-        whole, asserted, mined = map(_share, views)
+        whole, *parts = map(_share, VIEW_BITS, views)
         # The main file keeps its counts: a flat entry no longer shows how many matches it had.
-        stated = lines.Share(
-            line.citation_count or whole.citations,
-            line.reference_count or whole.matches,
-            whole.body,
+        stated = whole._replace(
+            citations=line.citation_count or whole.citations,
+            matches=line.reference_count or whole.matches,
         )
-        shares = (
-            stated,
-            asserted if asserted.citations else None,
-            mined if mined.citations else None,
-        )
+        shares = [stated, *(part for part in parts if part.citations)]
         output: Group = "failed" if reason else "crossref"
         lines.spill_work(spill, output, lines.line_head(cited, group, reason), shares)
         overview.works[group] += 1
     return overview
 
 
-def _share(entries: list[tuple[bytes, int]]) -> lines.Share:
+def _share(views: int, entries: list[tuple[bytes, int]]) -> lines.Share:
     body = b",".join(raw for raw, _ in entries)
-    return lines.Share(len(entries), sum(matches for _, matches in entries), body)
+    return lines.Share(views, len(entries), sum(matches for _, matches in entries), body)

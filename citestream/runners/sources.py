@@ -8,14 +8,16 @@ from pathlib import Path
 from citecore.citations import Registry
 from citecore.errors import SettingsError
 from citecore.runtime.workers import Pool
-from citestream.runners.progress import progress
 from producers.destinations.protocol import Destination, Tally
 from producers.files.index_files import check_index
 from producers.files.inputs import Input
+from producers.progress import progress
 from producers.replay import Replay
 
 Name = str | os.PathLike[str]
 Names = Name | Iterable[Name]
+
+_PLAIN = (".json", ".jsonl", ".ndjson", ".csv")
 
 
 class Sources:
@@ -44,6 +46,12 @@ class Sources:
         for path in self._indexes.values():
             check_index(path)
 
+    @property
+    def gzipped_bytes(self) -> int:
+        """About how large the Crossref works, and inputs of either kind, would be as .gz files."""
+        files = [f for source, schema in self._inputs if schema != "datacite" for f in source.files]
+        return sum(f.stat().st_size // (4 if f.suffix in _PLAIN else 1) for f in files)
+
     def has_records(self, schema: Registry) -> bool:
         return any(of == schema for _, of in self._inputs)
 
@@ -69,8 +77,9 @@ class Sources:
         pool: Pool,
         strict: bool,
         on_chunk: Callable[[Tally], None] | None = None,
+        before_works: Callable[[], None] = lambda: None,
     ) -> Tally:
-        """Deliver and commit everything."""
+        """Deliver and commit everything. `before_works` is called once DataCite's DOIs are in."""
         inputs = [source for source, _ in self._inputs]
         name = " ".join(["replay", *(source.name for source in inputs[:3])])
         with destination.producing(ascii(name)[1:-1]), progress(inputs) as show:
@@ -84,6 +93,8 @@ class Sources:
             for registry, path in self._indexes.items():
                 replay.index_file(path, registry)
             for source, schema in self._inputs:
+                if schema == "crossref":
+                    before_works()
                 replay.records(source, schema)
         return replay.total
 

@@ -58,7 +58,7 @@ class MostCited(BaseModel):
 
 
 class Totals(BaseModel):
-    counted: str = Field(description="When. A count takes a pass over all citations.")
+    counted: str = Field(description="When these counts held.")
     registered: dict[Registry, int]
     cited_works: dict[str, int] = Field(description="By output.")
     citations: dict[str, dict[Provenance, int]] = Field(description="By output.")
@@ -114,11 +114,10 @@ def routes(states: Sequence[Path], survey: Survey) -> APIRouter:
     def overview() -> Totals:
         """Totals, reasons for failure and the most cited works."""
         with view() as opened:
-            opened.partitions.require()
-            caveats = opened.caveats()
-        if not survey.latest:
+            surveyed, caveats = survey.of(opened), opened.caveats()
+        if not surveyed:
             raise HTTPException(503, "still counting", {"Retry-After": "2"})
-        counted, counts, found = survey.latest
+        counted, counts, found = surveyed
         return Totals(
             counted=counted,
             registered={"crossref": counts.crossref, "datacite": counts.datacite},

@@ -1,19 +1,20 @@
-"""Keeping an overview of the states at hand. It takes a pass over all citations."""
+"""The overview of the served states: from their kept counts, or else from a pass."""
 
 import logging
 import threading
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from citecore.errors import CitestreamError, IncompleteError
 from citecore.runtime.clock import Clock
 from citecore.runtime.closing import Closable
 from citecore.runtime.workers import Pool
-from sinks.export.files import export
-from sinks.export.outputs import Outputs
+from sinks.store.census import Census
+from sinks.store.counting import kept_census, take_census
 from sinks.store.locate import locate
-from sinks.store.overview import Overview
+from sinks.store.overview import Overview, overview_of
 from sinks.store.view import View
 from sinks.store.write import Counts
 
@@ -23,32 +24,47 @@ _REST_FACTOR = 10
 """After a pass it rests this many times as long, so that it takes little from a writer."""
 
 
+class Surveyed(NamedTuple):
+    time: str
+    counts: Counts
+    overview: Overview
+
+
 class Survey(Closable):
-    """Counts again in the background whenever the states have changed."""
+    """A state lacks kept counts during its first load, and in format 1 until a writer opens it."""
 
     def __init__(self, states: Sequence[Path]) -> None:
         self._states, self._clock, self._pool = states, Clock(), Pool(2)
-        self.latest: tuple[str, Counts, Overview] | None = None
-        """When it was counted, and what was found. None until the first pass ends."""
-        threading.Thread(target=self._keep_counting, daemon=True).start()
+        self._last_pass: Surveyed | None = None
+        threading.Thread(target=self._keep_passing, daemon=True).start()
+
+    def of(self, view: View) -> Surveyed | None:
+        """None if the view has no kept counts, and the first pass has not ended."""
+        census = kept_census(view)
+        return self._surveyed(view, census, self._clock.iso()) if census else self._last_pass
 
     def close(self) -> None:
         self._clock.stop()
         self._pool.close()
 
-    def _keep_counting(self) -> None:
+    def _keep_passing(self) -> None:
         counted = None
         while not self._clock.stopped:
             started = time.monotonic()
             try:
                 with View(locate(self._states)) as view:
-                    if (version := view.version()) != counted:
+                    if (version := view.version()) != counted and not kept_census(view):
                         moment = self._clock.iso()
-                        found = export(view, Outputs(), self._pool)
-                        self.latest, counted = (moment, view.counts(), found), version
+                        self._last_pass = self._surveyed(
+                            view, take_census(view, self._pool), moment
+                        )
+                    counted = version
             except IncompleteError as error:
                 log.debug("Not counting: %s", error)
             except (CitestreamError, OSError) as error:
                 if not self._clock.stopped:
                     log.warning("Could not count the citations: %s", error)
             self._clock.sleep(max(2, (time.monotonic() - started) * _REST_FACTOR))
+
+    def _surveyed(self, view: View, census: Census, moment: str) -> Surveyed:
+        return Surveyed(moment, view.counts(), overview_of(census, "all", view.prefixes))

@@ -55,7 +55,7 @@ def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> No
                 corrections, dead_letters = _corrections.lines(message.value, *place)
                 correct(table, corrections, changes)
             else:
-                batch = citing.extract(own_records(tenure, message), repair)
+                batch = citing.extract(own_records(tenure, message), citing.Scope(repair))
                 extract.update(table, batch.works, changes, time.time())
                 changes.registrations += batch.registrations
                 dead_letters = batch.dead_letters

@@ -2,11 +2,13 @@
 
 It reads the keys of the citations topic, and only while the flow is at rest: then every DOI that
 was replayed is in the index. Citations of unregistered DOIs go into a local store, which is
-rebuilt from the topic if it is lost. Verdicts go to the registry topic, and come back from there.
+rebuilt from the topic if it is lost. Its table `due` says when to look at each such DOI next, so a
+round costs what is due. Verdicts go to the registry topic, and come back from there.
 """
 
 import asyncio
 import logging
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import groupby, islice
@@ -19,7 +21,7 @@ from citecore.kafka.layout import Offsets
 from citecore.kafka.outbox import Outbox
 from citecore.kafka.parts import whole_value
 from citecore.kafka.reading import read_pages
-from citecore.registry import REGISTRY_OF_ROW
+from citecore.registry import REGISTRY_OF_ROW, verdict_of
 from citecore.runtime.clock import Clock
 from citecore.settings import HttpFallback
 from citecore.storage.rocks import Database
@@ -30,9 +32,9 @@ from processors.resolve.doi_org import Resolver, is_due
 log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 600
-"""Between full rounds, which repeat what is unverified or has expired."""
+"""Before a DOI on which doi.org gave no verdict is asked about again."""
 _DOIS_AT_ONCE = 500
-_MOST_NEW_DOIS = 100_000
+_TIME_DIGITS = 12
 _OFFSET = b"offset"
 
 
@@ -48,14 +50,14 @@ class Fallback:
         self._folder, self._settings, self._rest_seconds = state / "cited", settings, rest_seconds
         self._clock = Clock()
         self._control = Outbox(self._topics)
-        self._next_full_round: dict[Tenure, float] = {}
         self._resolved: dict[Tenure, int] = {}
+        """The citations offset of each tenure's last round; -1 before its first."""
+        self._next_look: dict[int, float] = {}
 
     async def run(self) -> None:
         try:
             while True:
                 ends, held = await self._rest(), list(self._processor.tenures.held.values())
-                self._next_full_round = {t: self._next_full_round.get(t, 0) for t in held}
                 self._resolved = {t: self._resolved.get(t, -1) for t in held}
                 with Resolver(self._settings, self._clock) as resolver:
                     for tenure in held:
@@ -87,33 +89,52 @@ class Fallback:
         return None
 
     async def _round(self, tenure: Tenure, end: int, resolver: Resolver) -> None:
-        is_full = self._clock.monotonic() >= self._next_full_round[tenure]
-        if not is_full and self._resolved[tenure] == end:
+        """Ask about what is due in one partition, whose citations end at the offset `end`."""
+        resolved, now = self._resolved[tenure], self._clock.now()
+        if resolved == end and now < self._next_look.get(tenure.partition, 0):
             return
         self._folder.mkdir(exist_ok=True)
-        with Database(self._folder / str(tenure.partition), ["citations"]) as cited:
-            new = await self._catch_up(tenure, end, cited)
-            is_full = is_full or len(new) > _MOST_NEW_DOIS
-            asked = self._all_cited(cited) if is_full else iter(sorted(new))
-            while batch := list(islice(asked, _DOIS_AT_ONCE)):
-                rows, now = self._rows(tenure, batch), self._clock.now()
-                pairs = zip(batch, rows, strict=True)
-                due = [doi for doi, row in pairs if is_due(doi, row, self._settings, now)]
-                # This partition sees too few prefixes to call one unknown, so each is asked about.
-                verdicts = await asyncio.to_thread(resolver.check, due, ())
-                self._require(tenure)
-                tenure.outbox.registry(verdicts)
-                self._processor.commit([tenure])
+        with Database(self._folder / str(tenure.partition), ["citations", "due"]) as cited:
+            await self._catch_up(tenure, end, cited)
+            # A new tenure looks at all, once: the settings, or another's verdicts, may be new.
+            keys = self._all_cited(cited) if resolved < 0 else self._due(cited, now)
+            while batch := list(islice(keys, _DOIS_AT_ONCE)):
+                await self._ask(tenure, cited, batch, resolver)
         self._require(tenure)
-        if is_full:
-            self._next_full_round[tenure] = self._clock.monotonic() + _RETRY_SECONDS
-        self._resolved[tenure] = end
-        self._control.control(f"{control.RESOLVED}{tenure.partition}", b"%d" % end)
-        self._control.flush()
+        self._next_look[tenure.partition] = now + _RETRY_SECONDS / 10
+        if resolved != end:
+            self._resolved[tenure] = end
+            self._control.control(f"{control.RESOLVED}{tenure.partition}", b"%d" % end)
+            self._control.flush()
 
-    async def _catch_up(self, tenure: Tenure, end: int, cited: Database) -> set[str]:
-        """Read citations up to `end`. Returns the unregistered DOIs among them, up to a limit."""
-        table, new, kafka = cited.table("citations"), set[str](), self._topics.kafka
+    async def _ask(
+        self, tenure: Tenure, cited: Database, keys: list[bytes], resolver: Resolver
+    ) -> None:
+        """Ask about those of the DOIs of these `due` keys that need it, and schedule each anew."""
+        schedule, now = cited.table("due"), self._clock.now()
+        schedule.changes.update(dict.fromkeys(keys))
+        starts = cited.prefixes_in_use("citations", {key[_TIME_DIGITS:] + b"\t" for key in keys})
+        dois = sorted(start[:-1].decode(errors="replace") for start in starts)
+        due = []
+        for doi, row in zip(dois, self._rows(tenure, dois), strict=True):
+            if is_due(doi, row, self._settings, now):
+                due.append(doi)
+                schedule.put(_due_key(doi, now + _RETRY_SECONDS), b"")  # to see what came of it
+            elif (verdict := verdict_of(row)) and is_due(doi, row, self._settings, math.inf):
+                schedule.put(
+                    _due_key(doi, verdict[1] + self._settings.negative_days * 86400 + 1), b""
+                )
+        # This partition sees too few prefixes to call one unknown, so each is asked about.
+        verdicts = await asyncio.to_thread(resolver.check, due, ())
+        self._require(tenure)
+        tenure.outbox.registry(verdicts)
+        self._processor.commit([tenure])
+        self._require(tenure)
+        cited.commit(sync=False)
+
+    async def _catch_up(self, tenure: Tenure, end: int, cited: Database) -> None:
+        """Store the citations of unregistered DOIs up to `end`, and make those DOIs due."""
+        table, kafka = cited.table("citations"), self._topics.kafka
         start = int(cited.meta.get(_OFFSET) or 0)
         pages = read_pages(kafka, "citations", tenure.partition, start, end)
         while (page := await asyncio.to_thread(next, pages, None)) is not None:
@@ -124,17 +145,20 @@ class Fallback:
             for key, doi, row in zip(events, targets, self._rows(tenure, targets), strict=True):
                 if key and row not in REGISTRY_OF_ROW:
                     table.changes[key] = None if is_retraction(events[key]) else b""
-                    if len(new) <= _MOST_NEW_DOIS:
-                        new.add(doi)
+                    cited.table("due").put(_due_key(doi, 0), b"")
             if page:
                 cited.meta.put(_OFFSET, b"%d" % ((page[-1].offset() or 0) + 1))
                 cited.commit(sync=False)
-        still_cited = cited.prefixes_in_use("citations", (f"{doi}\t".encode() for doi in new))
-        return new if len(new) > _MOST_NEW_DOIS else {key[:-1].decode() for key in still_cited}
 
-    def _all_cited(self, cited: Database) -> Iterator[str]:
+    def _all_cited(self, cited: Database) -> Iterator[bytes]:
+        """A `due` key for every cited DOI, in place of those that there were."""
+        cited.clear("due")
+        cited.commit(sync=False)
         targets = (key.partition(b"\t")[0] for key, _ in cited.scan("citations"))
-        return (doi.decode(errors="replace") for doi, _ in groupby(targets))
+        return (_due_key(doi.decode(errors="replace"), 0) for doi, _ in groupby(targets))
+
+    def _due(self, cited: Database, now: float) -> Iterator[bytes]:
+        return (key for key, _ in cited.scan("due", b"", _due_key("", now + 1)))
 
     def _rows(self, tenure: Tenure, asked: Iterable[str]) -> list[bytes | None]:
         self._require(tenure)
@@ -143,3 +167,7 @@ class Fallback:
     def _require(self, tenure: Tenure) -> None:
         if self._processor.tenures.held.get(tenure.partition) is not tenure:
             raise _TenureEndedError
+
+
+def _due_key(doi: str, time: float) -> bytes:
+    return b"%0*d%b" % (_TIME_DIGITS, min(time, 10**_TIME_DIGITS - 1), doi.encode())

@@ -39,7 +39,7 @@ def run(
             outbox.dead_letters(dead_letters)
         # One table serves as both: the index's keys are DOIs, and those of questions are not.
         news = register(table, [e for e in events if isinstance(e, Registration | Verdict)])
-        outbox.answers(validate.announce(table, news))
+        outbox.answers(validate.announce(table, [new.doi.encode() for new in news]))
         questions = [event for event in events if isinstance(event, Question)]
         outbox.answers(validate.ask(table, table, questions))
 

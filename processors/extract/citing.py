@@ -4,23 +4,30 @@ from collections import defaultdict
 from collections.abc import Container, Iterable
 from itertools import groupby
 from operator import attrgetter
-from typing import Any
+from typing import NamedTuple
 
 import msgspec
 import orjson
-from xxhash import xxh3_128
+from xxhash import xxh3_128_hexdigest
 
-from citecore import records
 from citecore.citations import Citations, citation_key
 from citecore.entries import EntryMatch, encode_entry
 from citecore.events import DeadLetter, Registration, Version
+from citecore.ids.doi import prefix
 from citecore.records import MAX_RECORD_BYTES, Record
-from processors.extract import fast_lane
+from processors.extract import fast_lane, reference_lists
 from processors.extract.mining import references
 from processors.extract.mining.matches import FoundMatch, Reading
 
-MAX_REFERENCE_DEPTH = 32
 _MAX_READINGS_A_WORK = 200_000
+
+
+class Scope(NamedTuple):
+    """What to extract."""
+
+    repair: bool = True
+    prefixes: frozenset[str] | None = None
+    """If given, citations of DOIs under any other prefix may be left out."""
 
 
 class PlacedMatch(msgspec.Struct, array_like=True, gc=False):
@@ -36,6 +43,8 @@ class CitingWork(msgspec.Struct, array_like=True, gc=False):
 
     doi: str
     version: Version
+    digest: str
+    """Of what was extracted: see `digest_of`."""
     citations: Citations
     """Those that no index can change."""
     open_matches: list[PlacedMatch]
@@ -49,7 +58,7 @@ class Extracted(msgspec.Struct, array_like=True):
     dead_letters: list[DeadLetter] = []
 
 
-def extract(found: Iterable[Record | DeadLetter], repair: bool) -> Extracted:
+def extract(found: Iterable[Record | DeadLetter], scope: Scope) -> Extracted:
     """What a batch of records cites and registers. Dead letters among them are passed on."""
     batch = Extracted()
     for record in found:
@@ -57,7 +66,7 @@ def extract(found: Iterable[Record | DeadLetter], repair: bool) -> Extracted:
             batch.dead_letters.append(record)
             continue
         try:
-            work = citing_work(record, repair) if record.schema == "crossref" else None
+            work = citing_work(record, scope) if record.schema == "crossref" else None
         except ValueError as error:
             reason = f"the references of {record.doi} cannot be used: {error}"
             batch.dead_letters.append(record.refused(reason))
@@ -69,29 +78,30 @@ def extract(found: Iterable[Record | DeadLetter], repair: bool) -> Extracted:
     return batch
 
 
-def citing_work(record: Record, repair: bool) -> CitingWork | None:
+def citing_work(record: Record, scope: Scope) -> CitingWork | None:
     """None if this version withholds its list. Raises `ValueError` if the list is unusable."""
-    listed = _reference_list(record.references)
-    if not listed:
-        empty = CitingWork(record.doi, Version(record.updated, ""), {}, [])
-        return None if record.claims_references else empty
-    citations, placed = _scan(record.doi, listed, repair)
+    listed = reference_lists.decode(record.references) if record.references else None
+    if not (listed and listed.usual):
+        if record.claims_references:
+            return None
+        return CitingWork(record.doi, Version(record.updated, ""), "", {}, [])
+    version = Version(record.updated, xxh3_128_hexdigest(listed.lines))
+    citations, placed = _scan(record.doi, listed, scope)
     open_matches: list[PlacedMatch] = []
     if placed:
-        _refuse_explosion(placed)
         open_keys = {key for m in placed if m.match.is_doubtful for key in _keys(m, record.doi)}
         sure: list[PlacedMatch] = []
         for each in sorted(placed, key=_position):
-            is_sure = open_keys.isdisjoint(_keys(each, record.doi))
+            is_sure = not open_keys or open_keys.isdisjoint(_keys(each, record.doi))
             (sure if is_sure else open_matches).append(each)
         citations |= settle(record.doi, sure, ())
-    version = Version(record.updated, digest_of(citations, open_matches))
-    return CitingWork(record.doi, version, citations, open_matches)
+    digest = digest_of(citations, open_matches)
+    return CitingWork(record.doi, version, digest, citations, open_matches)
 
 
 def digest_of(citations: Citations, open_matches: list[PlacedMatch]) -> str:
     """Differs between any two versions of a work that could give different entries."""
-    return xxh3_128(msgspec.msgpack.encode((citations, open_matches))).hexdigest()
+    return xxh3_128_hexdigest(_encode((citations, open_matches)))
 
 
 def settle(citing: str, placed: list[PlacedMatch], registered: Container[str]) -> Citations:
@@ -113,29 +123,30 @@ def settle(citing: str, placed: list[PlacedMatch], registered: Container[str]) -
     return {key: encode_entry(citing, found) for key, found in matches.items()}
 
 
+_encode = msgspec.msgpack.Encoder().encode
 _position = attrgetter("position")
 
 
-def _scan(citing: str, listed: list[Any], repair: bool) -> tuple[Citations, list[PlacedMatch]]:
+def _scan(
+    citing: str, listed: reference_lists.ReferenceList, scope: Scope
+) -> tuple[Citations, list[PlacedMatch]]:
     """The finished entries of plain references, and the matches of all others."""
-    entries, positions, others = fast_lane.entries(citing, listed)
-    placed = [m for position in others for m in _placed_matches(position, listed[position], repair)]
+    lines = listed.lines.split(b"\n")
+
+    def mined(position: int) -> list[PlacedMatch]:
+        found = references.find_matches(orjson.loads(lines[position]), scope.repair)
+        return [PlacedMatch(position, lines[position], match) for match in found]
+
+    entries, positions, to_mine = fast_lane.sort(citing, listed, lines, scope.prefixes)
+    if not (placed := [each for position in to_mine for each in mined(position)]):
+        return entries, []
+    _refuse_explosion(placed)
+    if (prefixes := scope.prefixes) is not None:
+        placed = [m for m in placed if any(prefix(r.doi) in prefixes for r in m.match.readings)]
     for key in {key for each in placed for key in _keys(each, citing)} & entries.keys():
         del entries[key]  # it is cited twice, or may be
-        placed += _placed_matches(positions[key], listed[positions[key]], repair)
+        placed += mined(positions[key])
     return entries, placed
-
-
-def _placed_matches(position: int, reference: object, repair: bool) -> list[PlacedMatch]:
-    fields = reference if isinstance(reference, dict) else {"unstructured": reference}
-    if any(
-        _too_deep(value, MAX_REFERENCE_DEPTH) for value in fields.values() if type(value) is not str
-    ):
-        raise ValueError(f"reference {position + 1} is nested over {MAX_REFERENCE_DEPTH} deep")
-    found = references.find_matches(fields, repair)
-    # Sorted keys: a record reads the same from the API as from a snapshot, which orders them anew.
-    text = orjson.dumps(fields, option=orjson.OPT_SORT_KEYS) if found else b""
-    return [PlacedMatch(position, text, match) for match in found]
 
 
 def _keys(each: PlacedMatch, citing: str) -> list[bytes]:
@@ -149,22 +160,3 @@ def _refuse_explosion(placed: list[PlacedMatch]) -> None:
         raise ValueError("its matches, each with its reference, come to more than 32 MiB")
     if sum(len(each.match.readings) for each in placed) > _MAX_READINGS_A_WORK:
         raise ValueError(f"its matches have more than {_MAX_READINGS_A_WORK:,} readings")
-
-
-def _too_deep(value: object, levels: int) -> bool:
-    if not isinstance(value, list | dict):
-        return False
-    items = value.values() if isinstance(value, dict) else value
-    return levels == 0 or any(_too_deep(item, levels - 1) for item in items)
-
-
-def _reference_list(raw: msgspec.Raw) -> list[Any]:
-    if not raw:
-        return []
-    try:
-        listed = orjson.loads(memoryview(raw))
-    except orjson.JSONDecodeError:
-        listed = orjson.loads(records.strict_json(bytes(raw)))
-    if isinstance(listed, list):
-        return listed
-    return [listed] if listed and isinstance(listed, dict | str) else []

@@ -5,56 +5,84 @@ list at a time, in C where it can, and writes each entry exactly as `citing.sett
 """
 
 import re
-from collections import deque
-from itertools import chain, repeat
-from typing import Any
+from collections.abc import Container
+from typing import NamedTuple
 
-from orjson import OPT_SORT_KEYS, dumps
+from msgspec import UNSET, UnsetType
 
 from citecore.citations import Citations
 from citecore.entries import frames
-from processors.extract.mining.references import asserted_by, may_cite
+from processors.extract.mining.hints import hint_positions, may_cite
+from processors.extract.mining.references import asserted_by
 from processors.extract.mining.repairs import PLAIN
+from processors.extract.reference_lists import Reference, ReferenceList, encode_lines
 
-_SENTENCE_END = re.compile(r"[.,;]?(?:\s|\Z)")
+_SENTENCE_END = re.compile(r'[.,;]?[\s"]')
+_ESCAPED_SPACE = re.compile(r"\\[nrtfu]")
+"""In JSON, a space or control character that the hints would not see for what it is."""
 
 
-def entries(citing: str, listed: list[Any]) -> tuple[Citations, dict[bytes, int], list[int]]:
-    """The entries of the plain references, their positions, and the positions still to look at."""
+class Sorted(NamedTuple):
+    """A work's references, sorted into those that are dealt with and those that need mining."""
+
+    entries: Citations
+    positions: dict[bytes, int]
+    """Of the reference that each of `entries` comes from."""
+    to_mine: set[int]
+
+
+def sort(
+    citing: str, listed: ReferenceList, lines: list[bytes], prefixes: Container[str] | None
+) -> Sorted:
+    """Make the entries of the plain references; given `prefixes`, only for DOIs under those.
+
+    `lines` are those of `listed`, whose structs lose their `DOI` and `key`.
+    """
+    references = listed.usual
+    written = [reference.DOI for reference in references]
+    to_mine = _with_more_in_their_text(references, written).union(listed.unusual)
     found: Citations = {}
     positions: dict[bytes, int] = {}
-    try:
-        fields = list(map(dict.copy, listed))
-        deque(map(dict.pop, fields, repeat("key"), repeat("")), 0)
-        written: list[Any] = list(map(dict.pop, fields, repeat("DOI"), repeat("")))
-        all_text = "|".join(chain.from_iterable(map(dict.values, fields)))
-        is_ascii = "".join(written).isascii()
-    except TypeError:  # a reference is not an object of strings
-        return found, positions, list(range(len(listed)))
-    others = []
-    if may_cite(all_text):
-        for position, text in enumerate(map("|".join, map(dict.values, fields))):
-            if may_cite(text) and not _only_repeats(text, written[position]):
-                others.append(position)
-                written[position] = ""
-    key_tail, frame_of = f"\tdoi\t{citing}", frames(citing)
-    is_plain = PLAIN.fullmatch
+    key_tail, frame_of, is_plain = f"\tdoi\t{citing}", frames(citing), PLAIN.fullmatch
     for position, raw in enumerate(written):
-        if raw:
-            doi = raw.lower()
-            key = (doi + key_tail).encode()
-            if is_plain(doi) and key not in found and doi != citing and (is_ascii or raw.isascii()):
-                reference = listed[position]
-                by = reference.get("doi-asserted-by")
-                start, middle, end = frame_of.get(by) or frame_of[asserted_by(reference)]
-                body = dumps(reference, option=OPT_SORT_KEYS)
-                found[key] = b"".join((start, raw.encode(), middle, body, end))
-                positions[key] = position
-            else:
-                others.append(position)
-    return found, positions, others
+        if not raw or position in to_mine:
+            continue
+        if not (raw.isascii() and is_plain(doi := raw.lower())):
+            to_mine.add(position)
+        elif prefixes is None or doi.partition("/")[0] in prefixes:
+            if (key := (doi + key_tail).encode()) in found or doi == citing:
+                to_mine.add(position)
+                continue
+            by = references[position].doi_asserted_by or ""
+            start, middle, end = frame_of.get(by) or frame_of[asserted_by({"doi-asserted-by": by})]
+            found[key] = b"".join((start, raw.encode(), middle, lines[position], end))
+            positions[key] = position
+    return Sorted(found, positions, to_mine)
 
 
-def _only_repeats(text: str, doi: str) -> bool:
-    before, found, after = text.partition(doi or "\0")
-    return bool(doi and found and _SENTENCE_END.match(after)) and not may_cite(f"{before}|{after}")
+def _with_more_in_their_text(references: list[Reference], dois: list[str | UnsetType]) -> set[int]:
+    """The positions of the references whose text may cite more than their `DOI` field does."""
+    for reference in references:
+        reference.DOI = reference.key = UNSET
+    text = encode_lines(references).decode()
+    hints = hint_positions(text)
+    if "\\" in text:
+        hints += (found.start() for found in _ESCAPED_SPACE.finditer(text))
+    found, position, end = set(), -1, 0
+    for hint in sorted(hints):
+        if hint >= end:
+            position += 1 + text.count("\n", end, hint)
+            start, end = text.rfind("\n", 0, hint) + 1, text.index("\n", hint) + 1
+            if not ((doi := dois[position]) and _only_repeats(text[start:end], doi)):
+                found.add(position)
+    return found
+
+
+def _only_repeats(line: str, doi: str) -> bool:
+    before, found, after = line.partition(doi)
+    return bool(
+        found
+        and _SENTENCE_END.match(after)
+        and not may_cite(f"{before}|{after}")
+        and not _ESCAPED_SPACE.search(line)
+    )

@@ -8,8 +8,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import msgspec
+
 from citecore.citations import Citations
-from citecore.events import Answer, Question, Registration, WorkCitations
+from citecore.events import RULES, Answer, Question, Registration, WorkCitations
 from citecore.records import is_future
 from citecore.storage.tables import Table
 from processors.extract.citing import CitingWork
@@ -51,7 +53,15 @@ def update(table: Table, works: Sequence[CitingWork], changes: Changes, now: flo
     stored = dict(zip(keys, table.get_many(keys), strict=True))
     for key, work in zip(keys, works, strict=True):
         version = work.version
-        new = WorkRow(version.indexed, version.digest, list(work.citations), work.open_matches)
+        new = WorkRow(
+            version.indexed,
+            work.digest,
+            list(work.citations),
+            work.open_matches,
+            [],
+            RULES,
+            version.digest,
+        )
         if (encoded := stored[key]) is None:
             changes.registrations.append(Registration(work.doi, "crossref"))
             if citations := _all_citations(work, new):
@@ -59,14 +69,13 @@ def update(table: Table, works: Sequence[CitingWork], changes: Changes, now: flo
             asked: set[str] = set()
         else:
             old = decode_row(encoded)
-            held = old.version
-            if version <= held and not is_future(held.indexed, now):
-                if version != held:
+            if not (old.gives_way_to(version) or is_future(old.indexed, now)):
+                if version != old.version:
                     changes.losses.append(Loss(work.doi, is_dated=version.indexed != 0))
                 continue
             asked = old.doubtful_readings()
             new.registered = sorted(new.doubtful_readings() & set(old.registered))
-            if version.digest != old.digest:
+            if work.digest != old.digest:
                 retracted = dict.fromkeys(old.keys(work.doi))
                 citations = retracted | _all_citations(work, new)
                 changes.revised.append(WorkCitations(version, citations))
@@ -90,13 +99,19 @@ def hear(table: Table, answers: Iterable[Answer], changes: Changes) -> None:
         news = registered & row.unanswered()
         if not news:
             continue
-        before = row.open_citations(citing)
-        row.registered = sorted([*row.registered, *news])
-        after = row.open_citations(citing)
-        moved = {key: after.get(key) for key in before | after if before.get(key) != after.get(key)}
-        if moved:
+        informed = msgspec.structs.replace(row, registered=sorted([*row.registered, *news]))
+        if moved := _moved(citing, row, informed):
             changes.revised.append(WorkCitations(row.version, moved))
-        table.put(citing.encode(), encode_row(row))
+        table.put(citing.encode(), encode_row(informed))
+
+
+def _moved(citing: str, old: WorkRow, new: WorkRow) -> Citations:
+    """What changes between two rows that differ only in the readings known to be registered."""
+    matches = (each.match for each in old.open_matches)
+    if all(m.resolve(old.registered) == m.resolve(new.registered) for m in matches):
+        return {}
+    before, after = old.open_citations(citing), new.open_citations(citing)
+    return {key: after.get(key) for key in before | after if before.get(key) != after.get(key)}
 
 
 def _all_citations(work: CitingWork, row: WorkRow) -> Citations:

@@ -5,9 +5,10 @@ and registrations may come in either order.
 """
 
 from collections.abc import Sequence
+from itertools import compress
 
 from citecore.events import Answer, Question
-from citecore.registry import REGISTRY_OF_ROW, News
+from citecore.registry import REGISTRY_OF_ROW
 from citecore.storage.tables import Table
 
 # Unanswered questions are a counter row, `? <doi>`, and one row an asker, `? <doi> TAB <n>`:
@@ -36,14 +37,15 @@ def ask(index: Table, waiting: Table, questions: Sequence[Question]) -> list[Ans
     return answers
 
 
-def announce(waiting: Table, news: Sequence[News]) -> list[Answer]:
+def announce(waiting: Table, registered: Sequence[bytes]) -> list[Answer]:
     """Answer the kept questions about DOIs that have just been registered."""
     answers: list[Answer] = []
-    counters = waiting.get_many([_counter_key(registration.doi) for registration in news])
-    for registration, counter in zip(news, counters, strict=True):
+    counters = waiting.get_many([b"? " + doi for doi in registered])
+    for encoded, counter in compress(zip(registered, counters, strict=True), counters):
         if counter:
-            keys = [_asker_key(registration.doi, number) for number in range(int(counter))]
+            doi = encoded.decode()
+            keys = [_asker_key(doi, number) for number in range(int(counter))]
             askers = filter(None, waiting.get_many(keys))
-            answers += (Answer(registration.doi, citing.decode()) for citing in askers)
-            waiting.changes.update(dict.fromkeys([*keys, _counter_key(registration.doi)]))
+            answers += (Answer(doi, citing.decode()) for citing in askers)
+            waiting.changes.update(dict.fromkeys([*keys, _counter_key(doi)]))
     return answers

@@ -13,19 +13,17 @@ from citecore.kafka.outbox import Outbox, Packed, pack
 from citecore.kafka.topics import Topics
 from citecore.records import Record, one_line
 from citecore.runtime.clock import Clock
-from producers.destinations.protocol import Prepared, Tally
+from producers.destinations.protocol import Destination, Prepared, Tally
 from producers.files import chunks
 
 _SECONDS_BETWEEN_COMMITS = 2
 
 
-class KafkaDestination:
+class KafkaDestination(Destination):
     """Sends only the fields that processors use, or with `full` whole records."""
 
     def __init__(self, topics: Topics, *, full: bool = False, clock: Clock | None = None) -> None:
-        self.prepare: Callable[[chunks.Chunk], Prepared[list[Packed]]] = partial(
-            _prepare, topics.partitions, full
-        )
+        self._full = full
         self.variant = "full" if full else ""
         self._topics, self._outbox, self._clock = topics, Outbox(topics), clock or Clock()
         self._bookmarks: dict[str, bytes | None] = {}
@@ -34,6 +32,9 @@ class KafkaDestination:
         self._producing: str | None = None
         self._has_begun = False
         self._last_commit = self._clock.monotonic()
+
+    def preparer(self) -> Callable[[chunks.Chunk], Prepared[list[Packed]]]:
+        return partial(_prepare, self._topics.partitions, self._full)
 
     def deliver(self, prepared: Prepared[list[Packed]]) -> None:
         if prepared.payload:

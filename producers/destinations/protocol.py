@@ -1,5 +1,6 @@
 """What a producer feeds: Kafka topics, or an embedded state."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
@@ -69,16 +70,19 @@ class Prepared(NamedTuple, Generic[Payload]):
 class Receiver(Protocol):
     """What a replay needs. A bookmark is never durable before what was delivered ahead of it."""
 
-    @property
-    def prepare(self) -> Callable[[Chunk], Prepared[Any]]:
-        """The costly, stateless half of delivery. Picklable, so that workers can run it."""
+    variant: str
+    """Differs between settings under which the same input must be read again."""
 
-    @property
-    def variant(self) -> str:
-        """Differs between settings under which the same input must be read again."""
+    @abstractmethod
+    def preparer(self) -> Callable[[Chunk], Prepared[Any]]:
+        """The costly half of delivery. Picklable, so that workers can run it."""
 
     def deliver(self, prepared: Prepared[Any]) -> None:
         """May block, may commit, and may add to `prepared.tally`."""
+
+    def finish_input(self) -> Tally:
+        """Deal with whatever `deliver` has put off. Returns what that adds to the tallies."""
+        return Tally()
 
     def register(self, events: Sequence[Registration | DeadLetter]) -> None:
         """Deliver rows of an index file."""

@@ -1,16 +1,18 @@
 """From a file's bytes to its members: decompressed, taken out of tar archives, and in UTF-8."""
 
 import codecs
+import io
 import tarfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import NamedTuple, Protocol, Self
 
 from citecore.errors import InputError
 from citecore.storage import compression
 
 _MAX_LAYERS = 6
+_PACKED_BYTES = 24 << 20
 _SKIP_BYTES = 1 << 20
 _DAMAGE: tuple[type[Exception], ...] = (*compression.DAMAGE, tarfile.TarError, UnicodeError)
 
@@ -24,15 +26,17 @@ class Stream:
 
     def __init__(self, inner: Readable, name: str) -> None:
         self.name, self._inner = name, inner
-        self._ahead, self._position = b"", 0
+        self._ahead, self._position = memoryview(b""), 0
 
     def peek(self, size: int) -> bytes:
         if len(self._ahead) < size:
-            self._ahead += self._read_inner(size - len(self._ahead))
-        return self._ahead[:size]
+            self._ahead = memoryview(
+                b"".join((self._ahead, self._read_inner(size - len(self._ahead))))
+            )
+        return bytes(self._ahead[:size])
 
     def read(self, size: int, /) -> bytes:
-        data, self._ahead = self._ahead[:size], self._ahead[size:]
+        data, self._ahead = bytes(self._ahead[:size]), self._ahead[size:]
         if len(data) < size:
             data += self._read_inner(size - len(data))
         self._position += len(data)
@@ -64,18 +68,56 @@ class Member:
     archived: bool
 
 
+class Packed(NamedTuple):
+    """A gzip file that is small enough for a worker to inflate, and to hold the records of."""
+
+    name: str
+    data: bytes
+    archived: bool
+    layers: int
+
+    @property
+    def inflated_bytes(self) -> int:
+        """By its trailer, which speaks only of the last of concatenated files."""
+        return int.from_bytes(self.data[-4:], "little")
+
+    def members(self) -> Iterator[Member]:
+        return members(Stream(io.BytesIO(self.data), self.name), self.archived, self.layers)
+
+
 def members(stream: Stream, archived: bool = False, layers: int = 0) -> Iterator[Member]:
-    """Each member must be read, or given up, before the next is asked for."""
+    """The files of text in a stream. Each must be read, or given up, before the next."""
+    for found in contents(stream, archived, layers):
+        yield from found.members() if isinstance(found, Packed) else [found]
+
+
+def contents(
+    stream: Stream, archived: bool = False, layers: int = 0, *, may_pack: bool = False
+) -> Iterator[Member | Packed]:
+    """As `members`, but small gzip files in an archive stay packed. So may this, if `may_pack`."""
     if layers > _MAX_LAYERS:
         raise InputError(f"{stream.name}: more than {_MAX_LAYERS} layers of archives")
     head = stream.peek(tarfile.BLOCKSIZE)
-    if open_compressed := compression.decompressor(head):
-        yield from members(Stream(open_compressed(stream), stream.name), archived, layers + 1)
+    if may_pack and head.startswith(b"\x1f\x8b") and (packed := _packed(stream, archived, layers)):
+        yield packed
+    elif open_compressed := compression.decompressor(head):
+        yield from contents(Stream(open_compressed(stream), stream.name), archived, layers + 1)
     elif head[257:262] == b"ustar" and b"\0" in head:
         for inner in _tar_files(stream):
-            yield from members(inner, True, layers + 1)
+            yield from contents(inner, True, layers + 1, may_pack=True)
     else:
         yield Member(_as_utf8(stream), archived)
+
+
+def _packed(stream: Stream, archived: bool, layers: int) -> Packed | None:
+    packed = Packed(stream.name, stream.peek(_PACKED_BYTES), archived, layers)
+    if (
+        len(packed.data) < _PACKED_BYTES
+        and len(packed.data) < packed.inflated_bytes < 4 * _PACKED_BYTES
+    ):
+        stream.read(len(packed.data))
+        return packed
+    return None
 
 
 @contextmanager

@@ -19,7 +19,7 @@ from citecore.errors import InputError
 from citecore.events import DeadLetter
 from citecore.records import MAX_RECORD_BYTES, TOO_LARGE, BadRecord, MalformedError, Record
 from citecore.runtime.clock import Clock
-from producers.files.archives import Member
+from producers.files.archives import Member, Packed
 from producers.files.splitting import BrokenDocumentError, split
 
 log = logging.getLogger(__name__)
@@ -48,17 +48,28 @@ class Part(NamedTuple):
     """In seconds since the epoch. A record dated over a day later is a dead letter."""
 
 
-Chunk = list[Part]
+class PackedPart(NamedTuple):
+    """A whole file, which whoever decodes it inflates and cuts."""
+
+    packed: Packed
+    read_at: float
 
 
-def cut(members: Iterable[Member], clock: Clock | None = None) -> Iterator[Chunk]:
+Chunk = list[Part | PackedPart]
+
+
+def cut(members: Iterable[Member | Packed], clock: Clock | None = None) -> Iterator[Chunk]:
     """The same members always give the same chunks, so a count of chunks is a resume point."""
     clock = clock or Clock()
     chunk: Chunk = []
     size = 0
-    for part in chain.from_iterable(map(_parts, members)):
-        chunk.append(part._replace(read_at=clock.now()))
-        size += len(part.data) + 256
+    for part in chain.from_iterable(map(_pieces, members)):
+        if isinstance(part, Packed):
+            chunk.append(PackedPart(part, clock.now()))
+            size += part.inflated_bytes
+        else:
+            chunk.append(part._replace(read_at=clock.now()))
+            size += len(part.data) + 256
         if size >= CHUNK_BYTES // 2:
             yield chunk
             chunk, size = [], 0
@@ -68,8 +79,14 @@ def cut(members: Iterable[Member], clock: Clock | None = None) -> Iterator[Chunk
 
 def decode(chunk: Chunk) -> Iterator[Record | DeadLetter]:
     """The records of a chunk. Raises `InputError` for a JSON file that was cut short."""
-    for part in chunk:
-        yield from records.accepted(_records(part), part.source, part.read_at)
+    for item in chunk:
+        each = [[item]] if isinstance(item, Part) else map(_parts, item.packed.members())
+        for part in chain.from_iterable(each):
+            yield from records.accepted(_records(part), part.source, item.read_at)
+
+
+def _pieces(member: Member | Packed) -> Iterable[Part | Packed]:
+    return [member] if isinstance(member, Packed) else _parts(member)
 
 
 def _parts(member: Member) -> Iterator[Part]:

@@ -9,7 +9,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from citecore.errors import InputError
-from producers.files.archives import Member, Stream, members
+from producers.files.archives import Member, Packed, Stream, contents
 
 _LOST_AND_FOUND = "lost+found"
 """A file system's own folder at the top of a volume, which only root can read."""
@@ -28,7 +28,7 @@ class Input:
     @property
     def bytes_read(self) -> int:
         """As stored: before decompression."""
-        return self._finished_bytes + (self._open.tell() if self._open else 0)
+        return self._finished_bytes + (stream.tell() if (stream := self._open) else 0)
 
     def fingerprint(self) -> str | None:
         """Changes when the files do. None for a pipe, which cannot be read a second time."""
@@ -42,6 +42,12 @@ class Input:
         return digest.hexdigest()[:32]
 
     def members(self) -> Iterator[Member]:
+        """Every file of text in it."""
+        for found in self.contents():
+            yield from found.members() if isinstance(found, Packed) else [found]
+
+    def contents(self) -> Iterator[Member | Packed]:
+        """As `members`, but small gzip files among others are left for workers to inflate."""
         self._finished_bytes = 0
         files: list[Path | None] = [*self.files] or [None]
         for file in files:
@@ -52,7 +58,7 @@ class Input:
                 raise InputError(f"cannot read {name}: {error.strerror}") from None
             with opened as raw:
                 self._open = Stream(raw, name)
-                yield from members(self._open)
+                yield from contents(self._open, may_pack=len(files) > 1)
             self._finished_bytes, self._open = self.bytes_read, None
 
 

@@ -152,7 +152,7 @@ class Follower:
 
     def _deliver(self, page: Page, source: str) -> None:
         part = Part(source, "document", 0, page.reply.body, read_at=self.clock.now())
-        prepared = self.destination.prepare([part])
+        prepared = self.destination.preparer()([part])
         for letter in prepared.dead_letters:
             log.warning("Dead letter: %s", letter)
         prepared.tally.dead_letters = len(prepared.dead_letters)

@@ -1,120 +1,125 @@
-"""Exporting: from citation stores to the output files."""
+"""Exporting: from citation stores to the output files.
 
-import heapq
-from collections.abc import Iterator, Sequence
+Workers each take a range of cited DOIs, and spill its lines. The files are then put together from
+the spills, most cited works first.
+"""
+
+from collections.abc import Iterator
 from contextlib import ExitStack
-from itertools import chain, groupby
-from operator import itemgetter
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from citecore.citations import Group
-from citecore.entries import count_provenances
-from citecore.registry import Reason
+from citecore.entries import MINED_CODE, count_codes, provenance_codes
+from citecore.registry import without_time
+from citecore.runtime.progress import Progress
 from citecore.runtime.workers import Pool
 from citecore.storage.files import scratch
 from sinks.export import lines
 from sinks.export.outputs import Outputs
 from sinks.export.spill import Spill, Spilled
-from sinks.store.groups import classify
+from sinks.export.writing import write_files
+from sinks.store.census import Census, count_parts
+from sinks.store.groups import Place, classify
 from sinks.store.locate import Partitions
-from sinks.store.overview import MOST_CITED, Overview
-from sinks.store.view import Piece, View
+from sinks.store.overview import Overview, overview_of
+from sinks.store.pages import LongWork, Page
+from sinks.store.view import KeyRange, View
 
 _CITATIONS_A_TASK = 100_000
+_MOST_CITATIONS_A_TASK = 5_000_000
 
 
 def export(view: View, outputs: Outputs, pool: Pool, temp_dir: Path | None = None) -> Overview:
     """Write `outputs` as of one moment of each partition.
 
-    No file replaces an earlier one until all are complete. Needs scratch space for as much as it
-    writes. With no files named, it only counts.
+    No file replaces an earlier one until all are complete. The scratch files in `temp_dir` come to
+    about a tenth of the outputs as plain text.
     """
-    overview, partitions = Overview(), view.frozen()
+    census, spills, citations = Census(), [], view.counts().citations
+    count = max(
+        min(pool.size * 4, citations // _CITATIONS_A_TASK), citations // _MOST_CITATIONS_A_TASK
+    )
     with scratch(temp_dir) as folder, ExitStack() as drafts:
-        count = min(pool.size * 4, view.counts().citations // _CITATIONS_A_TASK)
-        tasks = [
-            _Task(partitions, start, stop, outputs, folder / f"{number}.spill")
-            for number, (start, stop) in enumerate(view.ranges(count))
-        ]
-        spills = []
-        for spilled, found in pool.map(_spill_range, tasks):
-            spills.append(spilled)
-            overview.add(found)
-        lines.write_files(outputs.citation_files(), spills, drafts)
+        tasks = [_Task(keys, folder / f"{n}.spill") for n, keys in enumerate(view.ranges(count))]
+        with Progress("Sorting the citations", len(tasks)) as progress:
+            for spilled, counted in pool.map(partial(_spill_range, view.frozen(), outputs), tasks):
+                spills.append(spilled)
+                census.add(counted)
+                progress.show(len(spills))
+        write_files(outputs.citation_files(), spills, drafts)
         if outputs.edges or outputs.crossref_index or outputs.datacite_index:
             from sinks.export import parquet
 
             parquet.write(view, outputs, drafts)
-    return overview
+    return overview_of(census, outputs.source, view.prefixes)
 
 
 class _Task(NamedTuple):
-    partitions: Partitions
-    start: bytes
-    stop: bytes
-    outputs: Outputs
+    keys: KeyRange
     spill: Path
 
 
-def _spill_range(task: _Task) -> tuple[Spilled, Overview]:
-    spill, tally = Spill(task.spill), _Tally()
-    source, layout = task.outputs.source, task.outputs.layout
-    written = {group for _, group in task.outputs.citation_files()}
-
-    def shares(group: Group, pieces: Iterator[Piece]) -> Iterator[Sequence[lines.Share | None]]:
-        for _, _, entries in pieces:
-            mined = tally.entries(group, entries)
-            if group in written:
-                yield lines.shares(entries, mined, layout)
-
-    with View(task.partitions) as view:
-        prefixes = view.prefixes
-        for key, pieces in groupby(view.pieces(task.start, task.stop), itemgetter(0)):
-            _, row, entries = first = next(pieces)
-            cited, kind, _ = key.decode().split("\t")
-            if not (placed := classify(cited, kind == "arxiv", row, source, prefixes)):
-                continue
-            group, reason = placed
-            head = lines.line_head(cited, group, reason)
-            if second := next(pieces, None):
-                lines.spill_long_work(
-                    spill, group, head, shares(group, chain((first, second), pieces))
-                )
+def _spill_range(partitions: Partitions, outputs: Outputs, task: _Task) -> tuple[Spilled, Census]:
+    with View(partitions) as view:
+        spiller = _Spiller(outputs, view.prefixes, Spill(task.spill))
+        for item in view.works(task.keys):
+            if isinstance(item, Page):
+                spiller.add_page(item)
             else:
-                mined = tally.entries(group, entries)
-                if group in written:
-                    lines.spill_work(spill, group, head, lines.shares(entries, mined, layout))
-            tally.work(cited, group, reason)
-    return spill.close(), tally.overview()
+                spiller.add_long_work(item)
+    return spiller.spill.close(), spiller.census
 
 
-class _Tally:
-    """Builds an `Overview` at little cost for each work."""
+class _Spiller:
+    """Counts every work, and spills the lines of those that go to an output."""
 
-    def __init__(self) -> None:
-        self._overview = Overview()
-        self._citers = 0
+    def __init__(self, outputs: Outputs, prefixes: frozenset[str], spill: Spill) -> None:
+        self.spill, self.census = spill, Census()
+        self._outputs, self._prefixes = outputs, prefixes
+        self._written = {group for _, group in outputs.citation_files()}
+        self._place_of = cache(self._classify)
 
-    def entries(self, group: Group, entries: Sequence[bytes]) -> int:
-        """Count entries of the current work. Returns how many are mined."""
-        counts = count_provenances(entries)
-        self._citers += len(entries)
-        for provenance, count in counts.items():
-            self._overview.citations[group, provenance] += count
-        return counts["mined"]
+    def add_page(self, page: Page) -> None:
+        entries, codes, end = page.entries, provenance_codes(page.entries), 0
+        self.census.count_page(page, codes)
+        spill, layout, placed = self.spill, self._outputs.layout, self._placed
+        for head, row, size in zip(page.heads, page.rows, page.sizes, strict=True):
+            start, end = end, end + size
+            cited, _, kind = head.decode().partition("\t")
+            if place := placed(cited, kind, row):
+                parts = lines.shares(
+                    entries[start:end], codes.count(MINED_CODE, start, end), layout
+                )
+                lines.spill_work(spill, place.group, lines.line_head(cited, *place), parts)
 
-    def work(self, cited: str, group: Group, reason: Reason | None) -> None:
-        """End the current work."""
-        overview, most_cited = self._overview, self._overview.most_cited
-        overview.works[group] += 1
-        if reason:
-            overview.reasons[reason] += 1
-        elif len(most_cited) < MOST_CITED:
-            heapq.heappush(most_cited, (self._citers, cited, group))
-        elif self._citers >= most_cited[0][0]:
-            heapq.heappushpop(most_cited, (self._citers, cited, group))
-        self._citers = 0
+    def add_long_work(self, work: LongWork) -> None:
+        cited, _, kind = work.head.decode().partition("\t")
+        counts = count_parts([[]])
 
-    def overview(self) -> Overview:
-        return self._overview
+        def shares() -> Iterator[lines.Share]:
+            for entries in work.parts:
+                own = count_codes(provenance_codes(entries))
+                counts.update({by: counts[by] + count for by, count in own.items()})
+                yield from lines.shares(entries, own["mined"], self._outputs.layout)
+
+        if place := self._placed(cited, kind, work.row):
+            lines.spill_long_work(self.spill, place.group, lines.line_head(cited, *place), shares())
+        else:
+            counts = count_parts(work.parts)
+        self.census.count_work(work.head, work.row, counts)
+
+    def _placed(self, cited: str, kind: str, row: bytes | None) -> Place | None:
+        """Where a work's line goes; None if to no file."""
+        if row is None:
+            return self._place_of(kind, None, cited.partition("/")[0] in self._prefixes)
+        return self._place_of(kind, without_time(row), True)
+
+    def _classify(self, kind: str, row: bytes | None, prefix_is_known: bool) -> Place | None:
+        place = classify(
+            "doi" if kind == "doi" else "arxiv",
+            row,
+            self._outputs.source,
+            prefix_is_known=prefix_is_known,
+        )
+        return place if place and place.group in self._written else None

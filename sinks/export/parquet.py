@@ -56,7 +56,8 @@ def _write_index(view: View, registry: Registry, path: str | Path, drafts: ExitS
 def _edges(view: View, source: Source) -> Iterator[tuple[object, ...]]:
     for piece in view.pieces():
         cited, kind = piece.cited, piece.kind
-        if placed := classify(cited, kind == "arxiv", piece.row, source, view.prefixes):
+        is_known = dois.prefix(cited) in view.prefixes
+        if placed := classify(kind, piece.row, source, prefix_is_known=is_known):
             for entry in map(decode_entry, piece.entries):
                 best = entry.best_match()
                 yield (

@@ -1,15 +1,17 @@
 """Decoding what a sink consumes, and holding it until the next commit."""
 
-from collections import Counter
 from collections.abc import Sequence
-from typing import Literal
+from contextlib import suppress
+from itertools import repeat
+from typing import Annotated, Any, Literal
 
 import msgspec
 from confluent_kafka import Message
 
 from citecore.citations import Citations
-from citecore.entries import provenance_of
+from citecore.entries import count_provenances
 from citecore.events import (
+    FORMAT,
     NOT_AN_EVENT,
     Contributors,
     DeadLetter,
@@ -31,9 +33,15 @@ class _Citation(Event, tag="citation"):
     entry: msgspec.Raw
 
 
+class _CurrentCitation(_Citation, tag="citation", kw_only=True):
+    format: Annotated[int, msgspec.Meta(ge=FORMAT, le=FORMAT)] = FORMAT
+
+
 RegistryEvent = Registration | Verdict | Contributors
 _registry: Reader[RegistryEvent] = Reader(RegistryEvent)
 _citations: Reader[_Citation] = Reader(_Citation)
+_decode_citation = msgspec.json.Decoder(_CurrentCitation).decode
+_MALFORMED = (ValueError, TypeError, LookupError, RecursionError)
 
 
 class Batch:
@@ -63,26 +71,35 @@ class Batch:
         return dead_letters
 
     def _add_citations(self, messages: Sequence[Message]) -> list[DeadLetter]:
-        dead_letters, provenances = [], []
-        if messages:
-            self.oldest = min(self.oldest, messages[0].timestamp()[1] / 1000)
-        for message in messages:
-            key, value = message.key() or b"", message.value() or b""
-            if headers := message.headers():
-                value = whole_value(self._kafka, value, headers)
-                self.held_bytes += len(value)
+        if not messages:
+            return []
+        self.oldest = min(self.oldest, messages[0].timestamp()[1] / 1000)
+        with suppress(*_MALFORMED):
+            self._take_all([*map(Message.key, messages)], [*map(Message.value, messages)])
+            return []
+        dead_letters = []
+        for message in messages:  # one of them is bad, is newer than we are, or is a pointer
+            value = whole_value(self._kafka, message.value() or b"", message.headers())
+            self.held_bytes += len(value)
             try:
-                event = _citations.one(value)
-                if key.decode().count("\t") != 2:
-                    raise ValueError("the message's key is not cited, kind and citing, with tabs")
-                entry = bytes(event.entry) if event.op == "add" else None
-                provenances.append(provenance_of(entry) if entry else "")
-                self.citations[key] = entry
-            except (ValueError, LookupError) as error:
+                _citations.one(value)
+                self._take_all([message.key() or b""], [value])
+            except _MALFORMED as error:
                 dead_letters.append(dead_letter(*_place(message), f"{NOT_AN_EVENT}{error}", value))
-        for by, count in Counter(provenances).items():
-            metrics.CITATION_EVENTS.labels("add" if by else "retract", by).inc(count)
         return dead_letters
+
+    def _take_all(self, keys: list[Any], values: list[Any]) -> None:
+        """Take citation events, or none of them if one is malformed."""
+        events = list(map(_decode_citation, values))
+        if set(map(bytes.count, keys, repeat(b"\t"))) != {2} or not b"\n".join(keys).decode():
+            raise ValueError("the message's key is not cited, kind and citing, with tabs")
+        entries = [bytes(event.entry) if event.op == "add" else None for event in events]
+        counts = count_provenances(filter(None, entries))
+        retractions = entries.count(None)
+        if sum(counts.values()) + retractions < len(entries):
+            raise ValueError("the entry has no provenance")
+        self.citations.update(zip(keys, entries, strict=True))
+        metrics.count_citation_events(counts, retractions)
 
 
 def _place(message: Message) -> tuple[str, str]:

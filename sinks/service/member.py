@@ -12,6 +12,8 @@ was lost, is built from the start of the topics. A batch is committed in this or
 import logging
 from collections import defaultdict
 from contextlib import suppress
+from itertools import compress, groupby
+from operator import not_
 from pathlib import Path
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
@@ -26,6 +28,8 @@ from citecore.runtime.clock import Clock
 from sinks.feed.write import Feed
 from sinks.service.currency import Currency
 from sinks.service.partition import SinkPartition
+from sinks.store import kept
+from sinks.store.counting import count_a_little
 from sinks.store.write import partition_path
 
 log = logging.getLogger(__name__)
@@ -80,6 +84,7 @@ class Member:
             self.commit()
         if now - self._last_report > _REPORT_SECONDS:
             self._report()
+        self._count_a_little()
         if self._unflushed and idle > _FLUSH_AFTER_IDLE_SECONDS:
             self._unflushed = False
             for partition in self._open.values():
@@ -117,17 +122,27 @@ class Member:
         self._close_stores()
         self._consumer.close()
 
+    def _count_a_little(self) -> None:
+        """Once the first load is in, extend the kept counts of a partition that lacks them."""
+        if self._currency.has_caught_up and self._currency.standing.load == "done":
+            stores = (partition.store for partition in self._open.values())
+            if store := next((store for store in stores if store.kept.mark != kept.END), None):
+                count_a_little(store)
+                self._unflushed = True
+
     def _take(self, messages: list[Message]) -> bool:
         """Hand messages and ends to their partitions. Returns whether there was any message."""
         placed: dict[tuple[str | None, int | None], list[Message]] = defaultdict(list)
         ends: dict[tuple[str | None, int | None], int] = {}
-        for message in messages:
-            if not (error := message.error()):
-                placed[message.topic(), message.partition()].append(message)
-            elif error.code() == KafkaError._PARTITION_EOF:
+        errors = list(map(Message.error, messages))
+        for message, error in compress(zip(messages, errors, strict=True), errors):
+            if error and error.code() == KafkaError._PARTITION_EOF:
                 ends[message.topic(), message.partition()] = message.offset() or 0
-            else:
+            elif error:
                 self._complain(message, error)
+        for of, same_topic in groupby(compress(messages, map(not_, errors)), Message.topic):
+            for index, run in groupby(same_topic, Message.partition):
+                placed[of, index] += run
         for place in placed.keys() | ends.keys() if self._is_reading else ():
             topic, number = place[0] or "", place[1] or 0
             name, partition = self._names[topic], self._open[number]

@@ -1,19 +1,27 @@
 """Validation as a join: a cited work's index row decides which output it belongs in."""
 
-from citecore.citations import Group, Registry, Source
-from citecore.ids import doi as dois
+from typing import NamedTuple
+
+from citecore.citations import Group, Kind, Registry, Source
 from citecore.registry import REGISTRY_OF_ROW, Reason, failure_reason
 
 
+class Place(NamedTuple):
+    group: Group
+    reason: Reason | None
+    """Why it failed, if it did."""
+
+
 def classify(
-    cited: str, is_arxiv: bool, row: bytes | None, source: Source, prefixes: frozenset[str]
-) -> tuple[Group, Reason | None] | None:
-    """The group that a cited work is in, and why if it failed. None if `source` leaves it out."""
+    kind: Kind, row: bytes | None, source: Source, *, prefix_is_known: bool
+) -> Place | None:
+    """Where a cited work with this index row goes. None if `source` leaves it out."""
+    is_arxiv = kind == "arxiv"
     if source != "all" and is_arxiv != (source == "arxiv"):
         return None
     wanted: Registry | None = None if source == "all" or source == "arxiv" else source
     registry = REGISTRY_OF_ROW.get(row)
     if registry and wanted in (None, registry):
-        return "arxiv" if is_arxiv else registry, None
-    reason = failure_reason(row, "datacite" if is_arxiv else wanted, dois.prefix(cited) in prefixes)
-    return "arxiv-failed" if is_arxiv else "failed", reason
+        return Place("arxiv" if is_arxiv else registry, None)
+    reason = failure_reason(row, "datacite" if is_arxiv else wanted, prefix_is_known)
+    return Place("arxiv-failed" if is_arxiv else "failed", reason)

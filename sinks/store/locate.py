@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from citecore.errors import IncompleteError, StateError
 from citecore.storage.rocks import Database
@@ -107,7 +107,7 @@ def when_complete(read: Callable[[], Answer], seconds: float) -> Answer:
 
 def _kind_of(states: Sequence[Path]) -> tuple[int, str]:
     """The number of partitions, and `embedded` or `sink`."""
-    manifests = [read_manifest(state) for state in states]
+    manifests: list[dict[str, Any]] = [{**read_manifest(state), "format": 0} for state in states]
     for state, manifest in zip(states, manifests, strict=True):
         if manifest["role"] not in ("embedded", "sink"):
             raise StateError(f"{state} is the state of `process {manifest['role']}`, not of a sink")

@@ -1,10 +1,23 @@
-"""What a pass over the citations finds: totals, reasons for failure, the most cited works."""
+"""What an index holds, by output: totals, reasons for failure, and the most cited works."""
 
 import heapq
 from collections import Counter
+from collections.abc import Container
 from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from citecore.citations import Group, Source
+from sinks.store.census import Census
+from sinks.store.groups import classify
+from sinks.store.pages import cited_of, kind_of
 
 MOST_CITED = 25
+
+
+class MostCited(NamedTuple):
+    citations: int
+    doi: str
+    group: Group
 
 
 @dataclass
@@ -17,19 +30,30 @@ class Overview:
     """By group and provenance."""
     reasons: Counter[str] = field(default_factory=Counter)
     """Failed works by reason."""
-    most_cited: list[tuple[int, str, str]] = field(default_factory=list)
-    """Citation count, DOI and group of the most cited valid works."""
+    most_cited: list[MostCited] = field(default_factory=list)
+    """Of the valid works."""
 
-    def add(self, other: "Overview") -> None:
-        self.works += other.works
-        self.citations += other.citations
-        self.reasons += other.reasons
-        self.most_cited = heapq.nlargest(MOST_CITED, self.most_cited + other.most_cited)
 
-    def count(self, *groups: str, provenance: str | None = None) -> int:
-        """The citations in these groups."""
-        return sum(
-            count
-            for (group, by), count in self.citations.items()
-            if group in groups and provenance in (None, by)
-        )
+def overview_of(census: Census, source: Source, prefixes: Container[str]) -> Overview:
+    """`prefixes` are those under which some DOI is registered."""
+    overview = Overview()
+    for (kind, row), works in census.works.items():
+        if works and (place := classify(kind, row, source, prefix_is_known=True)):
+            overview.works[place.group] += works
+            for provenance, count in census.citations[kind, row].items():  # type: ignore[index]
+                overview.citations[place.group, provenance] += count
+            if place.reason and row is not None:
+                overview.reasons[place.reason] += works
+    for name, works in census.absent.items():
+        is_known = cited_of(name).decode() in prefixes
+        place = classify(kind_of(name), None, source, prefix_is_known=is_known)
+        if works and place and place.reason:
+            overview.reasons[place.reason] += works
+    valid = (
+        MostCited(citations, cited_of(head).decode(), place.group)
+        for citations, head, row in census.leaders.members.values()
+        if (place := classify(kind_of(head), row, source, prefix_is_known=True))
+        and not place.reason
+    )
+    overview.most_cited = heapq.nlargest(MOST_CITED, valid)
+    return overview

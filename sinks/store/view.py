@@ -2,13 +2,11 @@
 
 import heapq
 import time
-from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
-from itertools import pairwise
-from operator import attrgetter
+from functools import cached_property, partial
+from itertools import accumulate, pairwise, repeat, starmap
 from typing import NamedTuple
 
 import msgspec
@@ -20,30 +18,28 @@ from citecore.kafka import control
 from citecore.kafka.layout import INPUTS, Offsets
 from citecore.registry import REGISTRY_OF_ROW
 from citecore.runtime.closing import Closable
-from citecore.storage.rocks import Database
+from citecore.storage.rocks import Database, Row
 from sinks.standing import Load
 from sinks.store.locate import Partitions
+from sinks.store.pages import LongWork, Page, by_work, cited_of, kind_of, merged
 from sinks.store.write import FIRST_LOAD, SAMPLE, Counts, read_counts, read_offsets
 
 _PRODUCING = control.PRODUCING.encode()
 
 
+class KeyRange(NamedTuple):
+    start: bytes = b""
+    stop: bytes = b"\xff"
+
+
 class Piece(NamedTuple):
     """Some of the entries of one cited work. One with many citers comes as several in a row."""
 
-    head: bytes
-    """`cited TAB kind TAB`, with which the keys of its citations start."""
+    cited: str
+    kind: Kind
     row: bytes | None
     """The cited DOI's row in the index table."""
     entries: Sequence[bytes]
-
-    @property
-    def cited(self) -> str:
-        return self.head.partition(b"\t")[0].decode()
-
-    @property
-    def kind(self) -> Kind:
-        return "arxiv" if self.head.endswith(b"\tarxiv\t") else "doi"
 
 
 class View(Closable):
@@ -86,7 +82,8 @@ class View(Closable):
 
     def version(self) -> object:
         """Differs once anything has been written, or a partition has moved."""
-        return [database.version() for database in self.databases()], self.partitions.claims
+        written = [read_offsets(database) or database.version() for database in self.databases()]
+        return written, self.partitions.claims
 
     def is_at(self, ends: Offsets) -> bool:
         """Whether each sink partition that is available is stored up to just these offsets."""
@@ -131,7 +128,7 @@ class View(Closable):
             if registry := REGISTRY_OF_ROW.get(row):
                 yield key.decode(), registry
 
-    def ranges(self, count: int) -> list[tuple[bytes, bytes]]:
+    def ranges(self, count: int) -> list[KeyRange]:
         """Up to `count` key ranges with about as many citations each. None splits a cited work."""
         samples = sorted(
             cited
@@ -140,57 +137,68 @@ class View(Closable):
         )
         cuts = {samples[len(samples) * n // count] for n in range(1, count)} if samples else ()
         bounds = [b"", *sorted(cuts), b"\xff"]
-        return list(pairwise(bounds))
+        return list(starmap(KeyRange, pairwise(bounds)))
 
-    def pieces(self, start: bytes = b"", stop: bytes = b"\xff") -> Iterator[Piece]:
-        """The citations in a key range, by cited work and then by citing work."""
-        each = [self.pieces_in(database, start, stop) for database in self.databases()]
-        return each[0] if len(each) == 1 else heapq.merge(*each, key=attrgetter("head"))
+    def works(self, keys: KeyRange) -> Iterator[Page | LongWork]:
+        """The cited works in a key range, each with its entries in the order of the citing DOIs."""
+        rows = merged([database.scan_pages("citations", *keys) for database in self.databases()])
+        return by_work(map(self._with_self_citations, rows), partial(self.read, "index"))
 
-    def pieces_in(self, database: Database, start: bytes, stop: bytes) -> Iterator[Piece]:
-        for page in filter(None, database.scan_pages("citations", start, stop)):
-            keys, entries = zip(*page, strict=True)
-            heads, cited, bounds = [], [], [0]
-            while (first := bounds[-1]) < len(keys):
-                key = keys[first]
-                head = key[: key.rindex(b"\t") + 1]
-                heads.append(head)
-                cited.append(key[: key.index(b"\t")])
-                bounds.append(bisect_left(keys, head + b"\xff", first))
-            if self.has_contributors:
-                entries = self._mark_self_citations(keys, entries)
-            rows = database.table("index").get_many(cited)
-            yield from map(Piece, heads, rows, [entries[a:b] for a, b in pairwise(bounds)])
+    def pieces(self) -> Iterator[Piece]:
+        """As `works`, for all of them, and one at a time."""
+        parts: Iterable[tuple[bytes, bytes | None, Sequence[bytes]]]
+        for item in self.works(KeyRange()):
+            if isinstance(item, LongWork):
+                parts = zip(repeat(item.head), repeat(item.row), item.parts)
+            else:
+                bounds = pairwise(accumulate(item.sizes, initial=0))
+                parts = zip(
+                    item.heads, item.rows, (item.entries[a:b] for a, b in bounds), strict=True
+                )
+            for head, row, entries in parts:
+                yield Piece(cited_of(head).decode(), kind_of(head), row, entries)
+
+    def entries(self, doi: str, keys: KeyRange) -> Iterator[list[bytes]]:
+        """Lists of the entries in a range of keys that all start with this cited DOI."""
+        for page in filter(None, self.database_of(doi).scan_pages("citations", *keys)):
+            yield [entry for _, entry in self._with_self_citations(page)]
+
+    def read(self, table: str, asked: list[bytes]) -> list[bytes | None]:
+        """A table's row for each of these DOIs, from whichever partition has it."""
+        if self.partitions.total == 1:
+            return self.database(0).table(table).get_many(asked)
+        placed: dict[int, list[bytes]] = defaultdict(list)
+        for doi in asked:
+            placed[dois.partition(doi.decode(), self.partitions.total)].append(doi)
+        found: dict[bytes, bytes | None] = {}
+        for number, own in placed.items():
+            if number in self.partitions.paths or not self.partitions.is_share:
+                found.update(
+                    zip(own, self.database(number).table(table).get_many(own), strict=True)
+                )
+        return list(map(found.get, asked))
 
     @cached_property
     def has_contributors(self) -> bool:
         return any(next(database.scan("orcids"), None) for database in self.available())
 
-    def _mark_self_citations(
-        self, keys: Sequence[bytes], entries: Sequence[bytes]
-    ) -> tuple[bytes, ...]:
+    def _with_self_citations(self, rows: list[Row]) -> list[Row]:
         """Flag the entries whose two works share an author. The two may be in any partitions."""
-        pairs = [key.decode().split("\t")[::2] for key in keys]
+        if not self.has_contributors:
+            return rows
+        pairs = [key.split(b"\t")[::2] for key, _ in rows]
         of_cited = self._orcids(cited for cited, _ in pairs)
         of_citing = self._orcids(citing for cited, citing in pairs if cited in of_cited)
-        return tuple(
-            as_self_citation(entry)
+        return [
+            (key, as_self_citation(entry))
             if cited in of_cited and not of_cited[cited].isdisjoint(of_citing.get(citing, ()))
-            else entry
-            for (cited, citing), entry in zip(pairs, entries, strict=True)
-        )
+            else (key, entry)
+            for (cited, citing), (key, entry) in zip(pairs, rows, strict=True)
+        ]
 
-    def _orcids(self, works: Iterable[str]) -> dict[str, set[bytes]]:
-        by_partition: dict[int, list[str]] = defaultdict(list)
-        for doi in set(works):
-            number = dois.partition(doi, self.partitions.total)
-            if number in self.partitions.paths or not self.partitions.is_share:
-                by_partition[number].append(doi)
-        found: dict[str, set[bytes]] = {}
-        for number, asked in by_partition.items():
-            rows = self.database(number).table("orcids").get_many([doi.encode() for doi in asked])
-            found |= {doi: set(row.split()) for doi, row in zip(asked, rows, strict=True) if row}
-        return found
+    def _orcids(self, works: Iterable[bytes]) -> dict[bytes, set[bytes]]:
+        rows = zip(asked := list(set(works)), self.read("orcids", asked), strict=True)
+        return {doi: set(row.split()) for doi, row in rows if row}
 
     def close(self) -> None:
         while self._open:

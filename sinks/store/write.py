@@ -4,12 +4,13 @@
 |-------------|-----------------------------|---------------------------------|
 | `citations` | `cited TAB kind TAB citing` | the `cited_by` entry, as JSON   |
 | `index`     | DOI                         | see `citecore.registry`         |
-| `prefixes`  | prefix of a registered DOI  | empty                           |
+| `prefixes`  | prefix of a registered DOI  | `datacite` if it has any such   |
 | `orcids`    | DOI                         | its authors' iDs, space-parted  |
+| `kept`      | see `kept.py`               |                                 |
 """
 
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Literal
@@ -19,13 +20,13 @@ import msgspec
 from citecore.citations import Citations, Kind, citation_key, merged
 from citecore.entries import provenance_of
 from citecore.events import FORMAT, Contributors
-from citecore.ids import doi as dois
 from citecore.registry import REGISTRY_OF_ROW, News
 from citecore.storage.rocks import Database
 from sinks.feed.changes import NO_ENTRY, Change, decoder, encode_changes
 from sinks.feed.write import Feed
+from sinks.store import kept
 
-TABLES = ("citations", "index", "prefixes", "orcids")
+TABLES = ("citations", "index", "prefixes", "orcids", kept.TABLE)
 SAMPLE = b"sample "
 """Starts the meta rows that hold a fair sample of cited DOIs, where an export splits its work."""
 
@@ -38,7 +39,11 @@ empty while no load is under way."""
 _COUNTS, _OUTBOX = b"counts", b"outbox"
 _SAMPLES, _SAMPLE_EVERY = 512, 1024
 
-_Difference = tuple[bytes, bytes | None, bytes | None]  # key, old entry, new entry
+
+class _Difference(msgspec.Struct, gc=False):
+    key: bytes
+    old: bytes | None
+    new: bytes | None
 
 
 class Counts(msgspec.Struct):
@@ -47,6 +52,32 @@ class Counts(msgspec.Struct):
     crossref: int = 0
     datacite: int = 0
     last_seq: int = 0
+
+
+class Additions(msgspec.Struct):
+    """What new registrations and citations add to a store's counts, prefixes and samples."""
+
+    counts: Counts
+    prefixes: dict[bytes, bytes]
+    samples: dict[bytes, bytes | None]
+
+    @classmethod
+    def of(cls, news: Sequence[News], citations: Collection[bytes] = ()) -> "Additions":
+        counts, prefixes = Counts(len(citations)), {}
+        for doi, registry, previous in news:
+            prefix, slash, _ = doi.partition("/")
+            if registry == "datacite" or prefix not in prefixes:
+                prefixes[prefix] = registry
+            if slash:
+                counts.crossref += registry == "crossref"
+                counts.datacite += (registry == "datacite") - (previous == "datacite")
+        rows = {p.encode(): b"datacite" if by == "datacite" else b"" for p, by in prefixes.items()}
+        return cls(counts, rows, _samples(citations))
+
+
+def _samples(keys: Iterable[bytes]) -> dict[bytes, bytes | None]:
+    some = islice(keys, _SAMPLE_EVERY // 2, None, _SAMPLE_EVERY)
+    return {b"%b%d" % (SAMPLE, zlib.crc32(key) % _SAMPLES): key.partition(b"\t")[0] for key in some}
 
 
 def partition_path(state: Path, number: int) -> Path:
@@ -64,12 +95,21 @@ def read_offsets(database: Database) -> dict[str, int]:
 class CitationStore:
     """Applies events to a partition. Nothing is durable, or in the feed, before `commit`."""
 
-    def __init__(self, path: Path, feed: Feed | None, more_tables: Iterable[str] = ()) -> None:
+    def __init__(
+        self,
+        path: Path,
+        feed: Feed | None,
+        more_tables: Iterable[str] = (),
+        *,
+        with_due: bool = False,
+    ) -> None:
+        """`with_due` keeps a list of the cited works to ask doi.org about."""
         path.parent.mkdir(parents=True, exist_ok=True)
         self.database = Database(path, (*TABLES, *more_tables), scanned="citations")
         self.index = self.database.table("index")
         self._citations = self.database.table("citations")
         self._counts = read_counts(self.database)
+        self.kept = kept.KeptCounts(self.database, with_due=with_due)
         self._feed = feed
         self.changes: list[Change] = []
         """The feed's lines since the last commit, which gives them their `seq`."""
@@ -79,8 +119,8 @@ class CitationStore:
                 self._publish(feed, decoder.decode_lines(outbox), outbox)
 
     @property
-    def has_citations(self) -> bool:
-        return self._counts.citations > 0
+    def citations(self) -> int:
+        return self._counts.citations
 
     @property
     def uncommitted(self) -> int:
@@ -94,21 +134,36 @@ class CitationStore:
         `news` is what `register` made of the batch's registrations in `self.index`. The keys in
         `first` are known to be new, which saves reading them; any citation may be in `revised`.
         """
-        self._note(news)
-        if not self._feed:
+        self.add(Additions.of(news))
+        if not (self._feed or self.kept.mark):
             for citations in first:
                 self._counts.citations += len(citations)
                 self._citations.changes.update(citations)
             self._replace(revised, {})
             return
-        turned_valid = self._cited_among(news)
         differences = self._replace(revised, merged(first))
-        self.changes += self._describe(turned_valid, differences, time)
+        for each in differences if self.kept.mark else ():
+            self.kept.note(each.key, each.old, each.new)
+        if self._feed:
+            self.changes += self._describe(self._cited_among(news), differences, time)
+
+    def add(self, additions: Additions) -> None:
+        """Account for rows that are in `self.index`, or in the database's sorted files."""
+        self._counts.citations += additions.counts.citations
+        self._counts.crossref += additions.counts.crossref
+        self._counts.datacite += additions.counts.datacite
+        self.database.meta.changes.update(additions.samples)
+        table, prefixes = self.database.table("prefixes"), additions.prefixes
+        for (prefix, row), old in zip(
+            prefixes.items(), table.get_many(list(prefixes)), strict=True
+        ):
+            if old is None or row > old:
+                table.put(prefix, row)
 
     def restate(self, revised: Citations, time: str) -> None:
         """After `apply`: give each of these citations a line, even if it changed nothing here."""
         changed = {citation_key(c.cited, c.kind, c.citing or "") for c in self.changes if c.kind}
-        same: list[_Difference] = [(k, new, new) for k, new in revised.items() if k not in changed]
+        same = [_Difference(k, new, new) for k, new in revised.items() if k not in changed]
         self.changes += self._describe([], same, time)
         for change in self.changes:
             change.restated = True
@@ -121,8 +176,8 @@ class CitationStore:
     def commit(self, *, sync: bool = True) -> None:
         """Write all tables and `database.meta` at once, then append to the feed."""
         meta = self.database.meta
-        for key in islice(self._citations.changes, _SAMPLE_EVERY // 2, None, _SAMPLE_EVERY):
-            meta.put(b"%b%d" % (SAMPLE, zlib.crc32(key) % _SAMPLES), key.partition(b"\t")[0])
+        meta.changes.update(_samples(self._citations.changes))
+        self.kept.follow_changes()
         changes, self.changes = self.changes, []
         if self._feed and changes:
             for seq, change in enumerate(changes, self._feed.last_seq + 1):
@@ -140,24 +195,19 @@ class CitationStore:
         self.database.meta.delete(_OUTBOX)
         self.database.commit(sync=False)
 
-    def _note(self, news: Sequence[News]) -> None:
-        prefixes = {dois.prefix(item.doi).encode() for item in news}
-        self.database.table("prefixes").changes.update(dict.fromkeys(prefixes, b""))
-        for doi, registry, previous in news:
-            if "/" in doi:
-                self._counts.crossref += registry == "crossref"
-                self._counts.datacite += (registry == "datacite") - (previous == "datacite")
-
     def _replace(self, revised: Citations, first: Citations) -> list[_Difference]:
         """Store the citations, and return those that differ from what was stored."""
         keys = [key for key in revised if key not in first] if first else list(revised)
-        olds = zip(keys, self._citations.get_many(keys), strict=True)
-        differences: list[_Difference] = [
-            (key, None, entry) for key, new in first.items() if (entry := revised.get(key, new))
+        differences = [
+            _Difference(key, None, entry)
+            for key, new in first.items()
+            if (entry := revised.get(key, new))
         ]
-        differences += [(key, old, revised[key]) for key, old in olds if old != revised[key]]
-        self._counts.citations += sum((old is None) - (new is None) for _, old, new in differences)
-        self._citations.changes.update({key: new for key, _, new in differences})
+        news = map(revised.__getitem__, keys) if first else revised.values()
+        compared = zip(keys, self._citations.get_many(keys), news, strict=True)
+        differences += [_Difference(key, old, new) for key, old, new in compared if old != new]
+        self._counts.citations += sum([(d.old is None) - (d.new is None) for d in differences])
+        self._citations.changes.update({each.key: each.new for each in differences})
         return differences
 
     def _cited_among(self, news: Sequence[News]) -> list[News]:
@@ -169,11 +219,12 @@ class CitationStore:
         self, turned_valid: list[News], differences: list[_Difference], time: str
     ) -> list[Change]:
         changes = [Change(FORMAT, 0, time, "valid", new.doi, new.registry) for new in turned_valid]
-        parts = [key.decode().split("\t") for key, _, _ in differences]
+        parts = [each.key.decode().split("\t") for each in differences]
         targets = list({cited for cited, _, _ in parts})
         rows = self.index.get_many([cited.encode() for cited in targets])
         registries = dict(zip(targets, map(REGISTRY_OF_ROW.get, rows), strict=True))
-        for (cited, written_kind, citing), (_, old, new) in zip(parts, differences, strict=True):
+        for (cited, written_kind, citing), each in zip(parts, differences, strict=True):
+            old, new = each.old, each.new
             kind: Kind = "doi" if written_kind == "doi" else "arxiv"
             op: Literal["add", "change", "retract"]
             op = "retract" if new is None else "change" if old else "add"

@@ -1,7 +1,7 @@
 """What a release has stored opens in every later one.
 
-The files here were written from `before.jsonl` by the release that introduced their format.
-Never write them again: they stand for what users have.
+The files here were written from `before.jsonl`, and `services.tar.xz` also from `authors.jsonl`, by
+the release that introduced their format. Never write them again: they stand for what users have.
 """
 
 import base64
@@ -12,9 +12,27 @@ from pathlib import Path
 import pytest
 from confluent_kafka import Consumer, Producer, TopicPartition
 
+from citecore.events import RULES
+from citecore.kafka.layout import INPUTS
+from processors.extract import stage, work_rows
+from processors.extract.mining import references
+from processors.extract.work_rows import decode_row
+from producers import replay
+from sinks.store.counting import kept_census
+from sinks.store.locate import locate
+from sinks.store.view import View
+from tests.support import corpus
 from tests.support.cli import run
-from tests.support.data import read_jsonl
-from tests.support.outputs import assert_feed_folds_to_export, differing, embedded, output_flags
+from tests.support.data import read_jsonl, work, write_jsonl
+from tests.support.outputs import (
+    assert_feed_folds_to_export,
+    citers,
+    differing,
+    embedded,
+    feed_lines,
+    fold,
+    output_flags,
+)
 
 STORED = Path(__file__).parent / "format-1"
 
@@ -26,9 +44,36 @@ def expected(tmp_path):
     return embedded(tmp_path / "expected", records)
 
 
-def test_an_embedded_state_opens_and_takes_updates(tmp_path, expected):
+def stored_embedded_state(folder):
     with tarfile.open(STORED / "embedded.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
+        archive.extractall(folder, filter="data")
+    return folder / "state"
+
+
+def send_stored(deployment, messages):
+    producer = Producer({"bootstrap.servers": deployment.kafka.broker})
+    for message in messages:
+        key, value = (
+            text and base64.b64decode(text) for text in (message["key"], message["value"])
+        )
+        topic = deployment.kafka.name(message["topic"])
+        producer.produce(topic, value, key, message["partition"], headers=message["headers"])
+    assert producer.flush(30) == 0
+
+
+def commit_ends(deployment, *stages):
+    name = deployment.kafka.name
+    for each in stages:
+        ends = deployment.topics.ends(*INPUTS[each]).items()
+        group = Consumer({"bootstrap.servers": deployment.kafka.broker, "group.id": name(each)})
+        group.commit(
+            offsets=[TopicPartition(name(t), n, end) for (t, n), end in ends], asynchronous=False
+        )
+        group.close()
+
+
+def test_an_embedded_state_opens_and_takes_updates(tmp_path, expected):
+    stored_embedded_state(tmp_path)
     run("replay", STORED / "after.jsonl", "--state", tmp_path / "state")
     run("export", "--state", tmp_path / "state", *output_flags(tmp_path / "out"))
     assert differing(tmp_path / "out", expected) == []
@@ -36,23 +81,75 @@ def test_an_embedded_state_opens_and_takes_updates(tmp_path, expected):
 
 
 def test_topics_rebuild_every_table_and_take_updates(deployment, expected):
-    name, settings = deployment.kafka.name, {"bootstrap.servers": deployment.kafka.broker}
-    producer = Producer(settings)
-    for message in json.loads((STORED / "topics.json").read_text()):
-        key, value = (
-            text and base64.b64decode(text) for text in (message["key"], message["value"])
-        )
-        producer.produce(
-            name(message["topic"]), value, key, message["partition"], headers=message["headers"]
-        )
-    assert producer.flush(30) == 0
-    for stage, topics in (("extract", ["works"]), ("validate", ["registry", "questions"])):
-        ends = deployment.topics.ends(*topics).items()
-        group = Consumer(settings | {"group.id": name(stage)})
-        group.commit(
-            offsets=[TopicPartition(name(t), n, end) for (t, n), end in ends], asynchronous=False
-        )
-        group.close()
+    send_stored(deployment, json.loads((STORED / "topics.json").read_text()))
+    commit_ends(deployment, "extract", "validate")
     deployment.start_all()
     deployment.replay(read_jsonl(STORED / "after.jsonl"))
     assert differing(deployment.export(), expected) == []
+
+
+def test_the_states_of_a_sink_and_of_each_processor_go_on_where_they_were(deployment, tmp_path):
+    with tarfile.open(STORED / "services.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    send_stored(deployment, json.loads((tmp_path / "topics.json").read_text()))
+    commit_ends(deployment, "extract", "validate", "contributors", "sink")
+    for manifest in tmp_path.glob("*/state.json"):  # the topics have been made anew
+        manifest.write_text(
+            json.dumps(json.loads(manifest.read_text()) | {"topics": deployment.topics.identity()})
+        )
+    orcids = ["--no-orcid-api", "--orcid-index", STORED / "orcids.csv"]
+    before = read_jsonl(STORED / "before.jsonl") + read_jsonl(STORED / "authors.jsonl")
+    run("export", "--state", tmp_path / "sink", *output_flags(tmp_path / "as-stored"))
+    expected = embedded(tmp_path / "before", before, "--contributors", *orcids)
+    assert differing(tmp_path / "as-stored", expected) == []
+    changelog = deployment.topics.ends("extract-changelog")
+    deployment.start_all()
+    deployment.start("contributors", *orcids)
+    deployment.settle()
+    assert deployment.topics.ends("extract-changelog") == changelog
+    after = [*read_jsonl(STORED / "after.jsonl"), work("10.5555/own.2", "10.5555/own.1", indexed=2)]
+    deployment.replay(after)
+    expected = embedded(tmp_path / "after", before + after, "--contributors", *orcids)
+    assert differing(deployment.export(), expected) == []
+    assert b"author_self_citation" in (expected / "crossref.jsonl").read_bytes()
+    assert (
+        fold(feed_lines(tmp_path / "sink"))["crossref"].keys()
+        == citers(expected / "crossref.jsonl").keys()
+    )
+    assert "no fault" in run("verify", "--state", tmp_path / "sink", *deployment.flags).stderr
+
+
+def test_a_reader_leaves_a_state_as_it_is_and_a_writer_migrates_it_in_place(tmp_path):
+    state = stored_embedded_state(tmp_path)
+    expected = embedded(tmp_path / "expected", read_jsonl(STORED / "before.jsonl"))
+    files = {path: path.read_bytes() for path in state.rglob("*") if path.is_file()}
+    run("export", "--state", state, *output_flags(tmp_path / "out"))
+    assert differing(tmp_path / "out", expected) == []
+    assert "no fault" in run("verify", "--state", state).stderr
+    assert files == {path: path.read_bytes() for path in state.rglob("*") if path.is_file()}
+    lines = feed_lines(state)
+    run("replay", STORED / "before.jsonl", "--state", state)
+    assert json.loads((state / "state.json").read_text())["format"] == 2
+    assert feed_lines(state) == lines
+    with View(locate([state])) as view:
+        assert sum(kept_census(view).works.values()) == 5
+        assert {decode_row(row).rules for _, row in view.database(0).scan("works")} == {RULES}
+
+
+@pytest.mark.parametrize("feed", [True, False])
+def test_a_replay_under_newer_rules_ends_at_the_bytes_of_a_fresh_load(
+    pipeline, tmp_path, monkeypatch, feed
+):
+    """The older rules here misread one field, and so both miss citations and invent some."""
+    snapshot = write_jsonl(tmp_path / "snapshot", corpus.works(200))
+    find = references.find_matches
+    with monkeypatch.context() as older:
+        for module in (replay, stage, work_rows):
+            older.setattr(module, "RULES", RULES - 1)
+        older.setattr(
+            references, "find_matches", lambda r, *a: find({"DOI": f"10.5555/x{len(str(r))}"}, *a)
+        )
+        outdated = pipeline(snapshot, state=tmp_path / "state", feed=feed)
+    fresh = pipeline(snapshot)
+    assert differing(outdated, fresh)
+    assert differing(pipeline(snapshot, state=tmp_path / "state", feed=feed), fresh) == []

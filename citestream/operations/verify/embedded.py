@@ -8,7 +8,7 @@ from citecore.settings import FeedSettings
 from citecore.storage.state import read_manifest
 from citestream.operations.verify.comparison import Comparison
 from citestream.operations.verify.findings import Findings
-from citestream.runners.embedded import EmbeddedIndex
+from citestream.runners.embedded.index import EmbeddedIndex
 from producers.replay import BOOKMARK_OF_INPUT
 from sinks.feed.write import current_file
 from sinks.store.locate import locate

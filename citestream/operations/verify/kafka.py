@@ -125,7 +125,9 @@ def _take_newer_versions(topics: Topics, ends: Offsets, scratch: Database) -> No
                 for record, row in zip(found, rows, strict=True)
                 if row is None or (row != CHANGED and record.updated > decode_row(row).indexed)
             ]
-            extract.update(table, citing.extract(newer, repair).works, extract.Changes(), now)
+            extract.update(
+                table, citing.extract(newer, citing.Scope(repair)).works, extract.Changes(), now
+            )
             for key, encoded in table.changes.items():
                 row = decode_row(encoded or b"")
                 row.digest = TO_REPLAY

@@ -21,6 +21,7 @@ from citecore.kafka.clients import lost_messages
 from citecore.kafka.sender import KIND
 from processors.agents.host.intake import Cursor, Message, Stretch
 
+_REFUSALS = (errors.GroupAuthorizationFailedError, errors.TopicAuthorizationFailedError)
 _WAIT_MS = 100
 _REMINDER_SECONDS = 1
 """An idle partition gets an empty stretch this often, which shows if the last one was dropped."""
@@ -33,6 +34,7 @@ class _Thread(stock.AIOKafkaConsumerThread):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._committing = asyncio.Lock()
         self._assignment: object = None
         self._last_stretch: dict[Cursor, float] = {}
         """For each cursor that the consumer has been moved to under `_assignment`."""
@@ -115,18 +117,29 @@ class _Thread(stock.AIOKafkaConsumerThread):
         return cursors
 
     async def commit_as_member(self, offsets: Mapping[TP, int]) -> bool:
+        """Never during a rebalance: aiokafka would send it after the join, and take the refusal of
+        its old generation as a reason to join again, without end."""
+        consumer = self._ensure_consumer()
         places = {aiokafka.TopicPartition(*place): offset for place, offset in offsets.items()}
-        try:
-            await self._ensure_consumer().commit(places)
-        except (
-            errors.GroupAuthorizationFailedError,
-            errors.TopicAuthorizationFailedError,
-        ) as error:
-            self.consumer.on_failure(error)
-            return False
-        except errors.KafkaError:
-            return False
-        return True
+        async with self._committing:
+            try:
+                if consumer._subscription.reassignment_in_progress:
+                    return False
+                await asyncio.wait_for(
+                    consumer.commit(places), self.app.conf.broker_session_timeout
+                )
+            except _REFUSALS as error:
+                self.consumer.on_failure(error)
+            except (errors.KafkaError, TimeoutError):
+                pass
+            else:
+                return True
+        return False
+
+    async def on_partitions_revoked(self, revoked: set[TP]) -> None:
+        async with self._committing:  # aiokafka joins once this has returned
+            pass
+        await super().on_partitions_revoked(revoked)
 
 
 class Consumer(stock.Consumer):

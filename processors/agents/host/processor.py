@@ -36,6 +36,9 @@ from processors.agents.host.tenures import Tenures
 log = logging.getLogger(__name__)
 
 _QUEUED_STRETCHES = 16
+_TURN_SECONDS = 0.2
+_STALLED_SECONDS = 30
+"""Even an idle partition gets a stretch every second."""
 _LEAVE_SECONDS = 15
 _NEVER = 1e9
 
@@ -56,6 +59,8 @@ class Processor:
         self._stopping = asyncio.Event()
         self._reported: dict[int, dict[str, int]] = {}
         self._unfetched: dict[tuple[str, int], int] = {}
+        self._quiet_turns = 0
+        """Of `_watch`, since the last stretch. A pause of the whole process adds none."""
         self._committers = ThreadPoolExecutor(16)
         self._writer = StateWriter(state, name, topics=topics.identity())
 
@@ -191,6 +196,7 @@ class Processor:
             except BrokerError as error:
                 self.tenures.failed(tenure.partition, error)
         self.commit(staged)
+        self._quiet_turns = 0
         self._health.beat()
 
     def _whole(self, message: Message) -> Message:
@@ -217,18 +223,22 @@ class Processor:
         while True:
             if app.crashed:
                 raise app.crash_reason or BrokerError("the Kafka consumer has stopped")
-            tenures.take_missing()
+            is_member = app.consumer_generation_id > 0 and not app.rebalancing
+            if is_member:
+                tenures.take_missing()
             intakes = [intake for t in tenures.held.values() for intake in t.intakes.values()]
             self._consumer.cursors = [intake.cursor for intake in intakes]
-            is_member = app.consumer_generation_id > 0 and not app.rebalancing
             self._health.ready = is_member and tenures.held.keys() == tenures.assigned
             self._health.beat()
+            self._quiet_turns = self._quiet_turns + 1 if self._health.ready and intakes else 0
+            if self._quiet_turns * _TURN_SECONDS > _STALLED_SECONDS:
+                raise BrokerError("Faust has stopped handing over messages: start this again")
             if self._health.ready and announced != (announced := sorted(tenures.held)):
                 log.info("%s has partitions %s", self._name, announced)
             for name in INPUTS[self._name]:
                 places = ((self.topics.kafka.name(name), number) for number in tenures.held)
                 metrics.LAG.labels(name).set(sum(self._unfetched.get(place, 0) for place in places))
-            await asyncio.sleep(0.2 if self._health.ready else 0.02)
+            await asyncio.sleep(_TURN_SECONDS if self._health.ready else 0.02)
 
     async def _guarded(self, job: Job) -> None:
         try:

@@ -60,8 +60,7 @@ class Tenure:
         if not (changes or sender.is_open):
             return
         changelog = self._topics.kafka.name(f"{self._stage}-changelog")
-        for key, value in changes.items():
-            sender.send(changelog, self.partition, value, key)
+        sender.send_keyed(changelog, ((self.partition, *row) for row in changes.items()))
         changes[NEXT_OFFSETS] = offsets = msgspec.json.encode(self.offsets)
         last: list[int] = []
         sender.send(changelog, self.partition, offsets, NEXT_OFFSETS, on_stored=last.append)

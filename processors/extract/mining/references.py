@@ -1,6 +1,5 @@
 """The matches of one reference: which fields count, with what provenance, and only once each."""
 
-import re
 import unicodedata
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
@@ -8,8 +7,8 @@ from dataclasses import dataclass
 from citecore.citations import RANK, Kind, Provenance
 from citecore.ids import arxiv
 from processors.extract.mining import arxiv_ids, dois
+from processors.extract.mining.hints import may_cite
 from processors.extract.mining.matches import FoundMatch, Reading
-from processors.extract.mining.repairs import INVISIBLE
 
 _ASSERTERS: dict[str, Provenance] = {"publisher": "publisher", "crossref": "crossref"}
 
@@ -51,28 +50,6 @@ def asserted_by(reference: Mapping[str, object]) -> Provenance:
     """The provenance of the reference's `DOI` field."""
     asserter = unicodedata.normalize("NFKC", str(reference.get("doi-asserted-by")))
     return _ASSERTERS.get(asserter.strip(" \t\r\n.").lower(), "mined")
-
-
-def may_cite(text: str) -> bool:
-    """A quick test that every text with a DOI or an arXiv id in it passes."""
-    return bool(
-        _AT_DOT.search(text)
-        or ("/" in text and _AT_SLASH.search(text))
-        or ("%" in text and _AT_PERCENT.search(text))
-        or ("X" in text and "Xiv" in text)
-        or "xiv" in text
-        or ("abs" in text and _ABS.search(text))
-    )
-
-
-# Several patterns, since `re` is many times faster on one that starts with a fixed character.
-_GAP = rf"[\s{INVISIBLE}]"
-_AT_DOT = re.compile(
-    rf"\.(?<=[0-9]\.)(?:(?<=10\.)\.?(?:{_GAP}{{0,2}}[0-9]){{3}}|(?<=[0-9]{{4}}\.){_GAP}?[0-9]{{4}})"
-)
-_AT_SLASH = re.compile(rf"/(?:{_GAP}?[0-9]{{4}} ?[0-9]{{3}}|(?<=[:/\s]10/))")
-_AT_PERCENT = re.compile(rf"%2[fF]{_GAP}?[0-9]{{7}}")
-_ABS = re.compile(r"abs[: ]{1,2}[0-9]{4}")
 
 
 def find_matches(reference: Mapping[str, object], repair: bool) -> list[FoundMatch]:

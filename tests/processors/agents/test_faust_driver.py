@@ -33,7 +33,14 @@ def test_the_libraries_still_use_it_as_we_do(name):
 
 def test_the_driver_uses_no_others():
     source = inspect.getsource(faust_driver)
-    ours = {"_assignment", "_last_stretch", "_follow_cursors", "_watch_group", "_stretch_numbers"}
+    ours = {
+        "_assignment",
+        "_committing",
+        "_last_stretch",
+        "_follow_cursors",
+        "_watch_group",
+        "_stretch_numbers",
+    }
     assert set(re.findall(r"(?:\.|    def |    async def )(_[a-z]\w+)", source)) - ours == set(USED)
     assert callable(GroupCoordinator.check_errors)
 

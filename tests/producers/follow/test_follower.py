@@ -8,7 +8,7 @@ import pytest
 
 from citecore.errors import ServiceError, SettingsError
 from citecore.settings import Following
-from citestream.runners.embedded import EmbeddedIndex
+from citestream.runners.embedded.index import EmbeddedIndex
 from producers.follow.apis import Crossref, DataCite
 from producers.follow.client import Client
 from producers.follow.follower import Follower

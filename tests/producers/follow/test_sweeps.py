@@ -9,7 +9,7 @@ import pytest
 from citecore.errors import ServiceError
 from citecore.runtime.health import Health
 from citecore.settings import Following
-from citestream.runners.embedded import EmbeddedIndex
+from citestream.runners.embedded.index import EmbeddedIndex
 from citestream.runners.follow import follow
 from citestream.runners.job import Job
 from producers.follow.apis import Crossref, DataCite

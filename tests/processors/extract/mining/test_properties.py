@@ -7,7 +7,7 @@ from citecore.ids.doi import fold, is_doi
 from citestream import extract_matches
 from processors.extract import citing, fast_lane
 from processors.extract.mining import arxiv_ids, dois, repairs
-from processors.extract.mining.references import may_cite
+from processors.extract.mining.hints import may_cite
 
 WORDS = """
     10.5555/ 10. 10/ doi: https://doi.org/ arXiv: abs/ hep-th/ 2101.00007 9901001 v2 abs 2101 00007

@@ -1,0 +1,313 @@
+"""An embedded state as the destination of records.
+
+Workers extract. This process passes each batch through the stages until no event is left, and
+commits all tables and bookmarks at once, so a kill loses only work that the next run repeats.
+"""
+
+import logging
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from citecore.citations import merged
+from citecore.events import (
+    Correction,
+    DeadLetter,
+    Registration,
+    Verdict,
+    Version,
+    WorkCitations,
+    encode,
+)
+from citecore.kafka import control
+from citecore.records import is_future
+from citecore.registry import register
+from citecore.runtime.clock import Clock
+from citecore.runtime.closing import Closable
+from citecore.runtime.health import Heartbeat, no_heartbeat
+from citecore.runtime.workers import Pool
+from citecore.settings import BATCH_SIZE, FeedSettings
+from citecore.storage.state import StateWriter
+from citecore.storage.tables import Table
+from citestream.runners.embedded.bulk import Bulk
+from citestream.runners.embedded.extraction import Extraction, Extractor, decode_batch
+from processors.contributors.settings import OrcidSettings
+from processors.extract import citing
+from processors.extract import stage as extract
+from processors.extract.corrections import correct
+from processors.extract.work_rows import decode_row
+from processors.losses import log_losses
+from processors.resolve import stage as resolve
+from producers.destinations.protocol import Destination, Prepared, Tally
+from sinks.feed.write import Feed
+from sinks.store import kept
+from sinks.store.counting import count_rest
+from sinks.store.locate import Partitions
+from sinks.store.view import View
+from sinks.store.write import FIRST_LOAD, CitationStore, partition_path
+
+log = logging.getLogger(__name__)
+
+_BYTES_A_CITATION = 512
+_LARGE_INPUT_BYTES = 20
+"""For each stored citation. After such an input, counting anew is cheaper than keeping count."""
+_KEPT_PREFIXES = "kept prefixes"
+
+
+class EmbeddedIndex(Destination, Closable):
+    """The one writer of a state directory."""
+
+    def __init__(
+        self,
+        directory: Path,
+        *,
+        repair: bool = True,
+        feed: FeedSettings | None = None,
+        contributors: OrcidSettings | None = None,
+        batch_size: int | None = None,
+        clock: Clock | None = None,
+        heartbeat: Heartbeat = no_heartbeat,
+    ) -> None:
+        """Without a feed, about `batch_size` citations are held in memory between commits."""
+        self._extractor = Extractor(citing.Scope(repair), bool(contributors))
+        self.variant = "contributors" if contributors else ""
+        self.partitions = Partitions({0: partition_path(directory, 0)}, 1)
+        self._batch_size, self.clock = batch_size or BATCH_SIZE, clock or Clock()
+        self.heartbeat, self._held_bytes = heartbeat, 0
+        self._bulk: Bulk | None = None
+        self._chosen_size, self._bulk_size = batch_size, 0
+        with ExitStack() as stack:
+            stack.enter_context(StateWriter(directory, "embedded", partitions=1, repair=repair))
+            self._feed = stack.enter_context(closing(Feed(directory, feed))) if feed else None
+            tables = ("works", "waiting", "dead-letters")
+            self.store = CitationStore(
+                self.partitions.paths[0], self._feed, [*tables, "contributors"], with_due=True
+            )
+            self._database = stack.enter_context(self.store.database)
+            self._chain = None
+            if contributors:
+                from processors.contributors.stage import OrcidChain
+
+                chain = OrcidChain(contributors, directory, heartbeat=heartbeat)
+                self._chain = stack.enter_context(chain)
+            self._resources = stack.pop_all()
+        self._works, self._waiting, self._dead_letters = map(self._database.table, tables)
+        if not self._database.version():
+            self._database.meta.put(FIRST_LOAD, b"")
+            self.commit()
+
+    @contextmanager
+    def loading(self, pool: Pool, gzipped_bytes: int) -> Iterator[None]:
+        """Around a replay that uses `pool`. A large one with no feed goes in bulk."""
+        if self.store.kept.mark and gzipped_bytes > _LARGE_INPUT_BYTES * max(
+            self.store.citations, 10**6
+        ):
+            self.store.kept.forget()
+            self.commit()
+        if self._feed or self.store.kept.mark:
+            yield
+            return
+        self._bulk_size = self._chosen_size or BATCH_SIZE * max(pool.size, 2) // 2
+        with closing(Bulk(pool, self._database)) as self._bulk:
+            self._extractor = replace(self._extractor, in_bulk=True)
+            yield
+        self._bulk, self._extractor = None, replace(self._extractor, in_bulk=False)
+
+    def keep_only(self, prefixes: frozenset[str]) -> None:
+        """From now on, drop citations under other prefixes. For a temporary state only.
+
+        Only the first call in the state's life counts.
+        """
+        if self.kept_prefixes is None:
+            self.mark(_KEPT_PREFIXES, " ".join(prefixes).encode())
+        scope = self._extractor.scope._replace(prefixes=self.kept_prefixes)
+        self._extractor = replace(self._extractor, scope=scope)
+
+    @property
+    def kept_prefixes(self) -> frozenset[str] | None:
+        saved = self.bookmark(_KEPT_PREFIXES)
+        return None if saved is None else frozenset(saved.decode().split())
+
+    def datacite_prefixes(self) -> frozenset[str]:
+        self.commit()
+        return frozenset(key.decode() for key, row in self._database.scan("prefixes") if row)
+
+    def preparer(self) -> Extractor:
+        return self._extractor
+
+    def deliver(self, prepared: Prepared[Extraction]) -> None:
+        self._commit_if_due()
+        batch, authorships = prepared.payload
+        if self._chain:
+            from processors.contributors.stage import update
+
+            table = self._database.table("contributors")
+            self.store.set_contributors(update(table, authorships, self._chain, self.clock.now()))
+        self._keep(prepared.dead_letters)
+        if isinstance(batch, bytes):
+            self._held_bytes += len(batch)
+            prepared.tally.add(self._take([decode_batch(batch)], extract.Changes()))
+        else:
+            assert self._bulk
+            self._bulk.add(batch)
+            if self._bulk.weight + self._held_bytes // _BYTES_A_CITATION >= self._bulk_size:
+                prepared.tally.add(self.finish_input())
+
+    def finish_input(self) -> Tally:
+        """Have the workers write what they hold. It is committed before anything else is done."""
+        if not (self._bulk and self._bulk.weight):
+            return Tally()
+        outcome, changes = self._bulk.write(), extract.Changes()
+        for written in outcome.written:
+            self._database.sorted_files += written.files
+            self.store.add(written.additions)
+            self._works.changes.update(written.open_rows)
+            changes.first.append(WorkCitations(Version(0, ""), written.open_citations))
+            changes.questions += written.questions
+        self._held_bytes = _BYTES_A_CITATION * self._batch_size
+        return self._take(outcome.contested, changes, outcome.registered)
+
+    def register(self, events: Sequence[Registration | Verdict | DeadLetter]) -> None:
+        self._commit_if_due()
+        self._keep([event for event in events if isinstance(event, DeadLetter)])
+        self._settle(extract.Changes(), [e for e in events if not isinstance(e, DeadLetter)])
+
+    def bookmark(self, name: str) -> bytes | None:
+        return self._database.meta.get((control.BOOKMARK + name).encode())
+
+    def mark(self, name: str, value: bytes | None) -> None:
+        self._database.meta.changes[(control.BOOKMARK + name).encode()] = value
+
+    def commit(self) -> None:
+        self.finish_input()
+        self.store.commit()
+        self._held_bytes = 0
+
+    @contextmanager
+    def producing(self, name: str) -> Iterator[None]:
+        meta, key = self._database.meta, (control.PRODUCING + name).encode()
+        meta.put(key, b"%d" % self.clock.now())
+        if meta.get(FIRST_LOAD) is not None:
+            meta.put(FIRST_LOAD, b"under way")
+        yield
+        meta.delete(key)
+        self.commit()
+        if control.is_replay(name):
+            self.end_first_load()
+
+    def end_first_load(self) -> None:
+        """Tell readers that the index is whole, unless a replay into it was cut short."""
+        meta, start = self._database.meta, control.PRODUCING.encode()
+        marks = dict(self._database.scan("default", start, start + b"\xff"))
+        if meta.get(FIRST_LOAD) and not control.unfinished_replays(marks, self.clock.now()):
+            meta.changes[FIRST_LOAD] = None if self.store.citations else b""
+            self.commit()
+
+    def correct(self, corrections: Sequence[Correction]) -> None:
+        self._commit_if_due()
+        changes = extract.Changes()
+        correct(self._works, corrections, changes)
+        self._settle(changes)
+        self._held_bytes += _BYTES_A_CITATION * len(corrections)
+
+    def forget_bookmarks(self, start: str) -> None:
+        """Delete those whose names have this `start`, as of the next commit."""
+        first = (control.BOOKMARK + start).encode()
+        for key, _ in self._database.scan("default", first, first + b"\xff"):
+            self._database.meta.delete(key)
+
+    def flush(self) -> None:
+        """Commit, and leave the state in the form that readers open fastest."""
+        self.commit()
+        self._database.flush()
+
+    def finish_counts(self, pool: Pool) -> None:
+        """Commit, and count what the kept counts do not cover yet, unless the clock is stopped."""
+
+        def go_on() -> bool:
+            self.heartbeat()
+            return not self.clock.stopped
+
+        self.flush()
+        if self.store.kept.mark != kept.END and self.store.citations:
+            with View(self.partitions) as view:
+                count_rest(self.store, view, pool, go_on)
+
+    def has_bookmarks(self, start: str) -> bool:
+        """Whether the name of any committed bookmark has this `start`."""
+        first = (control.BOOKMARK + start).encode()
+        return any(self._database.scan("default", first, first + b"\xff"))
+
+    def newest_work(self) -> int:
+        """The latest `indexed` time among the stored works that is not in the future, or 0.
+
+        In milliseconds. Reads the whole table of works, as of the last commit.
+        """
+        now, newest = self.clock.now(), 0
+        for page in self._database.scan_pages("works", b"", b"\xff"):
+            self.heartbeat()
+            times = (decode_row(row).indexed for _, row in page)
+            newest = max(newest, *(time for time in times if not is_future(time, now)), 0)
+        return newest
+
+    def dead_letters(self) -> Iterator[bytes]:
+        """The committed ones, as JSON."""
+        return (letter for _, letter in self._database.scan("dead-letters"))
+
+    def forget_dead_letters(self, letters: Sequence[DeadLetter]) -> None:
+        self._dead_letters.changes.update(dict.fromkeys(map(DeadLetter.key, letters)))
+
+    def _take(
+        self,
+        batches: Sequence[citing.Extracted],
+        changes: extract.Changes,
+        filed: Collection[bytes] = (),
+    ) -> Tally:
+        """Pass batches through all stages. Returns the count of versions that lost."""
+        for batch in batches:
+            changes.registrations += batch.registrations
+            extract.update(self._works, batch.works, changes, self.clock.now())
+        self._settle(changes, filed=filed)
+        log_losses(changes.losses, dated_level=logging.DEBUG)  # the summary counts them
+        undated = sum(not loss.is_dated for loss in changes.losses)
+        return Tally(lost_versions=len(changes.losses), lost_undated=undated)
+
+    def _settle(
+        self,
+        changes: extract.Changes,
+        more: Sequence[Registration | Verdict] = (),
+        filed: Collection[bytes] = (),
+    ) -> None:
+        """Pass what extraction has emitted, and `more`, through the other stages into the store.
+
+        `filed` are DOIs that sorted files of the next commit register. One pass leaves no event
+        behind, since hearing an answer never asks a new question.
+        """
+        index = self.store.index
+        news = register(index, [*changes.registrations, *more])
+        answers = resolve.announce(self._waiting, [*(new.doi.encode() for new in news), *filed])
+        asked = (question.doi.encode() for question in changes.questions)
+        with_filed = Table(index.get_many)
+        with_filed.changes.update((doi, b"crossref") for doi in asked if doi in filed)
+        answers += resolve.ask(with_filed, self._waiting, changes.questions)
+        extract.hear(self._works, answers, changes)
+        first = [work.citations for work in changes.first]
+        revised = merged(work.citations for work in changes.revised)
+        self.store.apply(news, first, revised, self.clock.iso())
+
+    def _keep(self, letters: Sequence[DeadLetter]) -> None:
+        for letter in letters:
+            self._dead_letters.put(letter.key(), encode(letter))
+            self._held_bytes += len(letter.record) + _BYTES_A_CITATION
+
+    def _commit_if_due(self) -> None:
+        """Before a batch rather than after it, so that the batch before has its bookmark."""
+        held = max(self.store.uncommitted, self._held_bytes // _BYTES_A_CITATION)
+        is_pending = self._bulk and self._bulk.weight  # `deliver` has those written when it is time
+        if held >= (1 if self._feed else self._batch_size) and not is_pending:
+            self.commit()
+
+    def close(self) -> None:
+        """What has not been committed is dropped."""
+        self._resources.close()

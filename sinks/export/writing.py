@@ -1,0 +1,117 @@
+"""The one writer of JSON Lines outputs: from spills to the three files of each."""
+
+import os
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from citecore.citations import Group
+from citecore.runtime.ahead import read_ahead
+from citecore.runtime.progress import Progress
+from citecore.storage import compression
+from citecore.storage.files import replacing
+from sinks.export.outputs import VIEWS, view_path
+from sinks.export.spill import Block, Spilled, by_count, unpack
+
+_PACKED_BYTES_A_STEP = 512 << 10
+_STEPS_AHEAD = 6
+_COMPRESSED_BLOCK_BYTES = 1 << 20
+_WRITE_BACK_BYTES = 32 << 20
+
+
+def write_files(
+    outputs: Sequence[tuple[Path, Group]], spills: Sequence[Spilled], drafts: ExitStack
+) -> None:
+    """Write the three files of each output. They take their names when `drafts` closes."""
+    sizes = (
+        numbers[2::3]
+        for _, g in outputs
+        for s in spills
+        for (of, _), numbers in s.blocks.items()
+        if of == g
+    )
+    with ExitStack() as stack, Progress("Writing the files", sum(map(sum, sizes))) as progress:
+        files = {
+            spill.path: stack.enter_context(spill.path.open("rb")).fileno() for spill in spills
+        }
+        unpackers, done = stack.enter_context(ThreadPoolExecutor(4)), 0
+
+        def unpack_step(step: list[tuple[Path, Block]]) -> tuple[int, list[tuple[bytes, ...]]]:
+            each = [unpack(files[path], block) for path, block in step]
+            return sum(block.packed_bytes for _, block in step), list(zip(*each, strict=True))
+
+        writers = []
+        for path, group in outputs:
+            names = [view_path(path, view) for view in VIEWS]
+            own = [_Writer(name, drafts.enter_context(replacing(name)), stack) for name in names]
+            steps = (
+                unpackers.submit(unpack_step, step) for step in _steps(by_count(spills, group))
+            )
+            for step in read_ahead(steps, _STEPS_AHEAD):
+                size, views = step.result()
+                for writer, texts in zip(own, views, strict=True):
+                    writer.write(texts)
+                progress.show(done := done + size)
+            for writer in own:
+                writer.finish()
+            writers += own
+        for writer in writers:
+            writer.wait()
+
+
+def _steps(blocks: Iterable[tuple[Path, Block]]) -> Iterator[list[tuple[Path, Block]]]:
+    step, size = [], 0
+    for path, block in blocks:
+        step.append((path, block))
+        if (size := size + block.packed_bytes) >= _PACKED_BYTES_A_STEP:
+            yield step
+            step, size = [], 0
+    if step:
+        yield step
+
+
+class _Writer:
+    """Writes one file, compressed if its name says so, in a thread of its own."""
+
+    def __init__(self, path: Path, file: BinaryIO, stack: ExitStack) -> None:
+        self._file, self._packed = file, compression.compressor(path, file)
+        self._thread = stack.enter_context(ThreadPoolExecutor(1))
+        self._jobs: deque[Future[None]] = deque()
+        self._held, self._written_back = bytearray(), 0
+
+    def write(self, texts: Sequence[bytes]) -> None:
+        self._jobs.append(self._thread.submit(self._write, texts))
+        self.wait(_STEPS_AHEAD)
+
+    def finish(self) -> None:
+        """Have the file ended and made durable. `wait` says when it is."""
+        self._jobs.append(self._thread.submit(self._finish))
+
+    def wait(self, unfinished: int = 0) -> None:
+        """Block until no more than so many jobs are left. Raises what one of them raised."""
+        while len(self._jobs) > unfinished:
+            self._jobs.popleft().result()
+
+    def _write(self, texts: Sequence[bytes]) -> None:
+        if self._packed:  # in blocks of one size: its output depends on how its input is cut
+            self._held += b"".join(texts)
+            whole = len(self._held) - len(self._held) % _COMPRESSED_BLOCK_BYTES
+            for at in range(0, whole, _COMPRESSED_BLOCK_BYTES):
+                self._packed.write(self._held[at : at + _COMPRESSED_BLOCK_BYTES])
+            del self._held[:whole]
+        else:
+            self._file.writelines(texts)
+        if (size := self._file.tell()) - self._written_back > _WRITE_BACK_BYTES:
+            with suppress(AttributeError, OSError):  # starts the disk early, so that fsync is short
+                os.posix_fadvise(self._file.fileno(), self._written_back, 0, os.POSIX_FADV_DONTNEED)
+            self._written_back = size
+
+    def _finish(self) -> None:
+        if self._packed:
+            with self._packed:
+                self._packed.write(self._held)
+        self._file.flush()
+        os.fsync(self._file)
