@@ -31,7 +31,7 @@ class Overview:
     reasons: Counter[str] = field(default_factory=Counter)
     """Failed works by reason."""
     most_cited: list[MostCited] = field(default_factory=list)
-    """Of the valid works."""
+    """Of the valid works, if the source is `all`. A census ranks no others."""
 
 
 def overview_of(census: Census, source: Source, prefixes: Container[str]) -> Overview:
@@ -49,6 +49,8 @@ def overview_of(census: Census, source: Source, prefixes: Container[str]) -> Ove
         place = classify(kind_of(name), None, source, prefix_is_known=is_known)
         if works and place and place.reason:
             overview.reasons[place.reason] += works
+    if source != "all":
+        return overview
     valid = (
         MostCited(citations, cited_of(head).decode(), place.group)
         for citations, head, row in census.leaders.members.values()

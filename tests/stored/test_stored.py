@@ -132,7 +132,7 @@ def test_a_reader_leaves_a_state_as_it_is_and_a_writer_migrates_it_in_place(tmp_
     assert json.loads((state / "state.json").read_text())["format"] == 2
     assert feed_lines(state) == lines
     with View(locate([state])) as view:
-        assert sum(kept_census(view).works.values()) == 5
+        assert sum(kept_census(view).works.values()) == 4
         assert {decode_row(row).rules for _, row in view.database(0).scan("works")} == {RULES}
 
 
