@@ -32,3 +32,15 @@ def test_the_python_examples_run(tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)
     assert len(blocks) == 3
     subprocess.run([sys.executable, "-c", "\n".join(blocks)], cwd=tmp_path, check=True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_modules_that_a_page_names_exist(page):
+    packages = "citecore|producers|processors|sinks|citestream|tests|benchmarks|deploy"
+    named = re.findall(rf"`((?:{packages})/[\w/.]*)`", page.read_text())
+    assert [path for path in named if not (ROOT / path).exists()] == []
+
+
+def test_the_readme_lists_every_page():
+    linked = set(re.findall(r"^\| \[.*\]\((docs/.*\.md)\)", PAGES[0].read_text(), re.MULTILINE))
+    assert linked == {str(page.relative_to(ROOT)) for page in PAGES[1:]}

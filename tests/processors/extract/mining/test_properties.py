@@ -1,13 +1,15 @@
 import sys
 
+import msgspec
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from citecore.ids.doi import fold, is_doi
 from citestream import extract_matches
-from processors.extract import citing, fast_lane
+from processors.extract import citing, fast_lane, reference_lists
 from processors.extract.mining import arxiv_ids, dois, repairs
 from processors.extract.mining.hints import may_cite
+from processors.extract.mining.references import find_matches
 
 WORDS = """
     10.5555/ 10. 10/ doi: https://doi.org/ arXiv: abs/ hep-th/ 2101.00007 9901001 v2 abs 2101 00007
@@ -47,11 +49,12 @@ def test_the_quick_test_passes_every_text_that_cites(text):
 def test_the_fast_lane_writes_the_bytes_that_the_general_one_would(doi, text, by, repeats):
     written = f"{text} {doi}." if repeats else text
     reference = {"key": "r", "unstructured": written, "doi-asserted-by": by, "DOI": doi}
-    entries, _, others = fast_lane.entries('10.5555/"c"', [reference])
-    if not others:
-        assert entries == citing.settle(
-            '10.5555/"c"', citing._placed_matches(0, reference, True), ()
-        )
+    work, listed = '10.5555/"c"', reference_lists.decode(msgspec.json.encode([reference]))
+    lines = listed.lines.split(b"\n")
+    entries, _, to_mine = fast_lane.sort(work, listed, lines, None)
+    if not to_mine:
+        placed = [citing.PlacedMatch(0, lines[0], m) for m in find_matches(reference, True)]
+        assert entries == citing.settle(work, placed, ())
 
 
 def steps(text):
