@@ -1,4 +1,4 @@
-"""The tutorial's commands are run as they stand, and must print what it shows. `...` is any text."""
+"""The tutorial's commands are run as they are, and must print what it shows. `...` is any text."""
 
 import os
 import re

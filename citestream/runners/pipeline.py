@@ -19,6 +19,8 @@ from sinks.store.view import View
 
 log = logging.getLogger(__name__)
 
+_ARXIV_PREFIX = frozenset([prefix(DOI_PREFIX).encode()])
+
 
 def run_pipeline(
     inputs: Names,
@@ -100,8 +102,8 @@ def _attempt(job: Job, sources: Sources, outputs: Outputs, drops: bool) -> Summa
         job.open(directory) as index,
     ):
 
-        def wanted() -> frozenset[str]:
-            return frozenset([prefix(DOI_PREFIX)]) if is_arxiv else index.datacite_prefixes()
+        def wanted() -> frozenset[bytes]:
+            return _ARXIV_PREFIX if is_arxiv else index.datacite_prefixes()
 
         def before_works() -> None:
             if drops:

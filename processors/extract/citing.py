@@ -26,7 +26,7 @@ class Scope(NamedTuple):
     """What to extract."""
 
     repair: bool = True
-    prefixes: frozenset[str] | None = None
+    prefixes: frozenset[bytes] | None = None
     """If given, citations of DOIs under any other prefix may be left out."""
 
 
@@ -137,16 +137,22 @@ def _scan(
         found = references.find_matches(orjson.loads(lines[position]), scope.repair)
         return [PlacedMatch(position, lines[position], match) for match in found]
 
-    entries, positions, to_mine = fast_lane.sort(citing, listed, lines, scope.prefixes)
+    entries, dois, to_mine = fast_lane.sort(citing, listed, lines, scope.prefixes)
     if not (placed := [each for position in to_mine for each in mined(position)]):
         return entries, []
     _refuse_explosion(placed)
     if (prefixes := scope.prefixes) is not None:
-        placed = [m for m in placed if any(prefix(r.doi) in prefixes for r in m.match.readings)]
-    for key in {key for each in placed for key in _keys(each, citing)} & entries.keys():
-        del entries[key]  # it is cited twice, or may be
-        placed += mined(positions[key])
+        placed = [m for m in placed if any(_prefix(r) in prefixes for r in m.match.readings)]
+    if shared := {key for each in placed for key in _keys(each, citing)} & entries.keys():
+        positions = {doi: position for position, doi in enumerate(dois)}
+        for key in shared:  # each is cited twice, or may be
+            del entries[key]
+            placed += mined(positions[key.partition(b"\t")[0]])
     return entries, placed
+
+
+def _prefix(reading: Reading) -> bytes:
+    return prefix(reading.doi).encode()
 
 
 def _keys(each: PlacedMatch, citing: str) -> list[bytes]:

@@ -114,24 +114,24 @@ class EmbeddedIndex(Destination, Closable):
             yield
         self._bulk, self._extractor = None, replace(self._extractor, in_bulk=False)
 
-    def keep_only(self, prefixes: frozenset[str]) -> None:
+    def keep_only(self, prefixes: frozenset[bytes]) -> None:
         """From now on, drop citations under other prefixes. For a temporary state only.
 
         Only the first call in the state's life counts.
         """
         if self.kept_prefixes is None:
-            self.mark(_KEPT_PREFIXES, " ".join(prefixes).encode())
+            self.mark(_KEPT_PREFIXES, b" ".join(prefixes))
         scope = self._extractor.scope._replace(prefixes=self.kept_prefixes)
         self._extractor = replace(self._extractor, scope=scope)
 
     @property
-    def kept_prefixes(self) -> frozenset[str] | None:
+    def kept_prefixes(self) -> frozenset[bytes] | None:
         saved = self.bookmark(_KEPT_PREFIXES)
-        return None if saved is None else frozenset(saved.decode().split())
+        return None if saved is None else frozenset(saved.split())
 
-    def datacite_prefixes(self) -> frozenset[str]:
+    def datacite_prefixes(self) -> frozenset[bytes]:
         self.commit()
-        return frozenset(key.decode() for key, row in self._database.scan("prefixes") if row)
+        return frozenset(key for key, row in self._database.scan("prefixes") if row)
 
     def preparer(self) -> Extractor:
         return self._extractor

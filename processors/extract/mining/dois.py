@@ -8,7 +8,8 @@ from typing import NamedTuple
 from citecore.citations import Provenance
 from citecore.ids.doi import MAX_LENGTH, fold, is_doi, normalise
 from processors.extract.mining.matches import FoundMatch, Reading
-from processors.extract.mining.repairs import INVISIBLE, PLAIN, SLASHES, cleaned, forms, trim
+from processors.extract.mining.plain import is_plain
+from processors.extract.mining.repairs import INVISIBLE, SLASHES, cleaned, forms, trim
 
 MAX_READINGS = 16
 _MAX_JOINS = 3
@@ -85,7 +86,7 @@ def in_field(written: str, provenance: Provenance, repair: bool) -> list[FoundMa
     """The DOIs in a `DOI` field. The field as written is the first reading of the first."""
     doi = normalise(written)
     whole = Reading(doi, written) if doi else None
-    if whole and (not repair or PLAIN.fullmatch(fold(written))):
+    if whole and (not repair or is_plain(written)):
         return [_sure(whole, provenance)]
     if short := _SHORT.fullmatch(f"doi:{written}") or _SHORT.search(written):
         return [_sure(Reading(fold(short[1]), written), provenance)]

@@ -13,6 +13,7 @@ from urllib.parse import unquote
 
 from citecore.ids import arxiv
 from citecore.ids.doi import fold
+from processors.extract.mining.plain import NOTES, PAGES, is_plain
 
 INVISIBLE = "\u00ad\u200b-\u200f\u202a-\u202e\u2060-\u2064\ufeff"
 SLASHES = "\u2044\u2215\u29f8\uff0f"
@@ -32,7 +33,7 @@ def forms(written: str, *, in_field: bool) -> Iterator[Form]:
     Sentence punctuation is expected in text, so dropping it counts as a repair only `in_field`.
     """
     yield from _endings(written, "punctuation" if in_field and trim(written) != written else None)
-    if not PLAIN.fullmatch(fold(trim(written))):
+    if not is_plain(trim(written)):
         yield from repaired_forms(written, in_field=in_field)
 
 
@@ -151,9 +152,6 @@ _REWRITES: list[tuple[str, Callable[[str], str]]] = [
 
 # Tails are what follows a DOI with no space in between. A reading ends where its tail starts.
 
-_PAGES = "abstract|full|fulltext|full-text|e?pdf|pdfplus|summary|meta|html?|suppinfo|references"
-_WORDS = "pmid|pmcid|pubmed|epub|accessed|retrieved|available|published|viewed|acesso|doi:|url:"
-
 
 class _Tail(NamedTuple):
     name: str
@@ -170,11 +168,11 @@ _TAILS = [
     _tail("glued-url", r"https?:|https?//|\bwww\.|(?:dx\.)?doi\.org"),
     _tail("repeat", r"10\.\d{4,5}/", text=False, field=False),
     _tail("markup", r"</|<[a-z][a-z-]*(?:/?>|\Z)"),
-    _tail("landing-page", rf"/(?:{_PAGES})(?![\w-])|/-/dc|;jsessionid"),
+    _tail("landing-page", rf"/(?:{PAGES})(?![\w-])|/-/dc|;jsessionid"),
     _tail("landing-page", r"\.(?:pdf|html?|full|long|short|abstract)(?![\w-])", field=False),
     _tail("landing-page", r"\?\w|&\w+="),
     _tail("landing-page", r"(?<!;2-)#", field=False),
-    _tail("glued-words", rf"(?<=[\d\W])(?:{_WORDS}|pmc\d{{5}})|pmid:|\[[a-z]{{3,}}(?:\]|\Z)"),
+    _tail("glued-words", rf"(?<=[\d\W])(?:{NOTES}|pmc\d{{5}})|pmid:|\[[a-z]{{3,}}(?:\]|\Z)"),
     _tail("glued-words", r"\((?:(?:19|20)\d\d(?:\)(?!\.?\w)|\Z)|[a-z]{7})", field=False),
     _tail(
         "glued-words",
@@ -224,13 +222,3 @@ _RESPELLINGS = [
         ("sici", r"(<\w*):(aid-)", r"\1::\2"),
     ]
 ]
-
-
-_ALARMS = rf"{_PAGES}|{_WORDS}|long|short|http|www|doi|pmc|in:"
-PLAIN = re.compile(
-    r"10\.(?!48550/|1037/[0-9]{4}-|1093/[a-z]+/[a-z]+[0-9]+/|1016/s?[0-9]{7}[0-9x]\("
-    r"|1(?:007|038|186)/s[0-9]{8}-)[0-9]{4,9}/"
-    rf"(?:(?:[0-9]++|[a-z](?![a-z])|(?!{_ALARMS})[a-z]++)(?:[-._:]|/(?<!10\.[0-9]{{4}}/)(?<!\.[0-9]{{5}}/)"
-    r"|\([0-9]{2}\)(?=[0-9]))?+)++(?<=[a-z0-9])(?<![a-z]{4})(?<!v[0-9])(?<!v[0-9]{2})"
-)
-"""Folded DOIs to which no rule applies. It spares most DOIs the rules, and changes no result."""

@@ -4,11 +4,12 @@ import msgspec
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from citecore.ids.doi import fold, is_doi
+from citecore.ids.doi import is_doi
 from citestream import extract_matches
 from processors.extract import citing, fast_lane, reference_lists
 from processors.extract.mining import arxiv_ids, dois, repairs
 from processors.extract.mining.hints import may_cite
+from processors.extract.mining.plain import is_plain
 from processors.extract.mining.references import find_matches
 
 WORDS = """
@@ -33,7 +34,7 @@ def test_any_text_gives_only_dois_and_raw_matches_that_are_in_it(field, text):
 @settings(max_examples=2000)
 @given(DOIS, st.booleans())
 def test_no_rule_applies_to_a_doi_that_is_spared_the_rules(doi, in_field):
-    if repairs.PLAIN.fullmatch(fold(doi)):
+    if is_plain(doi):
         assert list(repairs.repaired_forms(doi, in_field=in_field)) == []
 
 

@@ -1,0 +1,37 @@
+"""Searching for many patterns at once, with Hyperscan, at gigabytes a second."""
+
+import threading
+from collections.abc import Iterable
+
+import hyperscan
+
+
+class Sieve(threading.local):
+    """Says where any of some patterns occurs in bytes. Each thread compiles them for itself.
+
+    The patterns are regular expressions with no look-around. `^` is the start of any line.
+    """
+
+    def __init__(self, patterns: Iterable[str]) -> None:
+        self._patterns = [pattern.encode() for pattern in patterns]
+        self._database: hyperscan.Database | None = None
+
+    def ends(self, text: bytes) -> list[int]:
+        """The offset just after each occurrence, in about ascending order."""
+        if self._database is None:
+            database = hyperscan.Database()
+            database.compile(self._patterns, flags=hyperscan.HS_FLAG_MULTILINE)
+            self._database = database
+        found: list[int] = []
+        self._database.scan(text, lambda _id, _start, end, _flags, _context: found.append(end))
+        return found
+
+    def lines(self, text: bytes) -> list[int]:
+        """The numbers of the lines in which an occurrence ends, from 0. Each line must be ended."""
+        numbers, number, next_line = [], -1, 0
+        for end in sorted(self.ends(text)):
+            if end > next_line:
+                number += 1 + text.count(b"\n", next_line, end - 1)
+                next_line = text.index(b"\n", end - 1) + 1
+                numbers.append(number)
+        return numbers
