@@ -4,12 +4,15 @@ Entries are stored, sent and exported as bytes, and there are billions. So some 
 or search those bytes without a JSON library. No other module knows how they are laid out.
 """
 
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import msgspec
 
 from citecore.citations import RANK, Provenance
+from citecore.sieves import Sieve
 
 
 class EntryMatch(msgspec.Struct, omit_defaults=True, kw_only=True):
@@ -75,7 +78,7 @@ _FRAMES = {
 _PROVENANCE_FIELD = b'","provenance":"'
 _BY_INITIAL: dict[int, Provenance] = {ord(name[0]): name for name in RANK}
 MINED_CODE = ord("m")
-_MATCH_FIELD = b'"raw_match":'
+_NEXT_MATCH = Sieve([r'\},\{"raw_match":'])
 
 
 def provenance_of(entry: bytes) -> Provenance:
@@ -101,12 +104,17 @@ def is_mined(entry: bytes) -> bool:
     return provenance_of(entry) == "mined"
 
 
-def count_matches(entries: Sequence[bytes], joined: bytes) -> int:
-    """In all of the entries together, which are also given `joined` into one."""
-    if joined.count(_MATCH_FIELD) == len(entries):
-        return len(entries)
-    # A reference may itself have a field of that name.
-    return sum(len(decode_entry(e).matches) if e.count(_MATCH_FIELD) > 1 else 1 for e in entries)
+def count_matches(entries: Sequence[bytes]) -> int:
+    """In all of the entries together."""
+    return len(entries) + sum(more_matches(entries).values())
+
+
+def more_matches(entries: Sequence[bytes]) -> dict[int, int]:
+    """By position, for each entry that has several matches: how many beyond the first."""
+    starts = [0, *accumulate(map(len, entries))]
+    marked = {bisect_left(starts, end) - 1 for end in _NEXT_MATCH.ends(b"".join(entries))}
+    # A reference may itself have those bytes.
+    return {at: len(decode_entry(entries[at]).matches) - 1 for at in marked}
 
 
 def as_self_citation(entry: bytes) -> bytes:

@@ -13,7 +13,6 @@ from citecore.ids.ref import Ref
 from citecore.registry import REGISTRY_OF_ROW, Reason, failure_reason
 from sinks.export import lines
 from sinks.export.outputs import Layout
-from sinks.export.spill import ALL
 from sinks.store import kept
 from sinks.store.view import KeyRange, View
 
@@ -63,16 +62,13 @@ class CitedWork:
         """The line that an export with `--source all` has for this work, in parts."""
         citations = matches = 0
         for entries in self.entries():
-            citations, matches = (
-                citations + len(entries),
-                matches + count_matches(entries, b"".join(entries)),
-            )
+            citations, matches = citations + len(entries), matches + count_matches(entries)
         head = lines.line_head(
             self.doi, "arxiv" if self.ref.kind == "arxiv" else "crossref", self.reason
         )
         yield lines.LINE_START % (head, matches, citations)
         for number, entries in enumerate(self.entries()):
-            yield (b"," if number else b"") + lines.share(ALL, entries, layout).body
+            yield (b"," if number else b"") + b",".join(lines.laid_out(entries, layout))
         yield b"]}\n"
 
     @property

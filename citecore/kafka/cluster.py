@@ -96,7 +96,10 @@ class Cluster:
 
         def ask() -> Offsets:
             found = self._admin.list_offsets(asked, request_timeout=_REQUEST_SECONDS)
-            return {self._short(place): end.result().offset for place, end in found.items()}
+            offsets = {self._short(place): end.result().offset for place, end in found.items()}
+            if min(offsets.values(), default=0) < 0:  # librdkafka's word for a lost connection
+                raise BrokerError(f"Kafka at {self._kafka.broker} gave no offsets")
+            return offsets
 
         return self._patiently(ask)
 

@@ -10,12 +10,11 @@ from citecore.runtime.closing import Closable
 
 log = logging.getLogger(__name__)
 
-_SECONDS_BEFORE_BAR = 1
 _SECONDS_BETWEEN_LINES = 10
 
 
 class Progress(Closable):
-    """Shows nothing of a step that ends quickly."""
+    """The bar goes when the step ends. A step of under ten seconds logs nothing."""
 
     def __init__(self, step: str, total: int | None) -> None:
         """`total` is in any unit, and None if it is not known."""
@@ -31,9 +30,8 @@ class Progress(Closable):
     def show(self, done: int, detail: str = "") -> None:
         text = f"{self._step}: {detail}" if detail else self._step
         if self._is_terminal:
-            if self._bar or self.seconds > _SECONDS_BEFORE_BAR:
-                self._bar = self._bar or _start_bar(self._total)
-                self._bar.update(self._bar.task_ids[0], completed=done, description=text)
+            self._bar = self._bar or _start_bar(self._total)
+            self._bar.update(self._bar.task_ids[0], completed=done, description=text)
         elif time.monotonic() - self._last_line >= _SECONDS_BETWEEN_LINES:
             self._last_line = time.monotonic()
             if self._total and (share := min(done / self._total, 1)):

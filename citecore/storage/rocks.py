@@ -1,7 +1,7 @@
 """RocksDB with named tables, atomic commits, and readers beside a writer."""
 
 import shutil
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain, groupby, islice
@@ -128,6 +128,15 @@ class Database(Closable):
             cursor = self._families[name].iter()
             cursor.seek(last + b"\0")
             cursor.status()
+
+    def read_sorted(self, name: str, keys: list[bytes]) -> list[bytes | None]:
+        """The committed rows of keys in ascending order, by a scan as far as they lie densely."""
+        if not keys:
+            return []
+        rows = list(islice(self.scan(name, keys[0], keys[-1] + b"\0"), 4 * len(keys)))
+        covered = bisect_right(keys, rows[-1][0]) if len(rows) == 4 * len(keys) else len(keys)
+        rest = self.table(name).stored(keys[covered:]) if covered < len(keys) else []
+        return [*map(dict(rows).get, keys[:covered]), *rest]
 
     def prefixes_in_use(self, name: str, prefixes: Iterable[bytes]) -> set[bytes]:
         """Those of `prefixes` with which some committed key starts."""

@@ -85,7 +85,7 @@ def citing_work(record: Record, scope: Scope) -> CitingWork | None:
         if record.claims_references:
             return None
         return CitingWork(record.doi, Version(record.updated, ""), "", {}, [])
-    version = Version(record.updated, xxh3_128_hexdigest(listed.lines))
+    version = Version(record.updated, xxh3_128_hexdigest(listed.text))
     citations, placed = _scan(record.doi, listed, scope)
     open_matches: list[PlacedMatch] = []
     if placed:
@@ -131,23 +131,23 @@ def _scan(
     citing: str, listed: reference_lists.ReferenceList, scope: Scope
 ) -> tuple[Citations, list[PlacedMatch]]:
     """The finished entries of plain references, and the matches of all others."""
-    lines = listed.lines.split(b"\n")
+    lines = listed.lines
 
     def mined(position: int) -> list[PlacedMatch]:
         found = references.find_matches(orjson.loads(lines[position]), scope.repair)
         return [PlacedMatch(position, lines[position], match) for match in found]
 
-    entries, dois, to_mine = fast_lane.sort(citing, listed, lines, scope.prefixes)
+    entries, dois, to_mine = fast_lane.sort(citing, listed, scope.prefixes)
     if not (placed := [each for position in to_mine for each in mined(position)]):
         return entries, []
     _refuse_explosion(placed)
     if (prefixes := scope.prefixes) is not None:
         placed = [m for m in placed if any(_prefix(r) in prefixes for r in m.match.readings)]
     if shared := {key for each in placed for key in _keys(each, citing)} & entries.keys():
-        positions = {doi: position for position, doi in enumerate(dois)}
-        for key in shared:  # each is cited twice, or may be
+        also_plain = {key.partition(b"\t")[0] for key in shared}  # each is cited twice, or may be
+        placed += (m for at, doi in enumerate(dois) if doi in also_plain for m in mined(at))
+        for key in shared:
             del entries[key]
-            placed += mined(positions[key.partition(b"\t")[0]])
     return entries, placed
 
 

@@ -5,21 +5,21 @@ list at a time, in C where it can, and writes each entry exactly as `citing.sett
 """
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Container
 from itertools import compress, count
 from typing import NamedTuple
 
-from msgspec import UNSET
+from msgspec import UNSET, Raw
 
 from citecore.citations import Citations
-from citecore.entries import Frame, frames
+from citecore.entries import EntryMatch, Frame, encode_entry, frames
 from processors.extract.mining.hints import HINTS
 from processors.extract.mining.plain import ODDITIES
 from processors.extract.mining.references import asserted_by
-from processors.extract.reference_lists import Reference, ReferenceList, encode_lines
+from processors.extract.reference_lists import ReferenceList, encode_lines
 
-_SENTENCE_END = re.compile(rb'[.,;]?[\s"]')
+_SENTENCE_END = re.compile(rb'[.,;]?(?:[\s"]|\\n\W)')
 
 
 class Sorted(NamedTuple):
@@ -27,35 +27,35 @@ class Sorted(NamedTuple):
 
     entries: Citations
     dois: list[bytes]
-    """For each reference, the DOI of the entry that it has given; or empty."""
+    """For each reference, the DOI of the entry that it is in; or empty."""
     to_mine: set[int]
 
 
-def sort(
-    citing: str, listed: ReferenceList, lines: list[bytes], prefixes: Container[bytes] | None
-) -> Sorted:
+def sort(citing: str, listed: ReferenceList, prefixes: Container[bytes] | None) -> Sorted:
     """Make the entries of the plain references; given `prefixes`, only for DOIs under those.
 
-    `lines` are those of `listed`, whose structs lose their `DOI` and `key`.
+    Some structs of `listed` lose their `DOI` and `key`.
     """
     references = listed.usual
     quoted = encode_lines([reference.DOI or "" for reference in references])
     written, dois = _unquoted(quoted), _unquoted(folded := quoted.lower())
-    to_mine = {*listed.unusual, *ODDITIES.lines(folded), *_with_more_in_text(references, written)}
+    to_mine = {*listed.unusual, *ODDITIES.lines(folded), *_with_more_in_text(listed, written)}
     for position in to_mine:
         dois[position] = b""
     if prefixes is not None:
-        dois = [doi if doi.partition(b"/")[0] in prefixes else b"" for doi in dois]
-        if not any(dois):
-            return Sorted({}, dois, to_mine)
-    for position in _repeated(dois, citing.encode()):
-        dois[position] = b""
-        to_mine.add(position)
+        dois = [doi and (doi if doi.partition(b"/")[0] in prefixes else b"") for doi in dois]
+    if not (plain := len(dois) - dois.count(b"")):
+        return Sorted({}, dois, to_mine)
     key_tail, frame_of, join = f"\tdoi\t{citing}".encode(), _Frames(frames(citing)), b"".join
     entries: Citations = {}
-    for doi, raw, line, reference in compress(zip(dois, written, lines, references), dois):  # noqa: B905
+    each = zip(dois, written, listed.lines, references, strict=True)
+    for doi, raw, line, reference in compress(each, dois):
         start, middle, end = frame_of[reference.doi_asserted_by]
         entries[doi + key_tail] = join((start, raw, middle, line, end))
+    if len(entries) < plain:
+        for doi, matches in _cited_again(dois, written, listed).items():
+            entries[doi + key_tail] = encode_entry(citing, matches)
+    entries.pop(citing.encode() + key_tail, None)
     return Sorted(entries, dois, to_mine)
 
 
@@ -71,26 +71,33 @@ def _unquoted(lines: bytes) -> list[bytes]:
     return lines[1:-2].split(b'"\n"')
 
 
-def _repeated(dois: list[bytes], citing: bytes) -> list[int]:
-    """The positions of the DOIs that come more than once, or are the work's own."""
-    distinct = {*dois, b""}
-    if citing not in distinct and len(distinct) - 1 == len(dois) - dois.count(b""):
-        return []
-    times = Counter([citing, *dois])
-    return [position for position in compress(count(), dois) if times[dois[position]] > 1]
+def _cited_again(
+    dois: list[bytes], written: list[bytes], listed: ReferenceList
+) -> dict[bytes, list[EntryMatch]]:
+    """The matches of each DOI that several references have."""
+    times, matches = Counter(dois), defaultdict(list)
+    for at in compress(count(), dois):
+        if times[dois[at]] > 1:
+            by = asserted_by({"doi-asserted-by": listed.usual[at].doi_asserted_by})
+            raw, reference = written[at].decode(), Raw(listed.lines[at])
+            matches[dois[at]].append(EntryMatch(raw_match=raw, provenance=by, reference=reference))
+    return matches
 
 
-def _with_more_in_text(references: list[Reference], dois: list[bytes]) -> list[int]:
+def _with_more_in_text(listed: ReferenceList, dois: list[bytes]) -> list[int]:
     """The positions of the references whose text may cite more than their `DOI` field does."""
+    if not (hinted := HINTS.lines(listed.text)):
+        return []
+    references = [listed.usual[position] for position in hinted]
     for reference in references:
         reference.DOI = reference.key = UNSET
-    text = encode_lines(references)
-    if not (hinted := HINTS.lines(text)):
-        return []
-    lines = text.split(b"\n")
-    return [n for n in hinted if not (dois[n] and _only_repeats(lines[n], dois[n]))]
+    texts = encode_lines(references).splitlines(keepends=True)
+    rest = b"".join(map(_without_repetition, texts, map(dois.__getitem__, hinted)))
+    return [hinted[number] for number in HINTS.lines(rest)]
 
 
-def _only_repeats(line: bytes, doi: bytes) -> bool:
-    before, found, after = line.partition(doi)
-    return bool(found and _SENTENCE_END.match(after) and not HINTS.ends(before + b"|" + after))
+def _without_repetition(text: bytes, doi: bytes) -> bytes:
+    if not doi:
+        return text
+    before, found, after = text.partition(doi)
+    return b"%b|%b" % (before, after) if found and _SENTENCE_END.match(after) else text

@@ -45,14 +45,17 @@ class Reference(msgspec.Struct, forbid_unknown_fields=True, rename="kebab", gc=F
 
 
 class ReferenceList(NamedTuple):
-    lines: bytes
-    """One line of JSON for each reference."""
+    lines: list[bytes]
+    """The JSON of each reference."""
+    text: bytes
+    """The same as JSON Lines."""
     usual: list[Reference]
     """The same references. An empty struct stands in for each of `unusual`."""
     unusual: list[int]
     """The positions of those with an unknown field, or a value that is not text."""
 
 
+_encode = msgspec.json.Encoder().encode
 encode_lines = msgspec.json.Encoder().encode_lines
 _decode_usual = msgspec.json.Decoder(list[Reference]).decode
 
@@ -63,7 +66,7 @@ def decode(raw: msgspec.Raw) -> ReferenceList:
         usual = _decode_usual(raw) if raw else []
     except ValueError:
         return _decode_any(raw)
-    return ReferenceList(encode_lines(usual), usual, [])
+    return _listed(list(map(_encode, usual)), usual, [])
 
 
 def _decode_any(raw: msgspec.Raw) -> ReferenceList:
@@ -72,13 +75,17 @@ def _decode_any(raw: msgspec.Raw) -> ReferenceList:
         fields = item if isinstance(item, dict) else {"unstructured": item}
         if _too_deep(fields, MAX_REFERENCE_DEPTH + 1):
             raise ValueError(f"reference {position + 1} is nested over {MAX_REFERENCE_DEPTH} deep")
-        lines.append(orjson.dumps(fields, option=orjson.OPT_SORT_KEYS | orjson.OPT_APPEND_NEWLINE))
+        lines.append(orjson.dumps(fields, option=orjson.OPT_SORT_KEYS))
         try:
             usual.append(msgspec.convert(fields, Reference))
         except msgspec.ValidationError:
             usual.append(Reference())
             unusual.append(position)
-    return ReferenceList(b"".join(lines), usual, unusual)
+    return _listed(lines, usual, unusual)
+
+
+def _listed(lines: list[bytes], usual: list[Reference], unusual: list[int]) -> ReferenceList:
+    return ReferenceList(lines, b"\n".join([*lines, b""]), usual, unusual)
 
 
 def _items(raw: msgspec.Raw) -> list[Any]:

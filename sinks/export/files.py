@@ -10,8 +10,8 @@ from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from citecore.entries import MINED_CODE, count_codes, provenance_codes
-from citecore.registry import without_time
+from citecore.entries import count_codes
+from citecore.registry import REGISTRY_OF_ROW, without_time
 from citecore.runtime.progress import Progress
 from citecore.runtime.workers import Pool
 from citecore.storage.files import scratch
@@ -81,39 +81,33 @@ class _Spiller:
         self._place_of = cache(self._classify)
 
     def add_page(self, page: Page) -> None:
-        entries, codes, end = page.entries, provenance_codes(page.entries), 0
-        self.census.count_page(page, codes)
-        spill, layout, placed = self.spill, self._outputs.layout, self._placed
-        for head, row, size in zip(page.heads, page.rows, page.sizes, strict=True):
-            start, end = end, end + size
-            cited, _, kind = head.decode().partition("\t")
-            if place := placed(cited, kind, row):
-                parts = lines.shares(
-                    entries[start:end], codes.count(MINED_CODE, start, end), layout
-                )
-                lines.spill_work(spill, place.group, lines.line_head(cited, *place), parts)
+        entries = lines.Entries(page.entries, self._outputs.layout)
+        self.census.count_page(page, entries.codes)
+        entries.spill_works(self.spill, page.sizes, list(map(self._start, page.heads, page.rows)))
 
     def add_long_work(self, work: LongWork) -> None:
-        cited, _, kind = work.head.decode().partition("\t")
         counts = count_parts([[]])
 
         def shares() -> Iterator[lines.Share]:
-            for entries in work.parts:
-                own = count_codes(provenance_codes(entries))
-                counts.update({by: counts[by] + count for by, count in own.items()})
-                yield from lines.shares(entries, own["mined"], self._outputs.layout)
+            for part in work.parts:
+                entries = lines.Entries(part, self._outputs.layout)
+                counts.update({by: counts[by] + n for by, n in count_codes(entries.codes).items()})
+                yield from entries.shares(0, len(part))
 
-        if place := self._placed(cited, kind, work.row):
-            lines.spill_long_work(self.spill, place.group, lines.line_head(cited, *place), shares())
+        if start := self._start(work.head, work.row):
+            lines.spill_long_work(self.spill, *start, shares())
         else:
             counts = count_parts(work.parts)
         self.census.count_work(work.head, work.row, counts)
 
-    def _placed(self, cited: str, kind: str, row: bytes | None) -> Place | None:
-        """Where a work's line goes; None if to no file."""
+    def _start(self, head: bytes, row: bytes | None) -> lines.LineStart | None:
+        """None if the work's line goes to no file."""
+        cited, _, kind = head.decode().partition("\t")
         if row is None:
-            return self._place_of(kind, None, cited.partition("/")[0] in self._prefixes)
-        return self._place_of(kind, without_time(row), True)
+            place = self._place_of(kind, None, cited.partition("/")[0] in self._prefixes)
+        else:
+            place = self._place_of(kind, row if row in REGISTRY_OF_ROW else without_time(row), True)
+        return place and (place.group, lines.line_head(cited, *place))
 
     def _classify(self, kind: str, row: bytes | None, prefix_is_known: bool) -> Place | None:
         place = classify(

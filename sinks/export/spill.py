@@ -8,7 +8,8 @@ import os
 from array import array
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import compress
+from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,15 +20,14 @@ ALL, ASSERTED, MINED = VIEW_BITS = (1, 2, 4)
 """A line's *views* are a sum of these."""
 
 _BUFFER_BYTES = 32 << 20
-_BLOCK_BYTES = 2 << 20
-_ONLY = {bit: bytes(bool(views & bit) for views in range(256)) for bit in VIEW_BITS}
+_BLOCK_BYTES = 512 << 10
 
 
 class Block(NamedTuple):
-    """In a spill file: a byte with the views of each line, and then the lines, compressed."""
+    """In a spill file: runs of lines, compressed, after a header with the runs' views and ends."""
 
     start: int
-    lines: int
+    runs: int
     packed_bytes: int
 
 
@@ -37,26 +37,40 @@ class Spilled(NamedTuple):
     """By output and count: the numbers of one `Block` after the other."""
 
 
+@dataclass(slots=True)
+class _Runs:
+    """Lines with one count. Each run of them with the same views has an item in both lists."""
+
+    views: list[int] = field(default_factory=lambda: [0])
+    starts: "array[int]" = field(default_factory=lambda: array("I", [0]))
+    text: bytearray = field(default_factory=bytearray)
+
+
 class Spill:
     """One scratch file for the lines of any number of outputs."""
 
     def __init__(self, path: Path) -> None:
         self._file, self._path = path.open("wb"), path
         self._blocks: dict[tuple[Group, int], array[int]] = defaultdict(lambda: array("Q"))
-        self._held: dict[tuple[Group, int], list[bytes | int]] = defaultdict(list)
-        """A line, its views, a line, its views..."""
+        self._held: dict[tuple[Group, int], _Runs] = defaultdict(_Runs)
         self._held_bytes = 0
         self._compressor = zstd.ZstdCompressor(level=1)
 
     def add(self, group: Group, count: int, views: int, line: bytes) -> None:
-        self._held[group, count] += line, views
-        self._held_bytes += len(line) + 64
-        if self._held_bytes > _BUFFER_BYTES:
+        runs = self._held[group, count]
+        if views != runs.views[-1]:
+            runs.views.append(views)
+            runs.starts.append(len(runs.text))
+        runs.text += line
+        self._held_bytes += len(line)
+        if len(runs.text) > _BLOCK_BYTES:
+            self._flush_one(group, count)
+        elif self._held_bytes > _BUFFER_BYTES:
             self._flush()
 
     def set_aside(self, views: int, part: bytes) -> Block:
         """Write a part of a line that is too long to hold, before its count is known."""
-        return self._write(bytes([views]), part)
+        return self._write(_Runs([views], array("I", [0]), bytearray(part)))
 
     def add_parts(self, group: Group, count: int, parts: Sequence[Block]) -> None:
         """Add a line whose parts have all been set aside."""
@@ -72,23 +86,18 @@ class Spill:
     def _flush(self) -> None:
         for group, count in list(self._held):
             self._flush_one(group, count)
-        self._held_bytes = 0
 
     def _flush_one(self, group: Group, count: int) -> None:
-        held = self._held.pop((group, count), [])
-        step = 2 * max(_BLOCK_BYTES // (512 * (count or 1)), 1)
-        for at in range(0, len(held), step):
-            lines, views = held[at : at + step : 2], held[at + 1 : at + step : 2]
-            block = self._write(bytes(views), b"".join(lines))  # type: ignore[arg-type]
-            self._blocks[group, count].extend(block)
+        if runs := self._held.pop((group, count), None):
+            self._blocks[group, count].extend(self._write(runs))
+            self._held_bytes -= len(runs.text)
 
-    def _write(self, views: bytes, lines: bytes) -> Block:
-        start, packed = (
-            self._file.tell(),
-            self._compressor.compress(lines, zstd.ZstdCompressor.FLUSH_FRAME),
-        )
-        self._file.writelines((views, packed))
-        return Block(start, len(views), len(packed))
+    def _write(self, runs: _Runs) -> Block:
+        start = self._file.tell()
+        packed = self._compressor.compress(runs.text, zstd.ZstdCompressor.FLUSH_FRAME)
+        ends = runs.starts[1:] + array("I", [len(runs.text)])
+        self._file.writelines((bytes(runs.views), ends.tobytes(), packed))
+        return Block(start, len(ends), len(packed))
 
 
 def by_count(spills: Sequence[Spilled], group: Group) -> Iterator[tuple[Path, Block]]:
@@ -101,18 +110,10 @@ def by_count(spills: Sequence[Spilled], group: Group) -> Iterator[tuple[Path, Bl
                 yield spill.path, block
 
 
-def unpack(descriptor: int, block: Block) -> list[bytes]:
+def unpack(descriptor: int, block: Block) -> list[list[memoryview]]:
     """What a block of the open spill file adds to each view, in the order of `VIEW_BITS`."""
-    stored = os.pread(descriptor, block.lines + block.packed_bytes, block.start)
-    views, text = stored[: block.lines], zstd.decompress(memoryview(stored)[block.lines :])
-    chosen = [views.translate(_ONLY[bit]) for bit in VIEW_BITS]
-    is_mixed = any(0 in each and 1 in each for each in chosen)
-    lines = text.split(b"\n") if is_mixed else []
-    return [
-        b""
-        if 1 not in each
-        else text
-        if 0 not in each
-        else b"\n".join([*compress(lines, each), b""])
-        for each in chosen
-    ]
+    stored = memoryview(os.pread(descriptor, 5 * block.runs + block.packed_bytes, block.start))
+    views, ends = stored[: block.runs], array("I", bytes(stored[block.runs : 5 * block.runs]))
+    text = memoryview(zstd.decompress(stored[5 * block.runs :]))
+    runs = [text[start:end] for start, end in pairwise([0, *ends])]
+    return [[run for run, of in zip(runs, views, strict=True) if of & bit] for bit in VIEW_BITS]

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
@@ -39,9 +40,10 @@ def write_files(
         }
         unpackers, done = stack.enter_context(ThreadPoolExecutor(4)), 0
 
-        def unpack_step(step: list[tuple[Path, Block]]) -> tuple[int, list[tuple[bytes, ...]]]:
+        def unpack_step(step: list[tuple[Path, Block]]) -> tuple[int, list[list[memoryview]]]:
             each = [unpack(files[path], block) for path, block in step]
-            return sum(block.packed_bytes for _, block in step), list(zip(*each, strict=True))
+            views = [list(chain.from_iterable(view)) for view in zip(*each, strict=True)]
+            return sum(block.packed_bytes for _, block in step), views
 
         writers = []
         for path, group in outputs:
@@ -82,7 +84,7 @@ class _Writer:
         self._jobs: deque[Future[None]] = deque()
         self._held, self._written_back = bytearray(), 0
 
-    def write(self, texts: Sequence[bytes]) -> None:
+    def write(self, texts: Sequence[memoryview]) -> None:
         self._jobs.append(self._thread.submit(self._write, texts))
         self.wait(_STEPS_AHEAD)
 
@@ -95,7 +97,7 @@ class _Writer:
         while len(self._jobs) > unfinished:
             self._jobs.popleft().result()
 
-    def _write(self, texts: Sequence[bytes]) -> None:
+    def _write(self, texts: Sequence[memoryview]) -> None:
         if self._packed:  # in blocks of one size: its output depends on how its input is cut
             self._held += b"".join(texts)
             whole = len(self._held) - len(self._held) % _COMPRESSED_BLOCK_BYTES

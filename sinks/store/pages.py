@@ -5,9 +5,7 @@ rows possible in Python.
 """
 
 from bisect import bisect_left, bisect_right
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import repeat
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -17,7 +15,7 @@ from citecore.storage.rocks import Row
 LONG_WORK = 2048
 """A work with more citations than this may come in parts."""
 
-_KEY = _HEAD = itemgetter(0)
+_KEY, _ENTRY = itemgetter(0), itemgetter(1)
 
 
 class Page(NamedTuple):
@@ -73,10 +71,12 @@ def by_work(
     held: list[Row] = []
 
     def page_of(rows: list[Row]) -> Page:
-        keys, entries = zip(*rows, strict=True)
-        sizes = Counter(map(_HEAD, map(bytes.rpartition, keys, repeat(b"\t"))))
-        cited = list(map(_HEAD, map(bytes.partition, sizes, repeat(b"\t"))))
-        return Page(list(sizes), index_rows(cited), list(sizes.values()), entries)
+        keys, heads, sizes, at = list(map(_KEY, rows)), [], [], 0
+        while at < len(keys):
+            heads.append(head := keys[at].rpartition(b"\t")[0])
+            sizes.append((end := bisect_left(keys, head + b"\n", at)) - at)
+            at = end
+        return Page(heads, index_rows(list(map(cited_of, heads))), sizes, list(map(_ENTRY, rows)))
 
     def parts_of(head: bytes) -> Iterator[Sequence[bytes]]:
         nonlocal held

@@ -164,18 +164,16 @@ class View(Closable):
             yield [entry for _, entry in self._with_self_citations(page)]
 
     def read(self, table: str, asked: list[bytes]) -> list[bytes | None]:
-        """A table's row for each of these DOIs, from whichever partition has it."""
+        """A table's row for each of these sorted DOIs, from whichever partition has it."""
         if self.partitions.total == 1:
-            return self.database(0).table(table).get_many(asked)
+            return self.database(0).read_sorted(table, asked)
         placed: dict[int, list[bytes]] = defaultdict(list)
         for doi in asked:
             placed[dois.partition(doi.decode(), self.partitions.total)].append(doi)
         found: dict[bytes, bytes | None] = {}
         for number, own in placed.items():
             if number in self.partitions.paths or not self.partitions.is_share:
-                found.update(
-                    zip(own, self.database(number).table(table).get_many(own), strict=True)
-                )
+                found.update(zip(own, self.database(number).read_sorted(table, own), strict=True))
         return list(map(found.get, asked))
 
     @cached_property
@@ -197,7 +195,7 @@ class View(Closable):
         ]
 
     def _orcids(self, works: Iterable[bytes]) -> dict[bytes, set[bytes]]:
-        rows = zip(asked := list(set(works)), self.read("orcids", asked), strict=True)
+        rows = zip(asked := sorted(set(works)), self.read("orcids", asked), strict=True)
         return {doi: set(row.split()) for doi, row in rows if row}
 
     def close(self) -> None:

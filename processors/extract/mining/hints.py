@@ -1,19 +1,21 @@
-"""A quick test that every text with a DOI or an arXiv id in it passes, and few others do."""
+"""A quick test that every text with a DOI or an arXiv id in it passes, and few others do.
 
-from processors.extract.mining.sieves import Sieve
+It also takes references as JSON, where it passes over the start of a `DOI` or `key` field.
+"""
 
-_GAP = r"(?:[\s\x1c-\x1f]|[\xc2\xe1-\xe3\xef][\x80-\xbf]{1,2})"
-"""In UTF-8: any space or invisible character, and some others."""
+from citecore.sieves import Sieve
+
+_GAP = r"(?:[\s\x1c-\x1f]|\\[nrtf]|\\u00[01].|[\xc2\xe1-\xe3\xef][\x80-\xbf]{1,2})"
+"""In UTF-8 or JSON: any space or invisible character, and some others."""
+_NOT_A_FIELD = r'(?:^(?:"|:"|":")?|[^"]|[^:]"|[^"]:"|[^Iy]":")'
 
 HINTS = Sieve(
     [
-        rf"10\.\.?(?:{_GAP}{{0,2}}[0-9]){{3}}",  # the prefix of a DOI
+        rf"{_NOT_A_FIELD}10\.\.?(?:{_GAP}{{0,2}}[0-9]){{4}}",  # the prefix of a DOI
         rf"(?:[:/]|{_GAP})10/",  # a shortDOI
-        rf"[0-9]{{4}}\.{_GAP}?[0-9]{{4}}",  # a modern arXiv id
-        rf"(?:/|%2[fF]){_GAP}?[0-9]{{4}} ?[0-9]{{3}}",  # an old one
-        r"[xX]iv",
-        r"abs[: ]{1,2}[0-9]{4}",
-        r"\\[nrtfu]",  # in JSON, a space or control character that would hide any of these
+        r"(?i)arxiv|lanl\.gov|abs/|\bcorr\b",
+        rf"[0-9]{{4}}(?:[vV][0-9]{{1,3}})?{_GAP}?\[",  # an arXiv id before its category
+        rf"(?i)(?:[a-z]|{_GAP})(?:/|%2f){_GAP}?[0-9]{{7}}(?:[^0-9]|$)",  # an old one
     ]
 )
 

@@ -7,7 +7,7 @@ line of JSON: between quotes, and with a backslash before anything awkward.
 import orjson
 
 from citecore.ids.doi import MAX_LENGTH
-from processors.extract.mining.sieves import Sieve
+from citecore.sieves import Sieve
 
 PAGES = "abstract|full|fulltext|full-text|e?pdf|pdfplus|summary|meta|html?|suppinfo|references"
 """What a publisher's address has after a DOI."""
@@ -17,16 +17,17 @@ NOTES = "pmid|pmcid|pubmed|epub|accessed|retrieved|available|published|viewed|ac
 ODDITIES = Sieve(
     [
         # It does not start as `10.1234/`, or it is too long.
-        r'^"(?:[^1"]|1[^0]|10[^.]|10\.[0-9]{0,3}[^0-9]|10\.[0-9]{4,9}[^0-9/]|10\.[0-9]{10})',
+        r'^"(?:[^1"]|1[^0]|10[^.])',
+        r'"10\.(?:[0-9]{0,3}[^0-9]|[0-9]{4,9}[^0-9/]|[0-9]{10})',
         rf'[^"]{{{MAX_LENGTH + 1}}}',
         # A rare character, two separators in a row, or one at the end.
         r'[^a-z0-9._:/()"\n-]',
-        r'[._:/-][._:/()"-]',
-        # A bracket that is not around a year, as in `(99)0`.
-        r"\((?:[^0-9]|[0-9][^0-9]|[0-9]{2}[^)])|(?:[^0-9]|[^0-9][0-9]|[^(][0-9]{2})\)|\)[^0-9]",
+        r'[._:/-][._:/)"-]',
+        # Brackets that are not a pair around a short word or number, with more after them.
+        r"\((?:[a-z0-9]*[^a-z0-9)]|\)|[a-z]{7}|(?:19|20)[0-9]{2}\)[^a-z0-9])|^[^(\n]*\)|\)[^(\n]*\)",
         # It may have run on: into a word, a version, or another DOI.
-        rf"[^a-z](?:{PAGES}|{NOTES}|long|short|http|www|doi|pmc|in:)",
-        r'[a-z]{4}"|v[0-9]{1,2}"',
+        rf"[^a-z](?:{NOTES}|www\.|pmc[0-9]|in:)|http|pmid:|doi\.org|[/.](?:{PAGES}|long|short)[^a-z]",
+        r'[a-z]{4}"|[0-9]v[0-9]{1,2}(?:"|\.[a-z])',
         r'[^"]10\.[0-9]{4,5}/',
         # A publisher's own pattern, in a form that has lost or gained something.
         r'"10\.(?:48550/|1037/[0-9]{4}-|1093/[a-z]+/[a-z]+[0-9]+/|1016/s?[0-9]{7}[0-9x]\()',

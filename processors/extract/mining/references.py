@@ -62,7 +62,8 @@ def find_matches(reference: Mapping[str, object], repair: bool) -> list[FoundMat
         if name != "DOI" and name != "key"
         for text in _strings(reference[name])
     ]
-    texts = [text for text in others if len(text) > 7 and may_cite(text)]
+    named = arxiv_ids.names_arxiv("\n".join(written + others))
+    texts = [text for text in others if len(text) > 7 and (named or may_cite(text))]
     provenance = asserted_by(reference)
     found = [match for text in written for match in dois.in_field(text, provenance, repair)]
     asserted = {r.doi for c in found for r in (c.readings[0], c.best) if r}
@@ -73,7 +74,6 @@ def find_matches(reference: Mapping[str, object], repair: bool) -> list[FoundMat
             for match in dois.in_text(text, repair, known)
             if asserted.isdisjoint(reading.doi for reading in match.readings)
         )
-    named = arxiv_ids.names_arxiv("\n".join(written + others))
     for text in written if named or not found else ():
         found += arxiv_ids.in_text(text, provenance, named)
     for text in texts:

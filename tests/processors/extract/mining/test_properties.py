@@ -18,7 +18,9 @@ WORDS = """
 """
 PIECES = st.sampled_from([*WORDS.split(), " ", "\n", "\u200b", "\u2013", '"', "\0", "\t"])
 TEXTS = st.lists(PIECES, max_size=14).map("".join)
-SUFFIX_PIECES = "a Q 7 12 2014 . - _ : / (99) v2 full pdf pmid pmc12345 www http in 10.5555/ Word s"
+SUFFIX_PIECES = (
+    "a Q 7 12 2014 . - _ : / (99) ( ) (2014) v2 full pdf pmid pmc12345 www http in 10.5555/ Word s"
+)
 SUFFIXES = st.lists(st.sampled_from(SUFFIX_PIECES.split()), min_size=1, max_size=7).map("".join)
 DOIS = st.builds("{}/{}".format, st.sampled_from(["10.5555", "10.1093", "10.1101"]), SUFFIXES)
 
@@ -42,20 +44,29 @@ def test_no_rule_applies_to_a_doi_that_is_spared_the_rules(doi, in_field):
 @given(TEXTS)
 def test_the_quick_test_passes_every_text_that_cites(text):
     if not may_cite(text):
-        assert [*dois.in_text(text, True), *arxiv_ids.in_text(text, "mined", True)] == []
+        assert [*dois.in_text(text, True), *arxiv_ids.in_text(text, "mined", False)] == []
 
 
-@settings(max_examples=300)
-@given(DOIS, TEXTS, st.sampled_from(["publisher", "Crossref", "x"]), st.booleans())
-def test_the_fast_lane_writes_the_bytes_that_the_general_one_would(doi, text, by, repeats):
-    written = f"{text} {doi}." if repeats else text
-    reference = {"key": "r", "unstructured": written, "doi-asserted-by": by, "DOI": doi}
-    work, listed = '10.5555/"c"', reference_lists.decode(msgspec.json.encode([reference]))
-    lines = listed.lines.split(b"\n")
-    entries, _, to_mine = fast_lane.sort(work, listed, lines, None)
-    if not to_mine:
-        placed = [citing.PlacedMatch(0, lines[0], m) for m in find_matches(reference, True)]
-        assert entries == citing.settle(work, placed, ())
+@st.composite
+def references(draw):
+    doi, text = draw(DOIS | st.just("10.5555/Q7")), draw(TEXTS | st.just(""))
+    repeated = draw(st.sampled_from(["", f" {doi}.", f"{doi}\n", f"doi:{doi}, p. 4"]))
+    by = draw(st.sampled_from(["publisher", "Crossref", "x"]))
+    return {"key": draw(TEXTS), "unstructured": text + repeated, "doi-asserted-by": by, "DOI": doi}
+
+
+@settings(max_examples=500)
+@given(st.lists(references(), min_size=1, max_size=3))
+def test_the_fast_lane_writes_the_bytes_that_the_general_one_would(listed):
+    work, decoded = '10.5555/"c"', reference_lists.decode(msgspec.json.encode(listed))
+    entries, _, to_mine = fast_lane.sort(work, decoded, None)
+    placed = [
+        citing.PlacedMatch(position, decoded.lines[position], match)
+        for position, reference in enumerate(listed)
+        if position not in to_mine
+        for match in find_matches(reference, True)
+    ]
+    assert entries == citing.settle(work, placed, ())
 
 
 def steps(text):
