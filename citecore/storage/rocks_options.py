@@ -24,6 +24,9 @@ class Tuning:
     """Each keeps at most this share of the open files that the process may have."""
     wal_bytes: int = 64 << 20
     """A reader replays the write-ahead log when it opens, so it is kept short."""
+    manifest_bytes: int = 256 << 10
+    """It replays the manifest too, which grows with every flush until it is written anew."""
+    info_log_bytes: int = 4 << 20
 
 
 TUNING = Tuning()
@@ -57,6 +60,8 @@ def options(*, scanned: bool = False) -> rocksdict.Options:
     chosen.set_max_total_wal_size(TUNING.wal_bytes)
     chosen.set_target_file_size_base(256 << 20)
     chosen.set_max_open_files(max(open_file_limit() // TUNING.databases, 24))
+    chosen.set_max_manifest_file_size(TUNING.manifest_bytes)
+    chosen.set_max_log_file_size(TUNING.info_log_bytes)
     chosen.set_keep_log_file_num(2)
     chosen.set_max_background_jobs(max(2, min(8, os.cpu_count() or 2)))
     if scanned:
