@@ -117,6 +117,22 @@ def more_matches(entries: Sequence[bytes]) -> dict[int, int]:
     return {at: len(decode_entry(entries[at]).matches) - 1 for at in marked}
 
 
+def through_aliases(own: bytes | None, of_aliases: Sequence[bytes]) -> bytes:
+    """One entry from a work's entry for a prime, if it has one, and those for its aliases."""
+    if own and not of_aliases:
+        return own
+    entries = [decode_entry(entry) for entry in ([own] if own else []) + [*of_aliases]]
+    matches = entries[0].matches if own else []
+    for entry in entries[bool(own) :]:
+        ranks = {bytes(match.reference): RANK[match.provenance] for match in matches}
+        for match in entry.matches:  # a reference that names both counts once, at its best
+            if RANK[match.provenance] > ranks.get(bytes(match.reference), -1):
+                if bytes(match.reference) in ranks:
+                    matches = [kept for kept in matches if kept.reference != match.reference]
+                matches.append(msgspec.structs.replace(match, repair="alias"))
+    return encode_entry(entries[0].doi, matches)
+
+
 def as_self_citation(entry: bytes) -> bytes:
     """The entry with `author_self_citation` set."""
     return entry[:-1] + b',"author_self_citation":true}'

@@ -5,6 +5,7 @@
 
 import zlib
 from collections.abc import Iterator
+from functools import cache
 from typing import Annotated, Generic, Literal, TypeVar
 
 import msgspec
@@ -15,7 +16,7 @@ from citecore.errors import CitestreamError
 
 FORMAT = 1
 """Version of the event payloads. A consumer stops at one that it does not know."""
-RULES = 2
+RULES = 3
 """Version of the rules of extraction. Raise it with any change to what a record is read to cite:
 a replay then extracts the stored works again. Rows that do not name one have 1."""
 NOT_AN_EVENT = "not an event: "
@@ -67,7 +68,7 @@ class Contributors(Event, tag="contributors"):
 
 
 class Question(Event, tag="question"):
-    """`citing` has a doubtful match with the reading `doi`: answer once that is registered."""
+    """No skeleton can tell `citing` of its reading `doi`: answer once that is registered."""
 
     doi: Doi
     citing: Doi
@@ -181,7 +182,7 @@ class Reader(Generic[E]):
             raise
         except RecursionError:
             raise ValueError("nested too deeply") from None
-        if event.format != FORMAT:
+        if event.format != FORMAT and event.format != _own_format(type(event)):
             _require_known(event.format)
         return event
 
@@ -195,6 +196,12 @@ class Reader(Generic[E]):
                 place = f"{position}, line {number}"
                 dead_letters.append(dead_letter(source, place, f"{NOT_AN_EVENT}{error}", line))
         return events, dead_letters
+
+
+@cache
+def _own_format(kind: type[Event]) -> object:
+    """A kind of event that a later format has brought names that format."""
+    return next(field.default for field in msgspec.structs.fields(kind) if field.name == "format")
 
 
 def _require_known(version: int) -> None:

@@ -51,6 +51,8 @@ class Record(msgspec.Struct, gc=False):
     """Crossref's `editor`, DataCite's `contributors`."""
     has_unreadable_date: bool = False
     """`updated` is 0 although the record has such a field."""
+    aliases: tuple[str, ...] = ()
+    """The other DOIs that stand for this work, folded and sorted."""
     source: str = ""
     """The file, page or message that `position` is in."""
 
@@ -74,6 +76,7 @@ class _Object(msgspec.Struct, gc=False):
     references_count: Any = msgspec.field(default=None, name="references-count")
     author: Raw = _ABSENT
     editor: Raw = _ABSENT
+    aliases: Any = None
 
     id: Any = None
     doi: Any = None
@@ -229,11 +232,11 @@ def _records(
 
 
 def _crossref(work: _Object, raw: Raw, position: str) -> Record:
-    updated = milliseconds(work.indexed)
+    doi, updated = _own_doi(work.DOI), milliseconds(work.indexed)
     return Record(
         "crossref",
         "crossref",
-        _own_doi(work.DOI),
+        doi,
         updated,
         raw,
         position,
@@ -242,7 +245,14 @@ def _crossref(work: _Object, raw: Raw, position: str) -> Record:
         work.author,
         work.editor,
         not updated and work.indexed not in (None, ""),
+        _aliases(work.aliases, doi) if work.aliases else (),
     )
+
+
+def _aliases(listed: object, own: str) -> tuple[str, ...]:
+    written = listed if isinstance(listed, list) else [listed]
+    found = (dois.normalise(text) for text in written if isinstance(text, str))
+    return tuple(sorted({doi for doi in found if doi and doi != own}))
 
 
 def _datacite(outer: _Object, raw: Raw, position: str) -> Record:

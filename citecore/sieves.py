@@ -26,6 +26,9 @@ class Sieve(threading.local):
         self._database.scan(text, lambda _id, _start, end, _flags, _context: found.append(end))
         return found
 
+    def catches(self, text: str) -> bool:
+        return bool(self.ends(text.encode(errors="replace")))
+
     def lines(self, text: bytes) -> list[int]:
         """The numbers of the lines in which an occurrence ends, from 0. Each line must be ended."""
         numbers, number, next_line = [], -1, 0

@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     )
     from citecore.ids.ref import CanonicalRef, Ref, RefParseError
     from citecore.settings import HttpFallback
+    from citestream.matches import DoiIndex, Match, extract_matches
     from citestream.runners.pipeline import run_pipeline
     from citestream.summary import Summary
     from processors.contributors.settings import OrcidSettings
-    from processors.extract.mining.references import Match, extract_matches
     from sinks.export.outputs import Outputs
 
 __version__ = "0.1.0"
@@ -30,6 +30,7 @@ __all__ = [
     "BrokerError",
     "CanonicalRef",
     "CitestreamError",
+    "DoiIndex",
     "HttpFallback",
     "InputError",
     "Match",
@@ -48,10 +49,10 @@ __all__ = [
 _HOMES = {
     "citecore.ids.ref": ("CanonicalRef", "Ref", "RefParseError"),
     "citecore.settings": ("HttpFallback",),
+    "citestream.matches": ("DoiIndex", "Match", "extract_matches"),
     "citestream.runners.pipeline": ("run_pipeline",),
     "citestream.summary": ("Summary",),
     "processors.contributors.settings": ("OrcidSettings",),
-    "processors.extract.mining.references": ("Match", "extract_matches"),
     "sinks.export.outputs": ("Outputs",),
 }
 

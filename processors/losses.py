@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 
-from processors.extract.stage import Loss
+from processors.extract.changes import Loss
 
 log = logging.getLogger(__name__)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 
+from citecore.aliases import final_prime
 from citecore.citations import Provenance, Registry
 from citecore.entries import count_matches, count_provenances, is_mined
 from citecore.ids import arxiv
@@ -27,7 +28,16 @@ class CitedWork:
 
     @cached_property
     def doi(self) -> str:
-        return (arxiv.DOI_PREFIX if self.ref.kind == "arxiv" else "") + self.ref.normalised
+        """Of the work itself: for an alias, its prime."""
+        if self.ref.kind == "arxiv":
+            return arxiv.DOI_PREFIX + self.ref.normalised
+        return final_prime(self.ref.normalised, self.view.prime_of)
+
+    @property
+    def alias(self) -> str | None:
+        """The DOI that was asked for, if it stands for another."""
+        is_alias = self.ref.kind == "doi" and self.doi != self.ref.normalised
+        return self.ref.normalised if is_alias else None
 
     @property
     def registry(self) -> Registry | None:

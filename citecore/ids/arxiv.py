@@ -22,13 +22,14 @@ def modern_id(month: str, number: str) -> str | None:
     """`YYMM.NNNN` until 2014 and `YYMM.NNNNN` since; None for what cannot be an id.
 
     A later id with four digits has lost a leading zero or its last digit. It gets the zero, as in
-    arXiv's own parser, only if no month has had enough articles for the other reading. Otherwise
-    it stays as written and matches nothing, for either guess would name an existing article.
+    arXiv's own parser, only if its month cannot have had enough articles for the other reading.
+    Otherwise it stays as written and matches nothing: either guess would name an existing article.
     """
     if month < "0704" or not "01" <= month[2:] <= "12" or not int(number):
         return None
     if month >= "1501":
-        return f"{month}.{number:0>5}" if int(number) >= 4000 else f"{month}.{number}"
+        most = 12_000 + 2_500 * (int(month[:2]) - 15)  # well over the articles of any month so far
+        return f"{month}.{number:0>5}" if int(number) * 10 > most else f"{month}.{number}"
     return f"{month}.{int(number):04}" if int(number) <= 9999 else None
 
 

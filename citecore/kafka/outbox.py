@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from citecore import events
+from citecore import events, keys
+from citecore.aliases import Alias, Claim, Recall, Returned
 from citecore.entries import count_provenances
 from citecore.events import (
     Answer,
@@ -19,10 +20,12 @@ from citecore.events import (
 from citecore.ids import doi as dois
 from citecore.kafka.sender import Sender
 from citecore.kafka.topics import Topics
+from citecore.keys import Asking, Holders, Holding
 from citecore.runtime import metrics
 
 RECORDS = f"records/{events.FORMAT}"
 ANSWERS = f"answers/{events.FORMAT}"
+LETTERS = f"answers/{keys.FORMAT}"
 CORRECTIONS = f"corrections/{events.FORMAT}"
 """Values of the `citestream` header on the works topic. A message without one holds records."""
 
@@ -54,15 +57,22 @@ class Outbox:
         self._sender.send_keyed(topic, messages())
         metrics.count_citation_events(count_provenances(filter(None, entries)), entries.count(None))
 
-    def registry(self, news: Iterable[Registration | Verdict | Contributors]) -> None:
-        self._send_lines("registry", ((event.doi, event) for event in news))
+    def registry(
+        self, news: Iterable[Registration | Verdict | Contributors | Alias | Recall]
+    ) -> None:
+        placed = ((e.key.partition("\t")[0] if isinstance(e, Recall) else e.doi, e) for e in news)
+        self._send_lines("registry", placed)
 
-    def questions(self, questions: Iterable[Question]) -> None:
-        self._send_lines("questions", ((event.doi, event) for event in questions))
+    def questions(self, asked: Iterable[Question | Asking | Holding]) -> None:
+        """To the partition that owns the key."""
+        self._send_lines(
+            "questions", ((e.doi if isinstance(e, Question) else e.key, e) for e in asked)
+        )
 
-    def answers(self, answers: Iterable[Answer]) -> None:
-        """These share the works topic, so that a retry meets versions and answers in one order."""
-        self._send_lines("works", ((event.citing, event) for event in answers), ANSWERS)
+    def letters(self, letters: Iterable[Answer | Holders | Claim | Returned]) -> None:
+        """These share the works topic, so that a retry meets versions and letters in one order."""
+        placed = ((e.doi if isinstance(e, Claim) else e.citing, e) for e in letters)
+        self._send_lines("works", placed, LETTERS)
 
     def corrections(self, corrections: Iterable[Correction]) -> None:
         self._send_lines("works", ((event.citing, event) for event in corrections), CORRECTIONS)

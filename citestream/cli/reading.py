@@ -1,6 +1,7 @@
 """Commands that only read: safe beside a writer."""
 
 import json
+import logging
 import sys
 from pathlib import Path
 from typing import get_args
@@ -113,7 +114,10 @@ def lookup(
         save.mkdir(parents=True, exist_ok=True)
     with view_to_look_up(states, refs, wait) as view:
         for ref in refs:
-            line = CitedWork(view, ref, only).line(layout)
+            work = CitedWork(view, ref, only)
+            if work.alias:
+                logging.getLogger(__name__).info("%s is an alias of %s", work.alias, work.doi)
+            line = work.line(layout)
             if save:
                 with replacing(path := save / f"{ref.safekey()}.json") as file:
                     file.writelines(line)

@@ -43,6 +43,7 @@ class Citer(BaseModel):
 class Citers(BaseModel):
     kind: Kind
     id: str
+    alias: str | None = Field(None, description="The DOI asked for, if it is an alias of `id`.")
     registry: Registry | None
     reason: Reason | None = Field(description="Why the work is not valid, if it is not.")
     counts: dict[Provenance, int] | None = Field(description="Of all citers. First page only.")
@@ -93,7 +94,8 @@ def routes(states: Sequence[Path], survey: Survey) -> APIRouter:
             page = [Citer.model_validate_json(entry) for entry in entries]
             return Citers(
                 kind=ref.kind,
-                id=ref.normalised,
+                id=work.doi if work.alias else ref.normalised,
+                alias=work.alias,
                 registry=work.registry,
                 reason=work.reason,
                 counts=None if after else CitedWork(opened, ref).counts(),

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from citecore.errors import SettingsError
-from citecore.events import Answer, Correction, DeadLetter, Reader
+from citecore.events import Correction, DeadLetter, Reader
 from citecore.ids import doi as dois
 from citecore.kafka import control
 from citecore.kafka.outbox import Outbox
@@ -21,10 +21,11 @@ from processors.agents.host.processor import Processor
 from processors.agents.host.tenure import Tenure
 from processors.extract import citing
 from processors.extract import stage as extract
+from processors.extract.changes import Changes, Letter
 from processors.extract.corrections import correct
 from processors.losses import report_losses
 
-_answers: Reader[Answer] = Reader(Answer)
+_letters: Reader[Letter] = Reader(Letter)
 _corrections: Reader[Correction] = Reader(Correction)
 
 
@@ -45,12 +46,12 @@ def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> No
             metrics.RECORDS.labels(schema).inc(count)
 
     def stage(tenure: Tenure, messages: Sequence[Message]) -> None:
-        table, outbox, changes = tenure.table, tenure.outbox, extract.Changes()
+        table, outbox, changes = tenure.table, tenure.outbox, Changes()
         for message in messages:
             kind, place = works_topic.kind_of(message), (message.topic, message.position)
             if kind == "answers":
-                answers, dead_letters = _answers.lines(message.value, *place)
-                extract.hear(table, answers, changes)
+                letters, dead_letters = _letters.lines(message.value, *place)
+                extract.hear(table, letters, changes)
             elif kind == "corrections":
                 corrections, dead_letters = _corrections.lines(message.value, *place)
                 correct(table, corrections, changes)
@@ -61,8 +62,9 @@ def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> No
                 dead_letters = batch.dead_letters
             outbox.dead_letters(dead_letters)
         report_losses(changes.losses)
-        outbox.registry(changes.registrations)
-        outbox.questions(changes.questions)
+        outbox.registry([*changes.registrations, *changes.for_sinks])
+        outbox.questions([*changes.holdings, *changes.questions])
+        outbox.letters(changes.claims)
         outbox.citations([*changes.first, *changes.revised])
 
     processor = Processor("extract", topics, state, health)

@@ -1,21 +1,29 @@
 """`process validate`: registrations and questions in; answers, and doi.org's verdicts, out."""
 
+import asyncio
+import time
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
+from citecore.aliases import Alias, Recall
+from citecore.errors import BrokerError
 from citecore.events import Contributors, Question, Reader, Registration, Verdict
+from citecore.kafka import control
 from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
+from citecore.keys import Asking, Holding, skeleton_holdings
 from citecore.registry import register
 from citecore.runtime.health import Health
 from citecore.settings import HttpFallback
 from processors.agents.host.intake import Message
-from processors.agents.host.processor import Processor
+from processors.agents.host.processor import Job, Processor
 from processors.agents.host.tenure import Tenure
 from processors.agents.http_fallback import Fallback
-from processors.resolve import stage as validate
+from processors.resolve import upgrade
+from processors.resolve.stage import Join
 
-_Input = Registration | Verdict | Question | Contributors
+_Input = Registration | Verdict | Question | Asking | Holding | Contributors | Alias | Recall
 _reader: Reader[_Input] = Reader(_Input)
 
 
@@ -37,11 +45,37 @@ def run(
             found, dead_letters = _reader.lines(message.value, message.topic, message.position)
             events += found
             outbox.dead_letters(dead_letters)
-        # One table serves as both: the index's keys are DOIs, and those of questions are not.
-        news = register(table, [e for e in events if isinstance(e, Registration | Verdict)])
-        outbox.answers(validate.announce(table, [new.doi.encode() for new in news]))
-        questions = [event for event in events if isinstance(event, Question)]
-        outbox.answers(validate.ask(table, table, questions))
+        join = Join(table, table, table)
+        news = [
+            new.doi
+            for new in register(table, [e for e in events if isinstance(e, Registration | Verdict)])
+        ]
+        outbox.questions(skeleton_holdings(news))
+        outbox.letters(join.announce([doi.encode() for doi in news]))
+        outbox.letters(join.hold([event for event in events if isinstance(event, Holding)]))
+        outbox.letters(join.ask([e for e in events if isinstance(e, Question | Asking)]))
 
-    fallback = http_fallback and Fallback(processor, state, http_fallback, http_after)
-    processor.run(stage, fallback.run if fallback else None)
+    jobs: list[Job] = [partial(_upgrade, processor)]
+    if http_fallback:
+        jobs.append(Fallback(processor, state, http_fallback, http_after).run)
+    processor.run(stage, *jobs)
+
+
+async def _upgrade(processor: Processor) -> None:
+    """Announce the skeletons of a table that was built without. Meanwhile nothing is settled."""
+    held = processor.tenures.held
+    while True:
+        tenure = next((each for each in held.values() if not upgrade.is_done(each.table)), None)
+        if tenure:
+            name = f"{control.PRODUCING}the upgrade of validate's partition {tenure.partition}"
+            has_begun = upgrade.has_begun(tenure.table)
+            holdings = upgrade.next_page(tenure.table, tenure.scan)
+            is_last = upgrade.is_done(tenure.table)
+            try:
+                if has_begun or not is_last:
+                    tenure.outbox.control(name, None if is_last else b"%d" % time.time())
+                tenure.outbox.questions(holdings)
+                processor.commit([tenure])
+            except BrokerError as error:
+                processor.tenures.failed(tenure.partition, error)
+        await asyncio.sleep(0.01 if tenure else 0.2)

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from citecore import records
 from citecore.events import DeadLetter, UnknownFormatError
-from citecore.kafka.outbox import ANSWERS, CORRECTIONS, RECORDS
+from citecore.kafka.outbox import ANSWERS, CORRECTIONS, LETTERS, RECORDS
 from citecore.records import BadRecord, MalformedError, Record
 from processors.agents.host.intake import Message
 
@@ -13,7 +13,7 @@ from processors.agents.host.intake import Message
 def kind_of(message: Message) -> str:
     """`records`, `answers` or `corrections`. Raises `UnknownFormatError` for a newer release's."""
     name, _, version = (message.kind or "").partition("/")
-    if message.kind in (RECORDS, ANSWERS, CORRECTIONS):
+    if message.kind in (RECORDS, ANSWERS, LETTERS, CORRECTIONS):
         return name
     if name.isalpha() and version.isdecimal():
         raise UnknownFormatError(

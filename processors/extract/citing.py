@@ -1,8 +1,9 @@
 """From one record to the citations that it makes. Stateless, so any worker can do it."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterable
-from itertools import groupby
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from itertools import compress, count, groupby
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -13,11 +14,14 @@ from xxhash import xxh3_128_hexdigest
 from citecore.citations import Citations, citation_key
 from citecore.entries import EntryMatch, encode_entry
 from citecore.events import DeadLetter, Registration, Version
-from citecore.ids.doi import prefix
+from citecore.ids.skeleton import skeleton, skeletons
 from citecore.records import MAX_RECORD_BYTES, Record
 from processors.extract import fast_lane, reference_lists
 from processors.extract.mining import references
-from processors.extract.mining.matches import FoundMatch, Reading
+from processors.extract.mining.matches import FoundMatch, Index
+
+NO_LIST = Version(-1, "")
+"""Stands for a version that withholds its references. It never takes the place of another."""
 
 _MAX_READINGS_A_WORK = 200_000
 
@@ -39,9 +43,11 @@ class PlacedMatch(msgspec.Struct, array_like=True, gc=False):
 
 
 class CitingWork(msgspec.Struct, array_like=True, gc=False):
-    """One version of a Crossref work that shows its reference list, even an empty one."""
+    """One version of a Crossref work."""
 
     doi: str
+    indexed: int
+    aliases: list[str]
     version: Version
     digest: str
     """Of what was extracted: see `digest_of`."""
@@ -54,7 +60,7 @@ class CitingWork(msgspec.Struct, array_like=True, gc=False):
 class Extracted(msgspec.Struct, array_like=True):
     works: list[CitingWork] = []
     registrations: list[Registration] = []
-    """Of DataCite records, and of works that are not in `works`."""
+    """Of DataCite records, and of aliases."""
     dead_letters: list[DeadLetter] = []
 
 
@@ -65,38 +71,39 @@ def extract(found: Iterable[Record | DeadLetter], scope: Scope) -> Extracted:
         if isinstance(record, DeadLetter):
             batch.dead_letters.append(record)
             continue
+        if record.schema != "crossref":
+            if record.registry:
+                batch.registrations.append(Registration(record.doi, record.registry))
+            continue
+        work = CitingWork(record.doi, record.updated, [], NO_LIST, "", {}, [])
+        if record.aliases and scope.repair:
+            work.aliases += record.aliases
+            batch.registrations += (Registration(alias, "crossref") for alias in record.aliases)
         try:
-            work = citing_work(record, scope) if record.schema == "crossref" else None
+            _read_references(work, record, scope)
         except ValueError as error:
             reason = f"the references of {record.doi} cannot be used: {error}"
             batch.dead_letters.append(record.refused(reason))
-            work = None
-        if work:
-            batch.works.append(work)
-        elif record.registry:
-            batch.registrations.append(Registration(record.doi, record.registry))
+        batch.works.append(work)
     return batch
 
 
-def citing_work(record: Record, scope: Scope) -> CitingWork | None:
-    """None if this version withholds its list. Raises `ValueError` if the list is unusable."""
+def _read_references(work: CitingWork, record: Record, scope: Scope) -> None:
+    """Fill `work` in, unless this version withholds its list. Raises `ValueError` before that."""
     listed = reference_lists.decode(record.references) if record.references else None
     if not (listed and listed.usual):
-        if record.claims_references:
-            return None
-        return CitingWork(record.doi, Version(record.updated, ""), "", {}, [])
-    version = Version(record.updated, xxh3_128_hexdigest(listed.text))
-    citations, placed = _scan(record.doi, listed, scope)
-    open_matches: list[PlacedMatch] = []
+        work.version = NO_LIST if record.claims_references else Version(record.updated, "")
+        return
+    work.citations, placed = _scan(work.doi, listed, scope)
     if placed:
-        open_keys = {key for m in placed if m.match.is_doubtful for key in _keys(m, record.doi)}
+        in_doubt = {found for m in placed if m.match.is_doubtful for found in _skeletons(m)}
         sure: list[PlacedMatch] = []
         for each in sorted(placed, key=_position):
-            is_sure = not open_keys or open_keys.isdisjoint(_keys(each, record.doi))
-            (sure if is_sure else open_matches).append(each)
-        citations |= settle(record.doi, sure, ())
-    digest = digest_of(citations, open_matches)
-    return CitingWork(record.doi, version, digest, citations, open_matches)
+            is_sure = not in_doubt or in_doubt.isdisjoint(_skeletons(each))
+            (sure if is_sure else work.open_matches).append(each)
+        work.citations |= settle(work.doi, sure, _NOTHING_KNOWN)
+    work.version = Version(record.updated, xxh3_128_hexdigest(listed.text))
+    work.digest = digest_of(work.citations, work.open_matches)
 
 
 def digest_of(citations: Citations, open_matches: list[PlacedMatch]) -> str:
@@ -104,13 +111,13 @@ def digest_of(citations: Citations, open_matches: list[PlacedMatch]) -> str:
     return xxh3_128_hexdigest(_encode((citations, open_matches)))
 
 
-def settle(citing: str, placed: list[PlacedMatch], registered: Container[str]) -> Citations:
-    """The entries that `placed`, in list order, come to if just `registered` are registered."""
+def settle(citing: str, placed: list[PlacedMatch], index: Index) -> dict[bytes, bytes]:
+    """The entries that `placed`, in list order, come to by what `index` knows."""
     matches: dict[bytes, list[EntryMatch]] = defaultdict(list)
     for _, same_reference in groupby(placed, _position):
         first, *others = same_reference
         found = [first.match, *(each.match for each in others)]
-        for match, reading in references.resolve(found, registered):
+        for match, reading in references.resolve(found, index):
             if reading.doi != citing:
                 matches[citation_key(reading.doi, match.kind, citing)].append(
                     EntryMatch(
@@ -123,6 +130,12 @@ def settle(citing: str, placed: list[PlacedMatch], registered: Container[str]) -
     return {key: encode_entry(citing, found) for key, found in matches.items()}
 
 
+class _NothingKnown(frozenset[str]):
+    def holders(self, written: str, /) -> Sequence[str]:
+        return ()
+
+
+_NOTHING_KNOWN = _NothingKnown()
 _encode = msgspec.msgpack.Encoder().encode
 _position = attrgetter("position")
 
@@ -141,23 +154,31 @@ def _scan(
     if not (placed := [each for position in to_mine for each in mined(position)]):
         return entries, []
     _refuse_explosion(placed)
-    if (prefixes := scope.prefixes) is not None:
-        placed = [m for m in placed if any(_prefix(r) in prefixes for r in m.match.readings)]
-    if shared := {key for each in placed for key in _keys(each, citing)} & entries.keys():
-        also_plain = {key.partition(b"\t")[0] for key in shared}  # each is cited twice, or may be
-        placed += (m for at, doi in enumerate(dois) if doi in also_plain for m in mined(at))
-        for key in shared:
-            del entries[key]
+    if scope.prefixes is not None:
+        placed = [each for each in placed if _may_be_under(each, scope.prefixes)]
+    if mined_skeletons := {found.encode() for each in placed for found in _skeletons(each)}:
+        # A plain reference that may cite the same work as one of those shares its entry.
+        for position in compress(count(), map(mined_skeletons.__contains__, skeletons(dois))):
+            entries.pop(citation_key(dois[position].decode(), "doi", citing), None)
+            placed += mined(position)
     return entries, placed
 
 
-def _prefix(reading: Reading) -> bytes:
-    return prefix(reading.doi).encode()
+def _skeletons(each: PlacedMatch) -> list[str]:
+    """Of the DOIs that a match may cite. Those of arXiv ids are in no doubt, and are left out."""
+    return [skeleton(r.doi) for r in each.match.readings] if each.match.kind == "doi" else []
 
 
-def _keys(each: PlacedMatch, citing: str) -> list[bytes]:
-    readings: list[Reading] = each.match.readings
-    return [citation_key(reading.doi, each.match.kind, citing) for reading in readings]
+def _may_be_under(each: PlacedMatch, prefixes: frozenset[bytes]) -> bool:
+    starts, lengths = _as_skeletons(prefixes)
+    found = (skeleton(reading.doi) for reading in each.match.readings)
+    return any(whole[:length] in starts for whole in found for length in lengths)
+
+
+@lru_cache(1)
+def _as_skeletons(prefixes: frozenset[bytes]) -> tuple[set[str], set[int]]:
+    starts = {skeleton(prefix.decode()) for prefix in prefixes}
+    return starts, set(map(len, starts))
 
 
 def _refuse_explosion(placed: list[PlacedMatch]) -> None:

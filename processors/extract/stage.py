@@ -1,45 +1,24 @@
 """The extract stage: keeps the newest version of each work, and says what each one changes.
 
-Its table is partitioned by citing DOI. A row holds the work's version, the keys of its citations,
-and its doubtful matches with the readings that are known to be registered.
+Its table is partitioned by citing DOI. A row changes by a version of its work (`update`) or by a
+letter (`hear`). Either way, what is sent is the difference that this makes to its citations, and
+whatever the row now needs to know and has not asked for.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from copy import copy
 
-import msgspec
-
+from citecore.aliases import Alias, Claim, Recall, Returned
 from citecore.citations import Citations
 from citecore.events import RULES, Answer, Question, Registration, WorkCitations
+from citecore.keys import ALIAS, Asking, Holders, Holding, alias_key
 from citecore.records import is_future
 from citecore.storage.tables import Table
-from processors.extract.citing import CitingWork
-from processors.extract.work_rows import WorkRow, decode_row, encode_row
-
-
-class Loss(NamedTuple):
-    """A version of a work that changed nothing, because the stored one outranks it."""
-
-    doi: str
-    is_dated: bool
-
-    def __str__(self) -> str:
-        kind = "an older version" if self.is_dated else "a version with no readable `indexed` date"
-        return f"{self.doi}: {kind} lost to the stored one"
-
-
-@dataclass
-class Changes:
-    """Events to pass on, `first` before `revised`."""
-
-    first: list[WorkCitations] = field(default_factory=list)
-    """Of works that the table did not know, so that nothing is replaced."""
-    revised: list[WorkCitations] = field(default_factory=list)
-    registrations: list[Registration] = field(default_factory=list)
-    questions: list[Question] = field(default_factory=list)
-    losses: list[Loss] = field(default_factory=list)
-    """To count and to log. A repeat of the stored version is not among them."""
+from processors.extract import filing
+from processors.extract.changes import Changes, Letter, Loss, addressee
+from processors.extract.citing import NO_LIST, CitingWork
+from processors.extract.work_rows import Naming, WorkRow, checks_of, decode_row, encode_row
 
 
 def update(table: Table, works: Sequence[CitingWork], changes: Changes, now: float) -> None:
@@ -52,67 +31,156 @@ def update(table: Table, works: Sequence[CitingWork], changes: Changes, now: flo
     keys = [work.doi.encode() for work in works]
     stored = dict(zip(keys, table.get_many(keys), strict=True))
     for key, work in zip(keys, works, strict=True):
-        version = work.version
-        new = WorkRow(
-            version.indexed,
-            work.digest,
-            list(work.citations),
-            work.open_matches,
-            [],
-            RULES,
-            version.digest,
-        )
-        if (encoded := stored[key]) is None:
-            changes.registrations.append(Registration(work.doi, "crossref"))
-            if citations := _all_citations(work, new):
-                changes.first.append(WorkCitations(version, citations))
-            asked: set[str] = set()
-        else:
-            old = decode_row(encoded)
-            if not (old.gives_way_to(version) or is_future(old.indexed, now)):
-                if version != old.version:
-                    changes.losses.append(Loss(work.doi, is_dated=version.indexed != 0))
-                continue
-            asked = old.doubtful_readings()
-            new.registered = sorted(new.doubtful_readings() & set(old.registered))
-            if work.digest != old.digest:
-                retracted = dict.fromkeys(old.keys(work.doi))
-                citations = retracted | _all_citations(work, new)
-                changes.revised.append(WorkCitations(version, citations))
-        if new.open_matches:
-            unasked = sorted(new.doubtful_readings() - asked)
-            changes.questions += (Question(doi, work.doi) for doi in unasked)
-        stored[key] = table.changes[key] = encode_row(new)
+        encoded = stored[key]
+        row = _update(work, decode_row(encoded), changes, now) if encoded else _first(work, changes)
+        if (updated := encode_row(row)) != encoded:
+            stored[key] = table.changes[key] = updated
 
 
-def hear(table: Table, answers: Iterable[Answer], changes: Changes) -> None:
-    """Move the citations for which a better reading has turned out to be registered."""
-    heard: dict[str, set[str]] = {}
-    for answer in answers:
-        heard.setdefault(answer.citing, set()).add(answer.doi)
-    rows = table.get_many([citing.encode() for citing in heard])
-    for (citing, registered), encoded in zip(heard.items(), rows, strict=True):
-        if encoded is None:
-            continue
-        row = decode_row(encoded)
-        # An answer can outlive the version that asked.
-        news = registered & row.unanswered()
-        if not news:
-            continue
-        informed = msgspec.structs.replace(row, registered=sorted([*row.registered, *news]))
-        if moved := _moved(citing, row, informed):
-            changes.revised.append(WorkCitations(row.version, moved))
-        table.put(citing.encode(), encode_row(informed))
+def hear(table: Table, letters: Iterable[Letter], changes: Changes) -> None:
+    """Take in letters, and move the citations that now belong elsewhere."""
+    by_work: dict[str, list[Letter]] = defaultdict(list)
+    for letter in letters:
+        by_work[addressee(letter)].append(letter)
+    rows = table.get_many([doi.encode() for doi in by_work])
+    for (doi, own), encoded in zip(by_work.items(), rows, strict=True):
+        old, new = (decode_row(encoded) if encoded else WorkRow(rules=RULES) for _ in range(2))
+        for letter in own:
+            _note(new, letter)
+        if new != old and (encoded or new.naming):
+            _revise(doi, old, new, changes)
+            table.put(doi.encode(), encode_row(new))
 
 
-def _moved(citing: str, old: WorkRow, new: WorkRow) -> Citations:
-    """What changes between two rows that differ only in the readings known to be registered."""
-    matches = (each.match for each in old.open_matches)
-    if all(m.resolve(old.registered) == m.resolve(new.registered) for m in matches):
-        return {}
-    before, after = old.open_citations(citing), new.open_citations(citing)
-    return {key: after.get(key) for key in before | after if before.get(key) != after.get(key)}
+def _row_of(work: CitingWork) -> WorkRow:
+    version, citations = work.version, work.citations
+    return WorkRow(
+        version.indexed,
+        work.digest,
+        list(citations),
+        work.open_matches,
+        rules=RULES,
+        references=version.digest,
+        checks=checks_of(citations.values()) if citations else b"",
+    )
 
 
-def _all_citations(work: CitingWork, row: WorkRow) -> Citations:
-    return work.citations | row.open_citations(work.doi) if row.open_matches else work.citations
+def _first(work: CitingWork, changes: Changes) -> WorkRow:
+    changes.registrations.append(Registration(work.doi, "crossref"))
+    row, citations = _row_of(work), work.citations
+    if work.aliases or work.version == NO_LIST:
+        row.naming = _renamed(work, Naming(NO_LIST.indexed), changes)
+    if row.open_matches:
+        citations = citations | filing.filed(work.doi, row)
+        _ask(work.doi, WorkRow(), row, changes)
+    if citations:
+        changes.first.append(WorkCitations(work.version, citations))
+    return row
+
+
+def _update(work: CitingWork, old: WorkRow, changes: Changes, now: float) -> WorkRow:
+    """The row after one more version."""
+    naming = old.naming or Naming(old.indexed)
+    if is_future(naming.indexed, now) or (work.indexed, work.aliases) > (
+        naming.indexed,
+        naming.aliases,
+    ):
+        naming = _renamed(work, naming, changes)
+    version, is_listed = work.version, work.version != NO_LIST
+    wins = is_listed and (old.gives_way_to(version) or is_future(old.indexed, now))
+    if is_listed and not wins and version != old.version:
+        changes.losses.append(Loss(work.doi, is_dated=version.indexed != 0))
+    new = _row_of(work) if wins else copy(old)
+    new.naming = None if naming == Naming(new.indexed) else naming
+    if not wins:
+        if new != old:
+            _revise(work.doi, old, new, changes)
+        return new
+    keys = new.keys_to_ask()
+    new.known = {k: held for k, held in old.known.items() if k in keys or k.startswith(ALIAS)}
+    new.registered = sorted(new.dois_to_ask().intersection(old.registered))
+    wanted = filing.wanted_entries(work.doi, new)
+    new.held = {key: work.citations[key] or b"" for key in sorted(wanted)}
+    if work.digest == old.digest and old.rules == RULES:
+        new.held = old.held | new.held
+        _revise(work.doi, old, new, changes)
+        return new
+    untouched = {key: work.citations[key] for key in filing.untouched_keys(new)}
+    made = untouched | filing.filed(work.doi, new)
+    retracted: Citations = dict.fromkeys(filing.all_keys(work.doi, old))
+    if work.digest != old.digest or old.open_matches or old.held or new.held:
+        changes.revised.append(WorkCitations(version, retracted | made))
+    _ask(work.doi, old, new, changes)
+    _tell_of_prime(work.doi, old, new, changes)
+    return new
+
+
+def _renamed(work: CitingWork, old: Naming, changes: Changes) -> Naming:
+    """Go over to the aliases of this version."""
+    listed = dict.fromkeys(old.aliases) | dict.fromkeys(work.aliases, work.indexed)
+    changes.claims += (Claim(doi=doi, prime=work.doi, indexed=at) for doi, at in listed.items())
+    return Naming(work.indexed, work.aliases, old.claims)
+
+
+def _note(row: WorkRow, letter: Letter) -> None:
+    """Write a letter's news into its row. It can outlive the version that it was meant for."""
+    match letter:
+        case Holders() if letter.key in row.known:
+            row.known[letter.key] = letter.dois
+        case Answer(doi=doi) if doi in row.dois_to_ask():
+            row.registered = sorted({*row.registered, doi})
+        case Claim(prime=prime):
+            naming = row.naming = row.naming or Naming(row.indexed)
+            naming.claims.pop(prime, None)
+            if letter.indexed is not None:
+                naming.claims[prime] = letter.indexed
+        case Returned():
+            key, entry = letter.key.encode(), letter.entry.encode()
+            if letter.cites_alias:
+                row.known.setdefault(alias_key(letter.key.partition("\t")[0]), [])
+            if key not in row.held and _is_current(row, key, entry):
+                row.held[key] = entry
+
+
+def _is_current(row: WorkRow, key: bytes, entry: bytes) -> bool:
+    """Whether this is the entry of a sure citation. A row from before rules 3 cannot tell."""
+    if key not in row.sure_keys:
+        return False
+    at = 4 * row.sure_keys.index(key)
+    return not row.checks or row.checks[at : at + 4] == checks_of([entry])
+
+
+def _revise(doi: str, old: WorkRow, new: WorkRow, changes: Changes) -> None:
+    """Send what follows from the difference between two rows of the same citations."""
+    _ask(doi, old, new, changes)
+    _tell_of_prime(doi, old, new, changes)
+    wanted = filing.wanted_entries(doi, new) - filing.wanted_entries(doi, old)
+    changes.for_sinks += (Recall(key.decode()) for key in sorted(wanted))
+    if _files_alike(old, new):
+        return
+    before = filing.filed(doi, old) | {k: e for k, e in new.held.items() if k not in old.held}
+    after = filing.filed(doi, new)
+    if moved := {k: after.get(k) for k in before | after if before.get(k) != after.get(k)}:
+        changes.revised.append(WorkCitations(new.version, moved))
+
+
+def _files_alike(old: WorkRow, new: WorkRow) -> bool:
+    """A quick test for the usual answer, which confirms the reading that was cited anyway."""
+    if old.naming != new.naming or old.held != new.held or filing.alias_keys(new):
+        return False
+    return all(each.match.resolve(old) == each.match.resolve(new) for each in new.open_matches)
+
+
+def _ask(doi: str, old: WorkRow, new: WorkRow, changes: Changes) -> None:
+    keys = sorted((new.keys_to_ask() | filing.alias_keys(new)) - old.known.keys())
+    new.known = {key: [] for key in keys} | new.known
+    changes.questions += (Asking(key=key, citing=doi) for key in keys)
+    changes.questions += (Question(of, doi) for of in sorted(new.dois_to_ask() - old.dois_to_ask()))
+
+
+def _tell_of_prime(doi: str, old: WorkRow, new: WorkRow, changes: Changes) -> None:
+    was, prime = (row.naming.prime(doi) if row.naming else None for row in (old, new))
+    if prime != was:
+        changes.for_sinks.append(Alias(doi, prime))
+        for holder in filter(None, (was, prime)):
+            changes.holdings.append(Holding(key=alias_key(doi), doi=holder, held=holder == prime))

@@ -1,28 +1,62 @@
 """A row of the extract stage's table: what is remembered of a work's newest version."""
 
-import msgspec
+from array import array
+from collections.abc import Iterable, Sequence
 
-from citecore.citations import Citations
+import msgspec
+from xxhash import xxh32_intdigest
+
 from citecore.events import RULES, Version
-from processors.extract.citing import PlacedMatch, settle
+from citecore.ids.doi import is_doi
+from citecore.keys import alias_key, skeleton_key
+from processors.extract.citing import NO_LIST, PlacedMatch
 
 TO_REPLAY = "-"
 """In place of a digest: the version must be extracted again."""
 
 
-class WorkRow(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
+class Naming(msgspec.Struct, array_like=True, gc=False):
+    """A work's part in aliases. Unlike its citations, it also follows versions with no list."""
+
     indexed: int
-    digest: str
+    aliases: list[str] = []
+    """Of the newest version, which has this time."""
+    claims: dict[str, int] = {}
+    """The works that list this one as an alias, each with the time of its version."""
+
+    def prime(self, doi: str) -> str | None:
+        """The latest to claim the work `doi`, unless that has since claimed it in turn."""
+        standing = (
+            (indexed, prime)
+            for prime, indexed in self.claims.items()
+            if prime not in self.aliases or (indexed, prime) > (self.indexed, doi)
+        )
+        return max(standing, default=(0, None))[1]
+
+
+class WorkRow(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
+    """It is also the `Index` by which its own matches are settled."""
+
+    indexed: int = NO_LIST.indexed
+    digest: str = ""
     """Of what was extracted."""
-    sure_keys: list[bytes]
+    sure_keys: list[bytes] = []
     """Of the citations that no index can change."""
     open_matches: list[PlacedMatch] = []
     registered: list[str] = []
-    """Those of `doubtful_readings` that are known to be registered."""
+    """Those of `dois_to_ask` that are known to be registered."""
     rules: int = 1
     """The `RULES` that extracted it."""
     references: str | None = None
     """The version's own digest. Under rules 1, `digest` served as that."""
+    checks: bytes = b""
+    """`checks_of` the entries of `sure_keys`."""
+    known: dict[str, list[str] | None] = {}
+    """The keys that have been asked for, each with its holders as far as they are known."""
+    held: dict[bytes, bytes] = {}
+    """Those entries of `sure_keys` that an alias has moved, or may move."""
+    naming: Naming | None = None
+    """None if there is nothing to say beyond `indexed`."""
 
     @property
     def version(self) -> Version:
@@ -34,22 +68,37 @@ class WorkRow(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
             return self.rules <= RULES
         return version > self.version
 
-    def open_citations(self, citing: str) -> Citations:
-        """What the open matches of the work `citing` come to, by what is known now."""
-        if not self.open_matches:
-            return {}
-        return settle(citing, self.open_matches, set(self.registered))
+    def keys_to_ask(self) -> set[str]:
+        """The skeletons of the doubtful readings. Rows before rules 3 ask for the DOIs instead."""
+        return set(map(skeleton_key, self._doubtful_readings())) if self.rules >= 3 else set()
 
-    def keys(self, citing: str) -> list[bytes]:
-        """Of all the citations that the work `citing` makes."""
-        return [*self.sure_keys, *self.open_citations(citing)]
+    def dois_to_ask(self) -> set[str]:
+        """The doubtful readings of which no skeleton tells whether they are registered."""
+        if self.rules < 3:
+            return self._doubtful_readings()
+        readings = self._doubtful_readings() if None in self.known.values() else ()
+        return {
+            doi for doi in readings if is_doi(doi) and self.known.get(skeleton_key(doi), ()) is None
+        }
 
-    def doubtful_readings(self) -> set[str]:
+    def __contains__(self, doi: str, /) -> bool:
+        return doi in self.registered or doi in self.holders(doi)
+
+    def holders(self, written: str, /) -> Sequence[str]:
+        return self.known.get(skeleton_key(written)) or ()
+
+    def prime_of(self, doi: str) -> str | None:
+        """As far as this work has been told."""
+        return next(iter(self.known.get(alias_key(doi)) or ()), None)
+
+    def _doubtful_readings(self) -> set[str]:
         doubtful = (m.match for m in self.open_matches if m.match.is_doubtful)
         return {reading.doi for match in doubtful for reading in match.readings}
 
-    def unanswered(self) -> set[str]:
-        return self.doubtful_readings().difference(self.registered)
+
+def checks_of(entries: Iterable[bytes | None]) -> bytes:
+    """Four bytes for each entry, by which to know it when a sink sends it back."""
+    return array("I", map(xxh32_intdigest, entries)).tobytes()  # type: ignore[arg-type]
 
 
 decode_row = msgspec.msgpack.Decoder(WorkRow).decode

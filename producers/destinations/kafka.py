@@ -132,6 +132,7 @@ def _slim(record: Record) -> bytes:
             "indexed": {"timestamp": record.updated},
             "reference-count": int(record.claims_references),
             "reference": record.references or UNSET,
+            "aliases": record.aliases or UNSET,
             "author": _people(record.authors),
             "editor": _people(record.others),
         }

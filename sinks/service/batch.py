@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from confluent_kafka import Message
 
+from citecore.aliases import Alias, Recall
 from citecore.citations import Citations
 from citecore.entries import count_provenances
 from citecore.events import (
@@ -37,7 +38,7 @@ class _CurrentCitation(_Citation, tag="citation", kw_only=True):
     format: Annotated[int, msgspec.Meta(ge=FORMAT, le=FORMAT)] = FORMAT
 
 
-RegistryEvent = Registration | Verdict | Contributors
+RegistryEvent = Registration | Verdict | Contributors | Alias | Recall
 _registry: Reader[RegistryEvent] = Reader(RegistryEvent)
 _citations: Reader[_Citation] = Reader(_Citation)
 _decode_citation = msgspec.json.Decoder(_CurrentCitation).decode

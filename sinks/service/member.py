@@ -6,7 +6,8 @@ was lost, is built from the start of the topics. A batch is committed in this or
 1. Its dead letters are on their topic.
 2. The group has taken its announcement (see `handover.py`), which shows that we are the owner.
 3. Data, offsets and feed lines are in the store, in one write. The lines then go to the feed.
-4. The offsets are committed to the group, where they show the lag.
+4. Entries that an alias has made due are sent back to their extractors.
+5. The offsets are committed to the group, where they show the lag.
 """
 
 import logging
@@ -111,6 +112,7 @@ class Member:
             return
         for partition in due.values():
             partition.commit()
+        self._return_entries()
         self._unflushed = True
         self._currency.after_commit(self._open, has_changed=True)
         self._report()
@@ -121,6 +123,14 @@ class Member:
         """Leave the group. What has not been committed is read again next time."""
         self._close_stores()
         self._consumer.close()
+
+    def _return_entries(self) -> None:
+        """An extractor checks what it gets, so this is safe from any sink, however far behind."""
+        for partition in self._open.values():
+            while (returned := partition.store.recalls.take()) is not None:
+                self._outbox.letters(returned)
+                self._outbox.flush()
+                partition.store.database.commit(sync=False)
 
     def _count_a_little(self) -> None:
         """Once the first load is in, extend the kept counts of a partition that lacks them."""
@@ -202,6 +212,7 @@ class Member:
         if not any(place.error for place in found):
             for place in found:
                 self._open[place.partition].resume(place.metadata)
+            self._return_entries()
             self._is_reading = self._seek(self._assigned)
             self._report()
 

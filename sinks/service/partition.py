@@ -8,7 +8,8 @@ import msgspec
 from confluent_kafka import Message
 from xxhash import xxh3_64_hexdigest
 
-from citecore.events import Contributors, DeadLetter
+from citecore.aliases import Alias, Recall
+from citecore.events import Contributors, DeadLetter, Registration, Verdict
 from citecore.kafka.layout import INPUTS
 from citecore.kafka.settings import Kafka
 from citecore.registry import register
@@ -123,7 +124,8 @@ class SinkPartition:
 
     def _apply(self, time: str, restated: bool) -> None:
         store, events = self.store, self.batch.events
-        news = register(store.index, [e for e in events if not isinstance(e, Contributors)])
+        news = register(store.index, [e for e in events if isinstance(e, Registration | Verdict)])
+        store.recalls.note(event for event in events if isinstance(event, Alias | Recall))
         store.set_contributors(event for event in events if isinstance(event, Contributors))
         store.apply(news, (), self.batch.citations, time)
         if restated:

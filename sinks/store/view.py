@@ -20,6 +20,7 @@ from citecore.registry import REGISTRY_OF_ROW
 from citecore.runtime.closing import Closable
 from citecore.storage.rocks import Database, Row
 from sinks.standing import Load
+from sinks.store import recalls
 from sinks.store.locate import Partitions
 from sinks.store.pages import LongWork, Page, by_work, cited_of, kind_of, merged
 from sinks.store.write import FIRST_LOAD, SAMPLE, Counts, read_counts, read_offsets
@@ -86,12 +87,17 @@ class View(Closable):
         return written, self.partitions.claims
 
     def is_at(self, ends: Offsets) -> bool:
-        """Whether each sink partition that is available is stored up to just these offsets."""
-        return all(
+        """Whether each sink partition that is available has dealt with all up to these offsets."""
+        return not any(map(recalls.has_due, self.available())) and all(
             read_offsets(self.database(number)).get(topic, 0) == ends[topic, number]
             for number in self.partitions.paths
             for topic in INPUTS["sink"]
         )
+
+    def prime_of(self, doi: str) -> str | None:
+        """None unless `doi` is an alias."""
+        prime = self.database_of(doi).table(recalls.TABLE).get(doi.encode())
+        return prime.decode() if prime else None
 
     def load(self) -> Load:
         """How far the first load is. An index in the middle of it lacks citations of any work."""

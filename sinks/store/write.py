@@ -7,6 +7,7 @@
 | `prefixes`  | prefix of a registered DOI  | `datacite` if it has any such   |
 | `orcids`    | DOI                         | its authors' iDs, space-parted  |
 | `kept`      | see `kept.py`               |                                 |
+| `recalls`   | see `recalls.py`            |                                 |
 """
 
 import zlib
@@ -24,9 +25,9 @@ from citecore.registry import REGISTRY_OF_ROW, News
 from citecore.storage.rocks import Database
 from sinks.feed.changes import NO_ENTRY, Change, decoder, encode_changes
 from sinks.feed.write import Feed
-from sinks.store import kept
+from sinks.store import kept, recalls
 
-TABLES = ("citations", "index", "prefixes", "orcids", kept.TABLE)
+TABLES = ("citations", "index", "prefixes", "orcids", kept.TABLE, recalls.TABLE)
 SAMPLE = b"sample "
 """Starts the meta rows that hold a fair sample of cited DOIs, where an export splits its work."""
 
@@ -110,6 +111,7 @@ class CitationStore:
         self._citations = self.database.table("citations")
         self._counts = read_counts(self.database)
         self.kept = kept.KeptCounts(self.database, with_due=with_due)
+        self.recalls = recalls.Recalls(self.database)
         self._feed = feed
         self.changes: list[Change] = []
         """The feed's lines since the last commit, which gives them their `seq`."""
@@ -178,6 +180,9 @@ class CitationStore:
         meta = self.database.meta
         meta.changes.update(_samples(self._citations.changes))
         self.kept.follow_changes()
+        self.recalls.notice(self._citations.changes)
+        if self.database.sorted_files:
+            self.recalls.notice_all()
         changes, self.changes = self.changes, []
         if self._feed and changes:
             for seq, change in enumerate(changes, self._feed.last_seq + 1):

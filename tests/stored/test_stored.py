@@ -6,6 +6,8 @@ the release that introduced their format. Never write them again: they stand for
 
 import base64
 import json
+import subprocess
+import sys
 import tarfile
 from pathlib import Path
 
@@ -23,7 +25,7 @@ from sinks.store.locate import locate
 from sinks.store.view import View
 from tests.support import corpus
 from tests.support.cli import run
-from tests.support.data import read_jsonl, work, write_jsonl
+from tests.support.data import read_jsonl, text, work, write_jsonl
 from tests.support.outputs import (
     assert_feed_folds_to_export,
     citers,
@@ -54,7 +56,7 @@ def send_stored(deployment, messages):
     producer = Producer({"bootstrap.servers": deployment.kafka.broker})
     for message in messages:
         key, value = (
-            text and base64.b64decode(text) for text in (message["key"], message["value"])
+            part and base64.b64decode(part) for part in (message["key"], message["value"])
         )
         topic = deployment.kafka.name(message["topic"])
         producer.produce(topic, value, key, message["partition"], headers=message["headers"])
@@ -117,6 +119,47 @@ def test_the_states_of_a_sink_and_of_each_processor_go_on_where_they_were(deploy
         == citers(expected / "crossref.jsonl").keys()
     )
     assert "no fault" in run("verify", "--state", tmp_path / "sink", *deployment.flags).stderr
+
+
+DAMAGED = work("10.5555/late1", text("doi:105555/p2010"))
+
+
+def test_the_dois_of_an_embedded_state_get_their_skeletons(tmp_path):
+    state = stored_embedded_state(tmp_path)
+    run("replay", write_jsonl(tmp_path / "late", [DAMAGED]), "--state", state)
+    assert '"repair":"skeleton"' in run("lookup", "10.5555/p.2010", "--state", state).stdout
+
+
+def test_the_dois_of_a_validator_get_their_skeletons(deployment):
+    send_stored(deployment, json.loads((STORED / "topics.json").read_text()))
+    commit_ends(deployment, "extract", "validate")
+    deployment.start_all()
+    deployment.replay([DAMAGED])
+    assert DAMAGED["DOI"] in citers(deployment.export() / "crossref.jsonl")["10.5555/p.2010"]
+
+
+def test_an_upgrade_that_is_killed_goes_on_where_it_was(tmp_path):
+    state, late = stored_embedded_state(tmp_path), write_jsonl(tmp_path / "late", [DAMAGED])
+    kills = 0
+    while subprocess.run([sys.executable, "-c", ONE_STEP, late, state]).returncode:
+        kills += 1
+        assert kills < 50 and "no fault" in run("verify", "--state", state).stderr
+    assert kills > 2
+    run("export", "--state", state, *output_flags(tmp_path / "out"))
+    expected = embedded(tmp_path / "expected", [*read_jsonl(STORED / "before.jsonl"), DAMAGED])
+    assert differing(tmp_path / "out", expected) == []
+
+
+ONE_STEP = """
+import os, sys
+from citecore.runtime.progress import Progress
+from citestream.cli import main
+from processors.resolve import upgrade
+
+upgrade._DOIS_A_PAGE = 1
+Progress.show = lambda step, *_: step._step.startswith("Reading") or os.kill(os.getpid(), 9)
+main(["replay", sys.argv[1], "--state", sys.argv[2]])
+"""
 
 
 def test_a_reader_leaves_a_state_as_it_is_and_a_writer_migrates_it_in_place(tmp_path):

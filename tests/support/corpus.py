@@ -1,4 +1,4 @@
-"""A small made-up corpus with everything in it: versions, repairs, late targets, arXiv ids."""
+"""A small made-up corpus with everything in it: versions, repairs, aliases, arXiv ids."""
 
 import random
 
@@ -20,6 +20,7 @@ def reference(rng, size):
             {"DOI": f"10.5556/d.{rng.randrange(40)}"},
             text(f"A title. doi:{target}."),
             text(f"A title. {target}v2"),
+            text(f"A title. doi:{target.replace('.', '')}"),
             text(f"A title. {target}. {rng.randrange(10):03}"),
             text(f"A preprint. arXiv:{arxiv_id}"),
             text("A book, 1999."),
@@ -35,6 +36,7 @@ def works(size, *, seed=1, indexed=1000, share=1.0):
             doi(number) + (".003" if number % 7 == 0 else ""),
             *(reference(rng, size) for _ in range(rng.randrange(12))),
             indexed=indexed + rng.randrange(1000),
+            **({"aliases": [doi(rng.randrange(size))]} if rng.random() < 0.03 else {}),
         )
         for number in range(size)
         if rng.random() < share

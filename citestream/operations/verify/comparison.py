@@ -12,6 +12,7 @@ from citecore.registry import REGISTRY_OF_ROW
 from citecore.storage.rocks import Database, Row
 from citestream.operations.verify.findings import Findings
 from processors.extract.citing import digest_of
+from processors.extract.filing import all_keys, filed
 from processors.extract.work_rows import WorkRow, decode_row
 from sinks.store.view import View
 
@@ -54,22 +55,26 @@ class Comparison:
     def _check_works(self, rows: dict[str, WorkRow]) -> int:
         """Returns how many of these works' citations are stored, rightly or not."""
         self.findings.works += len(rows)
-        keys = {citing: row.keys(citing) for citing, row in rows.items()}
-        stored = self._read("citations", chain.from_iterable(keys.values()))
-        readings = (doi for row in rows.values() for doi in row.unanswered())
+        keys = (key for citing, row in rows.items() for key in all_keys(citing, row))
+        stored = self._read("citations", keys)
+        readings = (
+            r.doi for row in rows.values() for m in row.open_matches for r in m.match.readings
+        )
         index = self._read("index", map(str.encode, chain(rows, readings)))
+        registered = {doi.decode() for doi, row in index.items() if row in REGISTRY_OF_ROW}
         for citing, row in rows.items():
             if index[citing.encode()] != b"crossref":
                 self.findings.add(citing, "unregistered")
-            sure = {key: stored[key] for key in row.sure_keys}
-            open_citations = row.open_citations(citing)
+            sure = {key: row.held.get(key) or stored[key] for key in row.sure_keys}
+            worked_out = filed(citing, row)
             is_same = not row.digest or digest_of(sure, row.open_matches) == row.digest
-            if not is_same or any(stored[key] != entry for key, entry in open_citations.items()):
+            if not is_same or any(stored[key] != entry for key, entry in worked_out.items()):
                 self.findings.add(citing, "incomplete")
-            missed = [doi for doi in row.unanswered() if index[doi.encode()] in REGISTRY_OF_ROW]
+            own = (r.doi for m in row.open_matches if m.match.is_doubtful for r in m.match.readings)
+            missed = [doi for doi in own if doi in registered and doi not in row]
             if missed and self.has_validator:
                 informed = structs.replace(row, registered=row.registered + missed)
-                if informed.open_citations(citing) != open_citations:
+                if filed(citing, informed) != worked_out:
                     self.findings.add(citing, "unanswered")
         return sum(entry is not None for entry in stored.values())
 
@@ -81,7 +86,7 @@ class Comparison:
         for (work, keys), encoded in zip(by_citing.items(), rows, strict=True):
             if encoded != CHANGED:
                 citing = work.decode()
-                made = decode_row(encoded).keys(citing) if encoded else ()
+                made = all_keys(citing, decode_row(encoded)) if encoded else ()
                 for key in sorted(set(keys).difference(made)):
                     self.findings.add(citing, "stray", key)
 

@@ -25,6 +25,7 @@ from processors.agents.host.changelog import changelog_pages
 from processors.agents.host.intake import Message
 from processors.extract import citing
 from processors.extract import stage as extract
+from processors.extract.changes import Changes
 from processors.extract.work_rows import TO_REPLAY, decode_row, encode_row
 from producers.replay import BOOKMARK_OF_INPUT
 from sinks.store.locate import locate, when_complete
@@ -125,9 +126,8 @@ def _take_newer_versions(topics: Topics, ends: Offsets, scratch: Database) -> No
                 for record, row in zip(found, rows, strict=True)
                 if row is None or (row != CHANGED and record.updated > decode_row(row).indexed)
             ]
-            extract.update(
-                table, citing.extract(newer, citing.Scope(repair)).works, extract.Changes(), now
-            )
+            works = citing.extract(newer, citing.Scope(repair)).works
+            extract.update(table, [w for w in works if w.version != citing.NO_LIST], Changes(), now)
             for key, encoded in table.changes.items():
                 row = decode_row(encoded or b"")
                 row.digest = TO_REPLAY

@@ -3,7 +3,8 @@
 The parent sees little more than each record's DOI, so it does not limit how many workers are of
 use. For each commit:
 
-1. The parent looks the DOIs up. A DOI that is stored already, or came twice, is *contested*.
+1. The parent looks the DOIs' skeletons up. A DOI that shares its skeleton with no other is *lone*.
+   Of the rest, one that is a stored work, or came twice, is *contested*.
 2. Each worker runs the stages over its uncontested records, on tables that hold nothing else, and
    writes the rows as sorted files. It hands back the contested records, and what is still open.
 3. The parent takes those through the stages as usual, and commits them together with the files.
@@ -19,15 +20,21 @@ from typing import NamedTuple
 
 import msgspec
 
+from citecore.aliases import Claim
 from citecore.citations import Citations
 from citecore.events import Question
+from citecore.ids.skeleton import skeletons
+from citecore.keys import SKELETON, Asking, Holding, skeleton_holdings
 from citecore.registry import register
 from citecore.runtime.workers import Pool
 from citecore.storage.rocks import Database, storage_errors
 from citecore.storage.sorted_files import SortedFile, write_sorted_file
 from citecore.storage.tables import Table
+from citestream.runners.embedded.stages import Filed
 from processors.extract import stage as extract
+from processors.extract.changes import Changes
 from processors.extract.citing import CitingWork, Extracted
+from processors.extract.filing import filed
 from processors.extract.work_rows import decode_row
 from sinks.store.write import Additions
 
@@ -56,7 +63,10 @@ class Written(msgspec.Struct):
     open_rows: dict[bytes, bytes | None]
     """Of the works with open matches. Answers may change them before the commit."""
     open_citations: Citations
-    questions: list[Question]
+    holdings: list[Holding]
+    """Of the DOIs that are not lone."""
+    questions: list[Question | Asking]
+    claims: list[Claim]
 
 
 def keep(batch: Extracted) -> Ticket:
@@ -83,21 +93,24 @@ class Bulk:
         """Steps 1 and 2, for the batches added since the last call."""
         tickets, self._tickets, self.weight = self._tickets, [], 0
         dois = list(chain.from_iterable(ticket.dois for ticket in tickets))
-        rows = self._database.table("index").get_many(dois)
-        indexed = dict(compress(zip(dois, rows, strict=True), rows))
-        fresh = set(dois)
-        contested = set(compress(indexed, self._database.table("works").get_many(list(indexed))))
-        if len(fresh) < len(dois):
-            contested.update(doi for doi, count in Counter(dois).items() if count > 1)
-        fresh -= contested
+        keys = _keys_of(dois)
+        shared = set(compress(keys, self._database.table("holders").get_many(keys)))
+        if len(lone := dict(zip(keys, dois, strict=True))) < len(keys):
+            shared.update(key for key, count in Counter(keys).items() if count > 1)
+        for key in shared:
+            del lone[key]
+        others = Counter(compress(dois, map(shared.__contains__, keys)) if shared else ())
+        indexed = dict(
+            zip(others, self._database.table("index").get_many(list(others)), strict=True)
+        )
+        contested = set(compress(others, self._database.table("works").get_many(list(others))))
+        contested.update(doi for doi, count in others.items() if count > 1)
         by_worker: dict[int, list[Ticket]] = defaultdict(list)
         for ticket in tickets:
             by_worker[ticket.pid].append(ticket)
         calls = []
         for pid, own in by_worker.items():
-            theirs = (
-                set(chain.from_iterable(t.dois for t in own)) if indexed or contested else set()
-            )
+            theirs = set(chain.from_iterable(t.dois for t in own)) if others else set()
             known = {doi: indexed[doi] for doi in theirs & indexed.keys() - contested}
             task = partial(
                 _write, self._database.path, [t.name for t in own], theirs & contested, known
@@ -105,7 +118,8 @@ class Bulk:
             calls.append(self._pool.submit(task, pid))
         written = [_decode_written(call.result()) for call in calls]
         batches = {name: batch for each in written for name, batch in each.contested.items()}
-        return Outcome(written, fresh, [batches[t.name] for t in tickets if t.name in batches])
+        in_files = Filed(set(dois) - contested, lone)
+        return Outcome(written, in_files, [batches[t.name] for t in tickets if t.name in batches])
 
     def close(self) -> None:
         """Let go of the batches that this process itself has kept."""
@@ -115,8 +129,7 @@ class Bulk:
 
 class Outcome(NamedTuple):
     written: list[Written]
-    registered: set[bytes]
-    """The DOIs that the files register."""
+    filed: Filed
     contested: list[Extracted]
     """In the order of the input."""
 
@@ -127,9 +140,9 @@ _decode_written = msgspec.msgpack.Decoder(Written).decode
 def _write(
     directory: Path, names: list[str], contested: set[bytes], indexed: dict[bytes, bytes | None]
 ) -> bytes:
-    """In a worker: step 2. `indexed` has the index rows of the uncontested DOIs that have one."""
+    """In a worker: step 2. `indexed` has the uncontested DOIs that are not lone, and their rows."""
     works, index = Table(), Table(lambda keys: list(map(indexed.get, keys)))
-    changes, handed_back, open_works = extract.Changes(), {}, list[CitingWork]()
+    changes, handed_back, open_works = Changes(), {}, list[CitingWork]()
     for name in names:
         batch = _kept.pop(name)
         if contested:
@@ -145,9 +158,13 @@ def _write(
     open_citations = {
         key: citations.pop(key)
         for work in open_works
-        for key in decode_row(open_rows[work.doi.encode()] or b"").open_citations(work.doi)
+        for key in filed(work.doi, decode_row(open_rows[work.doi.encode()] or b""))
     }
+    lone = [doi for doi in index.changes if doi not in indexed]
+    holders: dict[bytes, bytes | None] = dict(zip(_keys_of(lone), lone, strict=True))
+    holdings = skeleton_holdings(doi.decode() for doi in indexed if doi in index.changes)
     tables = {"citations": citations, "works": works.changes, "index": index.changes}
+    tables["holders"] = holders
     with storage_errors(directory):
         files = [
             write_sorted_file(directory, table, rows, scanned=table == "citations")
@@ -156,8 +173,21 @@ def _write(
         ]
     additions = Additions.of(news, citations)
     return msgspec.msgpack.encode(
-        Written(files, additions, handed_back, open_rows, open_citations, changes.questions)
+        Written(
+            files,
+            additions,
+            handed_back,
+            open_rows,
+            open_citations,
+            holdings,
+            changes.questions,
+            changes.claims,
+        )
     )
+
+
+def _keys_of(dois: list[bytes]) -> list[bytes]:
+    return list(map(SKELETON.encode().__add__, skeletons(dois)))
 
 
 def _split(batch: Extracted, contested: set[bytes]) -> tuple[Extracted, Extracted]:

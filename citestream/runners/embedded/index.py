@@ -1,16 +1,15 @@
 """An embedded state as the destination of records.
 
-Workers extract. This process passes each batch through the stages until no event is left, and
+Workers extract. This process passes each batch through the stages (see `stages.py`), and
 commits all tables and bookmarks at once, so a kill loses only work that the next run repeats.
 """
 
 import logging
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from citecore.citations import merged
 from citecore.events import (
     Correction,
     DeadLetter,
@@ -22,23 +21,20 @@ from citecore.events import (
 )
 from citecore.kafka import control
 from citecore.records import is_future
-from citecore.registry import register
 from citecore.runtime.clock import Clock
 from citecore.runtime.closing import Closable
 from citecore.runtime.health import Heartbeat, no_heartbeat
 from citecore.runtime.workers import Pool
 from citecore.settings import BATCH_SIZE, FeedSettings
 from citecore.storage.state import StateWriter
-from citecore.storage.tables import Table
 from citestream.runners.embedded.bulk import Bulk
 from citestream.runners.embedded.extraction import Extraction, Extractor, decode_batch
+from citestream.runners.embedded.stages import Stages
 from processors.contributors.settings import OrcidSettings
 from processors.extract import citing
-from processors.extract import stage as extract
+from processors.extract.changes import Changes
 from processors.extract.corrections import correct
 from processors.extract.work_rows import decode_row
-from processors.losses import log_losses
-from processors.resolve import stage as resolve
 from producers.destinations.protocol import Destination, Prepared, Tally
 from sinks.feed.write import Feed
 from sinks.store import kept
@@ -80,7 +76,7 @@ class EmbeddedIndex(Destination, Closable):
         with ExitStack() as stack:
             stack.enter_context(StateWriter(directory, "embedded", partitions=1, repair=repair))
             self._feed = stack.enter_context(closing(Feed(directory, feed))) if feed else None
-            tables = ("works", "waiting", "dead-letters")
+            tables = ("works", "holders", "waiting", "dead-letters")
             self.store = CitationStore(
                 self.partitions.paths[0], self._feed, [*tables, "contributors"], with_due=True
             )
@@ -92,10 +88,11 @@ class EmbeddedIndex(Destination, Closable):
                 chain = OrcidChain(contributors, directory, heartbeat=heartbeat)
                 self._chain = stack.enter_context(chain)
             self._resources = stack.pop_all()
-        self._works, self._waiting, self._dead_letters = map(self._database.table, tables)
+        self._stages = Stages(self.store, self.clock)
+        self._dead_letters = self._database.table("dead-letters")
         if not self._database.version():
             self._database.meta.put(FIRST_LOAD, b"")
-            self.commit()
+        self._stages.upgrade(heartbeat)
 
     @contextmanager
     def loading(self, pool: Pool, gzipped_bytes: int) -> Iterator[None]:
@@ -147,7 +144,7 @@ class EmbeddedIndex(Destination, Closable):
         self._keep(prepared.dead_letters)
         if isinstance(batch, bytes):
             self._held_bytes += len(batch)
-            prepared.tally.add(self._take([decode_batch(batch)], extract.Changes()))
+            prepared.tally.add(self._stages.take([decode_batch(batch)], Changes()))
         else:
             assert self._bulk
             self._bulk.add(batch)
@@ -158,20 +155,22 @@ class EmbeddedIndex(Destination, Closable):
         """Have the workers write what they hold. It is committed before anything else is done."""
         if not (self._bulk and self._bulk.weight):
             return Tally()
-        outcome, changes = self._bulk.write(), extract.Changes()
+        outcome, changes = self._bulk.write(), Changes()
         for written in outcome.written:
             self._database.sorted_files += written.files
             self.store.add(written.additions)
-            self._works.changes.update(written.open_rows)
+            self._stages.works.changes.update(written.open_rows)
             changes.first.append(WorkCitations(Version(0, ""), written.open_citations))
+            changes.holdings += written.holdings
             changes.questions += written.questions
+            changes.claims += written.claims
         self._held_bytes = _BYTES_A_CITATION * self._batch_size
-        return self._take(outcome.contested, changes, outcome.registered)
+        return self._stages.take(outcome.contested, changes, outcome.filed)
 
     def register(self, events: Sequence[Registration | Verdict | DeadLetter]) -> None:
         self._commit_if_due()
         self._keep([event for event in events if isinstance(event, DeadLetter)])
-        self._settle(extract.Changes(), [e for e in events if not isinstance(e, DeadLetter)])
+        self._stages.settle(Changes(), [e for e in events if not isinstance(e, DeadLetter)])
 
     def bookmark(self, name: str) -> bytes | None:
         return self._database.meta.get((control.BOOKMARK + name).encode())
@@ -183,6 +182,8 @@ class EmbeddedIndex(Destination, Closable):
         self.finish_input()
         self.store.commit()
         self._held_bytes = 0
+        if not self._bulk:  # which would have all aliases looked at after each of its commits
+            self._stages.move_aliased(self.heartbeat)
 
     @contextmanager
     def producing(self, name: str) -> Iterator[None]:
@@ -191,6 +192,9 @@ class EmbeddedIndex(Destination, Closable):
         if meta.get(FIRST_LOAD) is not None:
             meta.put(FIRST_LOAD, b"under way")
         yield
+        if self._bulk:
+            self.commit()
+            self._stages.move_aliased(self.heartbeat)
         meta.delete(key)
         self.commit()
         if control.is_replay(name):
@@ -206,9 +210,9 @@ class EmbeddedIndex(Destination, Closable):
 
     def correct(self, corrections: Sequence[Correction]) -> None:
         self._commit_if_due()
-        changes = extract.Changes()
-        correct(self._works, corrections, changes)
-        self._settle(changes)
+        changes = Changes()
+        correct(self._stages.works, corrections, changes)
+        self._stages.settle(changes)
         self._held_bytes += _BYTES_A_CITATION * len(corrections)
 
     def forget_bookmarks(self, start: str) -> None:
@@ -257,44 +261,6 @@ class EmbeddedIndex(Destination, Closable):
 
     def forget_dead_letters(self, letters: Sequence[DeadLetter]) -> None:
         self._dead_letters.changes.update(dict.fromkeys(map(DeadLetter.key, letters)))
-
-    def _take(
-        self,
-        batches: Sequence[citing.Extracted],
-        changes: extract.Changes,
-        filed: Collection[bytes] = (),
-    ) -> Tally:
-        """Pass batches through all stages. Returns the count of versions that lost."""
-        for batch in batches:
-            changes.registrations += batch.registrations
-            extract.update(self._works, batch.works, changes, self.clock.now())
-        self._settle(changes, filed=filed)
-        log_losses(changes.losses, dated_level=logging.DEBUG)  # the summary counts them
-        undated = sum(not loss.is_dated for loss in changes.losses)
-        return Tally(lost_versions=len(changes.losses), lost_undated=undated)
-
-    def _settle(
-        self,
-        changes: extract.Changes,
-        more: Sequence[Registration | Verdict] = (),
-        filed: Collection[bytes] = (),
-    ) -> None:
-        """Pass what extraction has emitted, and `more`, through the other stages into the store.
-
-        `filed` are DOIs that sorted files of the next commit register. One pass leaves no event
-        behind, since hearing an answer never asks a new question.
-        """
-        index = self.store.index
-        news = register(index, [*changes.registrations, *more])
-        answers = resolve.announce(self._waiting, [*(new.doi.encode() for new in news), *filed])
-        asked = (question.doi.encode() for question in changes.questions)
-        with_filed = Table(index.get_many)
-        with_filed.changes.update((doi, b"crossref") for doi in asked if doi in filed)
-        answers += resolve.ask(with_filed, self._waiting, changes.questions)
-        extract.hear(self._works, answers, changes)
-        first = [work.citations for work in changes.first]
-        revised = merged(work.citations for work in changes.revised)
-        self.store.apply(news, first, revised, self.clock.iso())
 
     def _keep(self, letters: Sequence[DeadLetter]) -> None:
         for letter in letters:

@@ -84,8 +84,9 @@ function showHeading(work, id, only) {
   const all = sum(work.counts);
   const views = [["All", "", all], ["Asserted", "asserted", all - work.counts.mined], ["Mined", "mined", work.counts.mined]];
   $("work-id").textContent = label(work.kind, work.id);
+  const alias = work.alias ? `${work.alias} is an alias of this work. ` : "";
   $("work-standing").textContent = work.registry
-    ? `Registered with ${work.registry === "crossref" ? "Crossref" : "DataCite"}.`
+    ? `${alias}Registered with ${work.registry === "crossref" ? "Crossref" : "DataCite"}.`
     : `Failed (${work.reason}): ${REASONS[work.reason]}.`;
   $("views").replaceChildren(
     ...views.map(([name, view, count]) => {

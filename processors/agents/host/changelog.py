@@ -1,6 +1,7 @@
 """A processor's table for one partition: a local RocksDB that is a copy of a changelog topic."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import msgspec
@@ -42,6 +43,8 @@ class LocalTable:
         self._database = Database(path)
         self.rows = self._database.meta
         """With the changes of the current batch."""
+        self.scan = partial(self._database.scan, "default")
+        """The committed rows from one key up to another."""
         self.close = self._database.close
 
     def recover(self, topics: Topics, is_wanted: Callable[[], bool]) -> bool:

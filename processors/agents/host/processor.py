@@ -64,7 +64,7 @@ class Processor:
         self._committers = ThreadPoolExecutor(16)
         self._writer = StateWriter(state, name, topics=topics.identity())
 
-    def run(self, stage: Stage, background: Job | None = None) -> None:
+    def run(self, stage: Stage, *background: Job) -> None:
         """Process until SIGTERM or SIGINT. Any failure ends the process: nothing is skipped."""
         with closing(self._writer), self._committers:
             asyncio.run(self._serve(stage, background))
@@ -82,14 +82,14 @@ class Processor:
             except BrokerError as error:
                 self.tenures.failed(tenure.partition, error)
 
-    async def _serve(self, stage: Stage, background: Job | None) -> None:
+    async def _serve(self, stage: Stage, background: Sequence[Job]) -> None:
         loop, app = asyncio.get_running_loop(), self._build_app(stage)
         self._consumer = faust_driver.install(
             app, lambda e: loop.call_soon_threadsafe(self._fail, e)
         )
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, self._stopping.set)
-        jobs = [app.start, lambda: self._watch(app), *([background] if background else [])]
+        jobs = [app.start, lambda: self._watch(app), *background]
         tasks = [asyncio.create_task(self._guarded(job)) for job in jobs]
         await self._stopping.wait()
         self._health.ready = False

@@ -37,6 +37,7 @@ class Tenure:
         self._local = LocalTable(state, stage, partition)
         self.table, self.outbox = self._local.rows, Outbox(topics, self._sender)
         """What a stage puts into these takes effect at `commit`."""
+        self.scan = self._local.scan
         self.offsets: dict[str, int] = {}
         """By topic: where the next batch starts."""
         self.intakes: dict[str, Intake] = {}

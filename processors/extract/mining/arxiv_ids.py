@@ -6,100 +6,129 @@ evidence: a label, an archive's name, a category after it, or arXiv named in the
 
 import re
 from collections.abc import Iterator
-from operator import itemgetter
+from typing import NamedTuple
 
 from citecore.citations import Provenance
 from citecore.ids import arxiv
-from processors.extract.mining import dois
 from processors.extract.mining.matches import FoundMatch, Reading
 from processors.extract.mining.repairs import INVISIBLE
+from processors.extract.mining.spans import legible, spans
 
 _DASH = "[-\u2010-\u2015\u2212]"
-_ARCHIVE = arxiv.ARCHIVES.replace("-", _DASH)
+_GAP = rf"[\s{INVISIBLE}]"
+_ARCHIVE = arxiv.ARCHIVES.replace("-", rf"(?:{_DASH}\s?|[\s.])?")
+_ARCHIVE_BY_LETTERS = {name.replace("-", ""): name for name in arxiv.ARCHIVES.split("|")}
 _CLASS = rf"(?:\.\s?[a-z]{{2,8}}(?:{_DASH}[a-z]{{2,4}})?)?"
 _CATEGORY = rf"(?:{_ARCHIVE}|stat|econ|eess|q{_DASH}fin){_CLASS}"
-_GAP = rf"[\s{INVISIBLE}]"
+_END = r"(?![0-9])(?P<version>v[0-9]{1,3})?"
 
 _MODERN = re.compile(
-    rf"(?<![0-9])(?P<month>[0-9]{{4}})\.{_GAP}?(?P<number>[0-9]{{4,5}})(?![0-9])(?:v[0-9]{{1,3}})?",
-    re.IGNORECASE,
+    rf"(?<![0-9])(?=(?P<id>(?P<month>[0-9]{{4}})(?P<dot>{_GAP}?\.{_GAP}?|[-: ]?)"
+    rf"(?P<number>[0-9]{{4,5}}){_END}))"
 )
-_DOTLESS = re.compile(
-    r"(?:(?i:ar)[xX]iv(?i: preprint)?|\babs)[: /]{1,2}"
-    r"([0-9]{4}) ?([0-9]{4,5})(?![0-9]|\.[0-9])(?:v[0-9]{1,3})?"
-)
-_OLD_NUMBER = re.compile(rf"(?:/|%2[fF]){_GAP}?([0-9]{{7}})(?![0-9])(?:[vV][0-9]{{1,3}})?")
-_OLD_HEAD = re.compile(rf"(?<![a-z])(?P<archive>{_ARCHIVE}){_CLASS}{_GAP}?\Z", re.IGNORECASE)
+"""It only looks ahead, so that a year before an id does not take the id's month for its number."""
 _LABEL = re.compile(
-    r"(?:(?:arxiv|\bcorr\b)(?!.*arxiv)|(?<![\w/])abs(?=/)|lanl\.gov)"
-    rf"(?:[\s{INVISIBLE}:.,;/=\[\]()\uff1a-]|%2f|%3a|org|abs|pdf|html|ps|e-?prints?|preprints?"
-    rf"|id|no|vol|{_CATEGORY}){{0,12}}\Z",
+    r"(?:(?:arxiv|\bcorr\b)(?!.*arxiv)|(?<![\w/])abs(?=[/ ])|lanl\.gov|alphaxiv|10\.48550"
+    rf"|huggingface\.co/papers|\be-?print(?=:)|(?<![\w/.-])(?:{_CATEGORY})(?=[/:]))"
+    rf"(?:[\s{INVISIBLE}:.,;/=\[\]()-]|%2f|%3a|org|abs|pdf|html|ps|e-?prints?|preprints?|id|no|vol"
+    rf"|vanity\.com|overview|papers(?:/[0-9]{{4}}/)?|(?:19|20)[0-9]{{2}};|{_CATEGORY}){{0,12}}\Z",
     re.IGNORECASE,
 )
 _CATEGORY_AFTER = re.compile(rf"\s?\[{_CATEGORY}\]", re.IGNORECASE)
+_OLD_NUMBER = re.compile(rf"(?<![0-9])(?P<digits>[0-9]{{7}}){_END}", re.IGNORECASE)
+_OLD_HEAD = re.compile(
+    rf"(?<![a-z])(?P<archive>{_ARCHIVE})(?:/papers/[0-9]{{4}}|{_CLASS}){_GAP}?"
+    rf"(?:(?P<slash>/|%2f)|{_DASH}|[:.])?{_GAP}?\Z",
+    re.IGNORECASE,
+)
+_OLD_TAIL = re.compile(rf"\s?\[(?P<archive>{_ARCHIVE}){_CLASS}\]", re.IGNORECASE)
+_OLD_BIBCODE = re.compile(rf"\b(?:19|20)(\d\d)({_ARCHIVE})\.{{1,8}}(\d{{4,5}})[A-Z]\b")
 _NAMES_ARXIV = re.compile(r"(?i:(?<![a-z])arxiv)|\bCoRR\b")
+
+
+class _Found(NamedTuple):
+    start: int
+    end: int
+    id: str
+    repair: str | None = None
 
 
 def names_arxiv(text: str) -> bool:
     return ("xiv" in text.lower() or "CoRR" in text) and _NAMES_ARXIV.search(text) is not None
 
 
-def in_text(text: str, provenance: Provenance, arxiv_is_named: bool) -> Iterator[FoundMatch]:
+def in_text(raw: str, provenance: Provenance, arxiv_is_named: bool) -> Iterator[FoundMatch]:
     """The ids in one field. `arxiv_is_named` says whether any field of the reference does so."""
+    text = legible(raw)
     found = list(_old(text))
-    if arxiv_is_named or "abs/" in text or "]" in text or "lanl" in text:
-        found = sorted(
-            [*found, *_modern(text, arxiv_is_named), *_dotless(text, arxiv_is_named)],
-            key=itemgetter(0),
-        )
+    if arxiv_is_named or "vixra" not in text.lower():  # whose ids have the same form
+        found += _modern(text, arxiv_is_named)
     if not found:
         return
-    foreign = iter(s for s in dois.spans(text) if not text.startswith("48550", s.start + 3))
+    foreign = iter(s for s in spans(text) if "48550" not in text[s.start : s.suffix])
     span = next(foreign, None)
-    for start, end, id_, repair in found:
-        while span and span.end <= start:
-            span = next(foreign, None)
-        if not (span and span.suffix <= start and text[start : start + 6].lower() != "arxiv:"):
-            reading = Reading(arxiv.DOI_PREFIX + id_, text[start:end], repair)
+    for start, end, id_, repair in sorted(found, key=lambda each: each.start):
+        while span and span.end + text.endswith(tuple("./-"), 0, span.end) * 2 <= start:
+            span = next(foreign, None)  # a DOI that stops at a separator may go on after a space
+        is_in_doi = span and span.suffix <= start and (start < span.end or text[start].isdigit())
+        if not is_in_doi or text[start : start + 6].lower() == "arxiv:":
+            reading = Reading(arxiv.DOI_PREFIX + id_, raw[start:end], repair)
             yield FoundMatch("arxiv", provenance, [reading], reading)
 
 
-def _modern(text: str, arxiv_is_named: bool) -> Iterator[tuple[int, int, str, str | None]]:
+def _modern(text: str, arxiv_is_named: bool) -> Iterator[_Found]:
     for found in _MODERN.finditer(text):
-        if not (id_ := arxiv.modern_id(found["month"], found["number"])):
+        month, number, (start, end) = found["month"], found["number"], found.span("id")
+        if not (id_ := arxiv.modern_id(month, number)):
             continue
-        padded = not id_.endswith(f".{found['number']}")
-        if label := _label_before(text, found.start()):
-            yield label.start(), found.end(), id_, "arxiv-padding" if padded else None
+        is_whole = len(number) == (5 if month >= "1501" else 4)
+        is_padded, label = not id_.endswith(f".{number}"), _label_before(text, start)
+        stands_alone = not re.match(r"[-./]?\w", text[end : end + 2])
+        if "." not in found["dot"]:  # citation styles strip or replace an id's full stop
+            is_range = (
+                re.match(rf"(?:{_DASH}|\.)\d", text[end : end + 2])
+                or 0 < int(number) - int(month) < 99
+            )
+            is_sound = is_whole or id_.endswith(f".0{number}")
+            if label and arxiv_is_named and is_sound and not is_range:
+                yield _Found(label.start(), end, id_, "arxiv-dot")
+        elif label and (arxiv_is_named or is_whole):
+            yield _Found(label.start(), end, id_, "arxiv-padding" if is_padded else None)
         elif (
-            (arxiv_is_named or _CATEGORY_AFTER.match(text, found.end()))
-            and _has_the_length_of_its_time(found["month"], found["number"])
-            and (not found.start() or text.endswith((*" \n:([,", "abs/"), 0, found.start()))
-            and not re.match(r"[-./]?\w", text[found.end() : found.end() + 2])
+            is_whole
+            and stands_alone
+            and (not start or text.endswith((*" \n:([,", "abs/"), 0, start))
         ):
-            yield found.start(), found.end(), id_, None
+            if arxiv_is_named or _CATEGORY_AFTER.match(text, end):
+                yield _Found(start, end, id_)
+            elif found["version"] or text[start - 1 : start] + text[end : end + 1] == "[]":
+                yield _Found(start, end, id_, "arxiv-style")
 
 
-def _dotless(text: str, arxiv_is_named: bool) -> Iterator[tuple[int, int, str, str | None]]:
-    """Citation styles that strip the full stops from a journal's name strip an id's too."""
-    for found in _DOTLESS.finditer(text) if arxiv_is_named else ():
-        month, number = found.groups()
-        is_whole = _has_the_length_of_its_time(month, number)
-        if (id_ := arxiv.modern_id(month, number)) and (is_whole or id_.endswith(f".0{number}")):
-            yield found.start(), found.end(), id_, "arxiv-dot"
-
-
-def _has_the_length_of_its_time(month: str, number: str) -> bool:
-    return len(number) == (5 if month >= "1501" else 4)
-
-
-def _old(text: str) -> Iterator[tuple[int, int, str, str | None]]:
+def _old(text: str) -> Iterator[_Found]:
     for found in _OLD_NUMBER.finditer(text):
-        head = _OLD_HEAD.search(text, max(found.start() - 24, 0), found.start())
-        if head and (id_ := arxiv.old_id(re.sub(_DASH, "-", head["archive"]), found[1])):
-            label = _label_before(text, head.start())
-            if label or text[head.start() - 1 : head.start()] != "/":  # else another site's path
-                yield (label or head).start(), found.end(), id_, None
+        start, end = found.span()
+        head = _OLD_HEAD.search(text, max(start - 28, 0), start)
+        label = _label_before(text, head.start() if head else start)
+        if not (named := head or (label and _OLD_TAIL.match(text, end))):
+            continue
+        archive = _archive(named["archive"])
+        is_sound = head and head["slash"] and re.sub(_DASH, "-", head["archive"].lower()) == archive
+        # Without a label, a path may be another site's, and `math 0101001` is no more than words.
+        is_evident = label or (
+            not text.endswith("/", 0, named.start()) and (is_sound or "-" in archive)
+        )
+        is_evident = is_evident or text.endswith("arxiv.org/ftp/", 0, named.start())
+        if is_evident and (id_ := arxiv.old_id(archive, found["digits"])):
+            repair = None if is_sound else "arxiv-separator"
+            yield _Found((label or named).start(), max(end, named.end()), id_, repair)
+    for found in _OLD_BIBCODE.finditer(text) if ".." in text or "ph." in text else ():
+        if id_ := arxiv.old_id(_archive(found[2]), f"{found[1]}{found[3]:0>5}"):
+            yield _Found(*found.span(), id_, "arxiv-separator")
+
+
+def _archive(written: str) -> str:
+    return _ARCHIVE_BY_LETTERS.get(re.sub("[^a-z]", "", written.casefold()), "")
 
 
 def _label_before(text: str, position: int) -> re.Match[str] | None:

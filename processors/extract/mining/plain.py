@@ -9,9 +9,17 @@ import orjson
 from citecore.ids.doi import MAX_LENGTH
 from citecore.sieves import Sieve
 
-PAGES = "abstract|full|fulltext|full-text|e?pdf|pdfplus|summary|meta|html?|suppinfo|references"
+PAGES = (
+    "abstract|full|fulltext|full-text|e?pdf|pdfplus|summary|meta|html?|suppinfo|references"
+    "|tables|figures|information|metrics"
+)
 """What a publisher's address has after a DOI."""
-NOTES = "pmid|pmcid|pubmed|epub|accessed|retrieved|available|published|viewed|acesso|doi:|url:"
+FILES = "pdf|html?|full|long|short|abstract|svg|png|jpe?g|gif|tiff?|xml|zip|csv|epub|ris|bib"
+"""The endings of its files."""
+NOTES = (
+    "pmid|pmcid|pubmed|epub|ecollection|accessed|retrieved|available|published|viewed|acesso"
+    "|doi:|url:|arxiv:"
+)
 """What a reference has after a DOI."""
 
 ODDITIES = Sieve(
@@ -24,14 +32,16 @@ ODDITIES = Sieve(
         r'[^a-z0-9._:/()"\n-]',
         r'[._:/-][._:/)"-]',
         # Brackets that are not a pair around a short word or number, with more after them.
-        r"\((?:[a-z0-9]*[^a-z0-9)]|\)|[a-z]{7}|(?:19|20)[0-9]{2}\)[^a-z0-9])|^[^(\n]*\)|\)[^(\n]*\)",
+        r"\((?:[a-z0-9]*[^a-z0-9)]|\)|[a-z]{7}|(?:19|20)[0-9]{2}\)[^a-z0-9])",
+        r"^[^(\n]*\)|\)[^(\n]*\)",
         # It may have run on: into a word, a version, or another DOI.
-        rf"[^a-z](?:{NOTES}|www\.|pmc[0-9]|in:)|http|pmid:|doi\.org|[/.](?:{PAGES}|long|short)[^a-z]",
+        rf"[^a-z](?:{NOTES}|www\.|pmc[0-9]|in:)|http|pmid:|doi\.org",
+        rf"/(?:{PAGES})[^a-z]|\.(?:{FILES})[^a-z]",
         r'[a-z]{4}"|[0-9]v[0-9]{1,2}(?:"|\.[a-z])',
         r'[^"]10\.[0-9]{4,5}/',
         # A publisher's own pattern, in a form that has lost or gained something.
         r'"10\.(?:48550/|1037/[0-9]{4}-|1093/[a-z]+/[a-z]+[0-9]+/|1016/s?[0-9]{7}[0-9x]\()',
-        r'"10\.1(?:007|038|186)/s[0-9]{8}-',
+        r'"10\.1(?:007|038|186)/s[0-9]{8}-|/j\.[0-9x-]{9}\.[0-9]{4}\.[0-9]{5}x?"',
     ]
 )
 

@@ -1,49 +1,19 @@
 """The matches of one reference: which fields count, with what provenance, and only once each."""
 
 import unicodedata
-from collections.abc import Container, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from itertools import chain
 
 from citecore.citations import RANK, Kind, Provenance
-from citecore.ids import arxiv
-from processors.extract.mining import arxiv_ids, dois
-from processors.extract.mining.hints import may_cite
-from processors.extract.mining.matches import FoundMatch, Reading
+from citecore.ids.doi import prefix
+from citecore.ids.skeleton import skeleton
+from processors.extract.mining import arxiv_ids, dois, implied
+from processors.extract.mining.hints import HINTS, OF_IMPLIED
+from processors.extract.mining.matches import FoundMatch, Index, Reading
 
 _ASSERTERS: dict[str, Provenance] = {"publisher": "publisher", "crossref": "crossref"}
-
-
-@dataclass(frozen=True, slots=True)
-class Match:
-    """A work that a reference cites."""
-
-    kind: Kind
-    id: str
-    """A folded DOI, or an arXiv id without its version."""
-    raw_match: str
-    provenance: Provenance
-    repair: str | None = None
-    """The rule that led from `raw_match` to `id`, if it took one."""
-
-
-def extract_matches(
-    reference: Mapping[str, object], *, registered: Container[str] = (), repair: bool = True
-) -> list[Match]:
-    """The DOIs and arXiv ids in one item of a Crossref work's `reference` list.
-
-    A doubtful match takes its first reading that is in `registered` (folded DOIs), and otherwise
-    its most likely one. An arXiv DOI gives two matches, one of each kind.
-    """
-    return [
-        Match(
-            found.kind,
-            reading.doi.removeprefix(arxiv.DOI_PREFIX) if found.kind == "arxiv" else reading.doi,
-            reading.raw_match,
-            found.provenance,
-            reading.repair,
-        )
-        for found, reading in resolve(find_matches(reference, repair), registered)
-    ]
+_NUMBER_FIELDS = [["volume"], ["first-page"], ["volume", "first-page"], ["volume", "issue"]]
+"""Where publishers' software puts a preprint's number, having taken its server for a journal."""
 
 
 def asserted_by(reference: Mapping[str, object]) -> Provenance:
@@ -62,32 +32,38 @@ def find_matches(reference: Mapping[str, object], repair: bool) -> list[FoundMat
         if name != "DOI" and name != "key"
         for text in _strings(reference[name])
     ]
-    named = arxiv_ids.names_arxiv("\n".join(written + others))
-    texts = [text for text in others if len(text) > 7 and (named or may_cite(text))]
+    named = arxiv_ids.names_arxiv(whole := "\n".join(written + others))
+    texts = [text for text in others if len(text) > 6 and (named or HINTS.catches(text))]
     provenance = asserted_by(reference)
     found = [match for text in written for match in dois.in_field(text, provenance, repair)]
-    asserted = {r.doi for c in found for r in (c.readings[0], c.best) if r}
+    asserted = {skeleton(r.doi) for match in found for r in (match.readings[0], match.best) if r}
     known = found[0].readings[0].doi if found else ""
     for text in texts:
         found += (
             match
             for match in dois.in_text(text, repair, known)
-            if asserted.isdisjoint(reading.doi for reading in match.readings)
+            if not (asserted and asserted & {skeleton(reading.doi) for reading in match.readings})
         )
-    for text in written if named or not found else ():
+    if repair and not asserted and OF_IMPLIED.catches(whole):
+        spelled = {prefix(reading.doi) for match in found for reading in match.readings}
+        guesses = chain.from_iterable(
+            map(implied.in_text, [*written, *texts, *_imprints(reference)])
+        )
+        found += (match for match in guesses if prefix(match.readings[0].doi) not in spelled)
+    for text in written if named or not found or "48550" in whole else ():
         found += arxiv_ids.in_text(text, provenance, named)
     for text in texts:
         found += arxiv_ids.in_text(text, "mined", named)
-    return found
+    if named and not any(match.kind == "arxiv" for match in found):
+        found += (m for t in _imprints(reference) for m in arxiv_ids.in_text(t, "mined", named))
+    return found if repair else [m for m in found if m.kind == "doi" or not m.readings[0].repair]
 
 
-def resolve(
-    found: list[FoundMatch], registered: Container[str]
-) -> list[tuple[FoundMatch, Reading]]:
+def resolve(found: list[FoundMatch], index: Index) -> list[tuple[FoundMatch, Reading]]:
     """Settle one reference's matches. Of those that cite the same work, the best is kept."""
     kept: dict[tuple[Kind, str], tuple[FoundMatch, Reading]] = {}
     for match in found:
-        if reading := match.resolve(registered):
+        if reading := match.resolve(index):
             earlier = kept.get((match.kind, reading.doi))
             if not earlier or _merit(match, reading) > _merit(*earlier):
                 kept[match.kind, reading.doi] = match, reading
@@ -96,6 +72,14 @@ def resolve(
 
 def _merit(match: FoundMatch, reading: Reading) -> tuple[int, bool]:
     return RANK[match.provenance], reading.repair is None
+
+
+def _imprints(reference: Mapping[str, object]) -> Iterator[str]:
+    """The journal's title with the numbers after it, as running text would have them."""
+    for names in _NUMBER_FIELDS:
+        parts = [reference.get(name) for name in ("journal-title", *names)]
+        if all(isinstance(part, str) for part in parts):
+            yield " ".join(map(str, parts))
 
 
 def _strings(value: object) -> Iterator[str]:

@@ -1,22 +1,26 @@
 """The ways in which a DOI gets damaged, and the readings that undo each.
 
 A rule is *certain* if its result is the better guess even when no index confirms it. The others
-only ever count if their result is registered.
+only ever count if their result is registered. No rule here restores a separator: skeletons do.
 """
 
 import html
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 from urllib.parse import unquote
 
 from citecore.ids import arxiv
 from citecore.ids.doi import fold
-from processors.extract.mining.plain import NOTES, PAGES, is_plain
+from citecore.ids.skeleton import LOOKALIKES
+from processors.extract.mining.plain import FILES, NOTES, PAGES, is_plain
 
 INVISIBLE = "\u00ad\u200b-\u200f\u202a-\u202e\u2060-\u2064\ufeff"
 SLASHES = "\u2044\u2215\u29f8\uff0f"
+
+Setting = Literal["field", "text", "path"]
+"""Where a DOI stands: in a `DOI` field, in text, or in the path of a publisher's address."""
 
 
 class Form(NamedTuple):
@@ -27,17 +31,18 @@ class Form(NamedTuple):
     certain: bool
 
 
-def forms(written: str, *, in_field: bool) -> Iterator[Form]:
+def forms(written: str, setting: Setting) -> Iterator[Form]:
     """Readings of one unbroken string, the most literal first. The last certain one is the best.
 
-    Sentence punctuation is expected in text, so dropping it counts as a repair only `in_field`.
+    Sentence punctuation is expected in text, so dropping it counts as a repair only in a field.
     """
-    yield from _endings(written, "punctuation" if in_field and trim(written) != written else None)
-    if not is_plain(trim(written)):
-        yield from repaired_forms(written, in_field=in_field)
+    is_repair = setting == "field" and trim(written) != written
+    yield from _endings(written, "punctuation" if is_repair else None)
+    if setting == "path" or not is_plain(trim(written)):
+        yield from repaired_forms(written, setting)
 
 
-def repaired_forms(written: str, *, in_field: bool) -> Iterator[Form]:
+def repaired_forms(written: str, setting: Setting) -> Iterator[Form]:
     text, repair = written, None
     for name, rewrite in () if _NOTHING_TO_REWRITE.fullmatch(written) else _REWRITES:
         if (rewritten := rewrite(text)) != text:
@@ -45,19 +50,27 @@ def repaired_forms(written: str, *, in_field: bool) -> Iterator[Form]:
     if text != written:
         yield from _endings(text, repair)
     best = text = trim(text)
-    for end, name, certain in sorted(_tails(text, in_field), reverse=True):
+    for end, name, certain in sorted(_tails(text, setting), reverse=True):
         head = trim(text[:end])
         if not _NOT_AN_ARTICLE.search(head):
             yield Form(fold(head), name, certain)
             best = head if certain else best
     best = fold(best)
     for name, pattern, replacement in _RESPELLINGS:
-        if (respelled := pattern.sub(replacement, best)) != best:
-            yield Form(respelled, name, False)
-    if best.startswith(arxiv.DOI_PREFIX[:-1]):
-        id_ = arxiv.normalise(best[len(arxiv.DOI_PREFIX) - 1 :].lstrip(".:/"))
+        if found := pattern.fullmatch(best):
+            yield Form(found.expand(replacement), name, False)
+    if start := _ARXIV_DOI.match(best):
+        id_ = arxiv.normalise(best[start.end() :])
         if id_ and arxiv.DOI_PREFIX + id_ != best:
             yield Form(arxiv.DOI_PREFIX + id_, "arxiv-doi", True)
+
+
+_RESPELLINGS = [
+    ("final-x", re.compile(r"10\.\d+/j\.[\dx-]{9}\.\d{4}\.(?:tb)?\d{5}"), r"\g<0>.x"),
+    ("doubled-character", re.compile(r"(10\.\d+/)(?:doi:?)?\1(.+)"), r"\1\2"),
+]
+"""Guesses at the best reading so far. They add or drop letters, which no skeleton can."""
+_ARXIV_DOI = re.compile(r"10\.48550/(?:arxiv[.:/]*)?")
 
 
 def cleaned(written: str) -> str:
@@ -147,6 +160,7 @@ _REWRITES: list[tuple[str, Callable[[str], str]]] = [
     ("typography", _plain_typography),
     ("whitespace", _replacing(r"\s(?=[^/]{0,40}/)|(?<=/)\s+", "")),
     ("doubled-character", _replacing(r"\A10\.\.", "10.")),
+    ("glued-url", _replacing(r"https?://(?=\d\.0\.co\b)", "")),  # a SICI's end, taken for a host
 ]
 
 
@@ -164,19 +178,23 @@ def _tail(name: str, pattern: str, *, text: bool = True, field: bool = True) -> 
     return _Tail(name, re.compile(pattern, re.IGNORECASE), text, field)
 
 
+_FOREIGN = rf"[^\W\d_\x00-\u036f\u1e00-\u1fff{''.join(LOOKALIKES)}]"
+"""A letter of another script, which passes for no Latin one."""
 _TAILS = [
     _tail("glued-url", r"https?:|https?//|\bwww\.|(?:dx\.)?doi\.org"),
     _tail("repeat", r"10\.\d{4,5}/", text=False, field=False),
-    _tail("markup", r"</|<[a-z][a-z-]*(?:/?>|\Z)"),
-    _tail("landing-page", rf"/(?:{PAGES})(?![\w-])|/-/dc|;jsessionid"),
-    _tail("landing-page", r"\.(?:pdf|html?|full|long|short|abstract)(?![\w-])", field=False),
-    _tail("landing-page", r"\?\w|&\w+="),
+    _tail("markup", r"</|<[a-z][a-z-]*(?:/?>|\Z)|\\[nrt](?![a-z])"),
+    _tail("landing-page", rf"/(?:{PAGES})(?![\w-])|/-/dc|;jsessionid|__;"),
+    _tail("landing-page", rf"\.(?:{FILES})(?![\w-])", field=False),
+    _tail("landing-page", r"\?\w|&[\w.-]+="),
     _tail("landing-page", r"(?<!;2-)#", field=False),
-    _tail("glued-words", rf"(?<=[\d\W])(?:{NOTES}|pmc\d{{5}})|pmid:|\[[a-z]{{3,}}(?:\]|\Z)"),
+    _tail("glued-words", rf"(?<=[\d\W])(?:{NOTES}|pmc\d{{5}})|pmid:|\[[a-z]{{2,}}(?:\]|\Z)"),
     _tail("glued-words", r"\((?:(?:19|20)\d\d(?:\)(?!\.?\w)|\Z)|[a-z]{7})", field=False),
+    _tail("glued-words", rf"(?:\(\d{{1,4}})?[^\W\x00-\x7f]{{0,20}}{_FOREIGN}", field=False),
+    _tail("glued-words", r"(?<=\d)\W?is[sb]n:?\Z"),
     _tail(
         "glued-words",
-        r"(?<=\d)(?:\.?(?-i:[A-Z][a-z]{3,})(?![\w./(-])|\.in:)",
+        r"(?<=\d)(?:\.?(?-i:[A-Z][^\W\dA-Z_]{3,})(?![\w./(-])|\.in:)",
         text=False,
         field=False,
     ),
@@ -184,20 +202,23 @@ _TAILS = [
 ]
 _VERSION = re.compile(r"(?<=\d)v\d{1,2}(?=\Z|\.[a-z]|[?#+])", re.IGNORECASE)
 _OXFORD_PAGE = re.compile(r"10\.1093/\w+/[a-z]+\d+(?=/\d{6,8}(?!\w))", re.IGNORECASE)
+_PATH = re.compile(r"\d[^/\d]{0,40}(?=/(?:[a-z]{2,}-[a-z\d]|\d{6,}/))", re.IGNORECASE)
+"""Ends where a publisher's address goes on after a DOI, with a title or a number of its own."""
 _BRACKET = re.compile(r"[()\[\]{}<>]")
 _NOT_AN_ARTICLE = re.compile(r"\A[^/]*/?\Z|[/)]\d{4}-\d{3}[\dxX]\Z")
 """Nothing after the prefix, or a bare ISSN: cutting there would cite the journal."""
 
 
-def _tails(text: str, in_field: bool) -> Iterator[tuple[int, str, bool]]:
-    suffix = text.find("/") + 1
+def _tails(text: str, setting: Setting) -> Iterator[tuple[int, str, bool]]:
+    """Where each tail starts, its rule, and whether that is certain."""
+    suffix, in_field, is_path = text.find("/") + 1, setting == "field", setting == "path"
     for tail in _TAILS:
         if found := tail.pattern.search(text, suffix):
             certain = tail.certain_in_field if in_field else tail.certain_in_text
             yield found.start(), tail.name, certain
     if found := _VERSION.search(text, suffix):
-        yield found.start(), "preprint-version", text.startswith("10.1101/")
-    if found := _OXFORD_PAGE.match(text):
+        yield found.start(), "preprint-version", text.startswith(("10.1101/", "10.64898/"))
+    if found := _OXFORD_PAGE.match(text) or (_PATH.search(text, suffix) if is_path else None):
         yield found.end(), "landing-page", True
     open_brackets = dict.fromkeys(_OPENER_OF.values(), 0)
     for found in _BRACKET.finditer(text, suffix):
@@ -206,19 +227,3 @@ def _tails(text: str, in_field: bool) -> Iterator[tuple[int, str, bool]]:
             yield found.start(), "glued-words", not in_field
             break
         open_brackets[opener or found[0]] += -1 if opener else 1
-
-
-# Respellings are guesses at the best reading so far, tried last and one at a time.
-
-_RESPELLINGS = [
-    (name, re.compile(pattern), replacement)
-    for name, pattern, replacement in [
-        ("punctuation", r"\+\Z", ""),
-        ("doubled-character", r"([-_./])\1+", r"\1"),
-        ("doubled-character", r"\A(10\.\d+/)(?:doi:?)?\1", r"\1"),
-        ("apa-slash", r"\A10\.1037/(?=\d{4}-\d{3}[\dx]\.)", "10.1037//"),
-        ("issn-hyphen", r"\A(10\.1016/s?\d{4})(\d{3}[\dx]\(\d\d\)\d{5}-)", r"\1-\2"),
-        ("springer-hyphen", r"\A(10\.1(?:007|038|186)/s\d{5})(\d{3}-)", r"\1-\2"),
-        ("sici", r"(<\w*):(aid-)", r"\1::\2"),
-    ]
-]

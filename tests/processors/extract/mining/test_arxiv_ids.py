@@ -38,6 +38,23 @@ def ids(reference):
         ({"journal-title": "CoRR", "volume": "2101.00007"}, "2101.00007"),
         ({"volume": "abs/2101.00007"}, "2101.00007"),
         ({"DOI": "arXiv:2101.00007"}, "2101.00007"),
+        ({"DOI": "10.48550/2101.00007"}, "2101.00007"),
+        ({"journal-title": "arXiv", "volume": "2101", "first-page": "00007"}, "2101.00007"),
+        ({"journal-title": "CoRR", "volume": "abs 1511 3388"}, "1511.03388"),
+        ("arXiv 2021;2101:00007.", "2101.00007"),
+        ("arXiv:2101-00007", "2101.00007"),
+        ("adsabs.harvard.edu/abs/2021arXiv210100007W/abstract", "2101.00007"),
+        ("1999astro.ph..5116H", "astro-ph/9905116"),
+        ("e-Print: 2101.00007", "2101.00007"),
+        ("huggingface.co/papers/2101.00007", "2101.00007"),
+        ("alphaxiv.org/overview/2101.00007", "2101.00007"),
+        ("arxiv.org/ftp/arxiv/papers/2101/2101.00007.pdf", "2101.00007"),
+        ("arxiv.org/ftp/physics/papers/0503/0503007.pdf", "physics/0503007"),
+        ("JHEP 07 (2021) 055, [2101.00007].", "2101.00007"),
+        ("math.RT/0903.0007", "0903.0007"),
+        ("hepth/9802007", "hep-th/9802007"),
+        ("preprint gr-qc-0102007", "gr-qc/0102007"),
+        ("arXiv:0305007v2 [quant-ph]", "quant-ph/0305007"),
     ],
 )
 def test_an_id_is_found_however_it_is_written(reference, id_):
@@ -59,6 +76,11 @@ def test_an_id_is_found_however_it_is_written(reference, id_):
         "Also on arXiv. doi:10.5555/conf.2101.00007",
         "10.5555/cs/0101001",
         "bioRxiv 2011.12345",
+        "viXra preprint abs/1406.0007v1",
+        "On arXiv. doi:10.5555/TPAMI. 2012.12007",
+        "arXiv 4, 1203-1210",
+        "physics 9901001",
+        "Standard [1910.1360]",
         "example.org/doi/abs/2101.00007",
     ],
 )
@@ -76,3 +98,9 @@ def test_an_asserted_arxiv_doi_is_both_a_doi_and_an_id_with_its_provenance():
         ("doi", "10.48550/arxiv.2101.00007", "crossref"),
         ("arxiv", "2101.00007", "crossref"),
     ]
+
+
+@pytest.mark.parametrize("text", ["arXiv 2101 00007", "hepth/9802007", "[2101.00007]"])
+def test_with_repairs_off_only_a_sound_id_counts(text):
+    reference = {"unstructured": text}
+    assert extract_matches(reference)[0].repair and extract_matches(reference, repair=False) == []

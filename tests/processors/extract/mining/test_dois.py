@@ -59,6 +59,19 @@ CERTAIN = [
     ("10.5555/q7>accessed12", "q7", "glued-words"),
     ("10.5555/q7,2014", "q7", "glued-words"),
     ("10.5555/q7http://example.org/a", "q7", "glued-url"),
+    ("10.5555/q7\uff082021\u5e743\u6708\uff09", "q7", "typography"),
+    ("10.5555/q7(\u0434\u0430\u0442\u0430: 1)", "q7", "glued-words"),
+    ("10.5555/q7\uc5d0\uc11c", "q7", "glued-words"),
+    ("10.5555/q7.eCollection 2019.", "q7", "glued-words"),
+    ("10\uff0e5555\uff0fq\uff0e7", "q.7", "typography"),
+    ("10.5555/q7%20accessed", "q7", None),
+    ("example.org/badge/10.5555/q7.svg", "q7", "landing-page"),
+    ("example.org/books/10.5555/q7/short-history", "q7", "landing-page"),
+    ("example.org/doi/10.5555/q7/2870001/Waves", "q7", "landing-page"),
+    ("example.org/?id=10.5555/q7&rft.genre=book", "q7", "landing-page"),
+    ("urldefense.com/v3/__https://doi.org/10.5555/q7__;!!Ab$", "q7", "landing-page"),
+    ("urldefense.proofpoint.com/v2/url?u=doi.org_10.5555_q-2D7&d=x", "q-7", "percent-encoding"),
+    ("10.5555/1(2)3<4:Q>http://2.0.CO;2", "1(2)3<4:q>2.0.co;2", "glued-url"),
     ("10.5555/s1-\n020-3", "s1-020-3", "line-break"),
     ("10.5555/1(2)3:4 <5::AID-Q>3.0.CO;2-3", "1(2)3:4<5::aid-q>3.0.co;2-3", "line-break"),
     ("10.5555/ q7", "q7", "line-break"),
@@ -69,16 +82,20 @@ CERTAIN = [
 GUESSED = [
     ("10.5555/q7.", "q7.", None),
     ("10.5555/q7/", "q7/", None),
-    ("10.5555/q7+", "q7", "punctuation"),
+    ("10.5555/q7+", "q7", "skeleton"),
     ("10.5555/q7v2", "q7", "preprint-version"),
     ("10.5555/q7.Chapter", "q7", "glued-words"),
     ("10.5555/q7.10.5555/q7", "q7", "repeat"),
-    ("10.5555/bk__2", "bk_2", "doubled-character"),
+    ("10.5555/bk__2", "bk_2", "skeleton"),
     ("10.5555/j.q.2010.03. 002 PMID: 1", "j.q.2010.03.002", "line-break"),
     ("10.5555/j.1.2011. x", "j.1.2011.x", "line-break"),
-    ("10.5555/j.quar- terly.7", "j.quarterly.7", "line-break"),
+    ("10.5555/j.quar- terly.7", "j.quarterly.7", "skeleton"),
     ("10.5555/1234 5678 9012", "123456789012", "line-break"),
-    ("10.5555/1(2)3<4:AID-Q>3.0.CO;2-6", "1(2)3<4::aid-q>3.0.co;2-6", "sici"),
+    ("10.5555/1(2)3<4:AID-Q>3.0.CO;2-6", "1(2)3<4::aid-q>3.0.co;2-6", "skeleton"),
+    ("J 4:101-10910.5555/q7", "q7", "glued-number"),
+    ("doi:5555/q7", "q7", "prefix"),
+    ("DOI: l0,5555/q7", "q7", "prefix"),
+    ("doi.org / 10 .5555 / q . 2004 . 7", "q.2004.7", "line-break"),
 ]
 
 
@@ -134,6 +151,8 @@ def test_the_form_as_written_wins_if_it_is_registered(text, lure):
         ("10.5555/0000-0001(1996)", "0000-0001"),
         ("10.5555/978-0-000-00000-2_", "978-0-000-00000-2"),
         ("10.5555/proc.2010/17", "proc.2010"),
+        ("example.org/doi/10.5555/proc2010/s09.106", "proc2010"),
+        ("example.org/doi/10.5555/j.15115/v3/decision1", "j.15115"),
     ],
 )
 def test_a_part_is_never_taken_for_the_journal_or_book_that_holds_it(text, whole):
@@ -141,7 +160,16 @@ def test_a_part_is_never_taken_for_the_journal_or_book_that_holds_it(text, whole
 
 
 @pytest.mark.parametrize(
-    "text", ["210.5555/kg", "seen 10/11/2021", "vol. 10. 2019/2020", "pH 10.5/11", "10.5555/"]
+    "text",
+    [
+        "210.5555/kg",
+        "seen 10/11/2021",
+        "vol. 10. 2019/2020",
+        "pH 10.5/11",
+        "10.5555/",
+        "order of 12.10.2018/no.44",
+        "http://192.168.10.1234/index",
+    ],
 )
 def test_numbers_that_are_no_doi_give_nothing(text):
     assert in_text(text) == []
@@ -203,3 +231,19 @@ def test_every_field_is_scanned_but_the_key():
 def test_with_repairs_off_text_is_only_decoded_and_trimmed():
     assert in_text("doi:10.5555%2FQ7/full.", P + "q7", repair=False) == [(P + "q7/full", None)]
     assert found({"DOI": P + "q7."}, P + "q7", repair=False) == [(P + "q7.", None)]
+
+
+@pytest.mark.parametrize("written", ["j.v4i2. 1987", "j.v4i2.%201987", "j.v4i2 1987"])
+def test_an_article_wins_over_the_issue_whose_doi_starts_its_own(written):
+    assert list(dict(in_text(P + written, P + "j.v4i2", P + "j.v4i2.1987"))) == [P + "j.v4i2.1987"]
+
+
+@pytest.mark.parametrize("between", [";", ",https://doi.org/"])
+def test_a_book_that_is_glued_to_its_chapter_is_cited_too(between):
+    both = [P + "978-1_4", P + "978-1"]
+    assert list(dict(in_text(between.join(both), *both))) == both
+
+
+@pytest.mark.parametrize("text", ["ratio 0.5555/q7", "rose to 10.5555 q7", "105555/q7"])
+def test_a_damaged_start_needs_a_label(text):
+    assert in_text(text, P + "q7") == []

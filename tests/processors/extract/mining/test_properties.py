@@ -5,22 +5,22 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from citecore.ids.doi import is_doi
-from citestream import extract_matches
+from citestream import DoiIndex, extract_matches
 from processors.extract import citing, fast_lane, reference_lists
-from processors.extract.mining import arxiv_ids, dois, repairs
-from processors.extract.mining.hints import may_cite
+from processors.extract.mining import arxiv_ids, dois, implied, repairs
+from processors.extract.mining.hints import HINTS
 from processors.extract.mining.plain import is_plain
 from processors.extract.mining.references import find_matches
 
 WORDS = """
     10.5555/ 10. 10/ doi: https://doi.org/ arXiv: abs/ hep-th/ 2101.00007 9901001 v2 abs 2101 00007
     q Q7 7 2014 . , ; ( ) < > [ ] / - _ # % %2F &lt; \\_ full pmid .pdf Word é
+    l0. 5555 105555/ %20 \uff0e hepth gr-qc- cs: [2101.00007]
+    e-Print: SSRN 123456 bioRxiv ж
 """
 PIECES = st.sampled_from([*WORDS.split(), " ", "\n", "\u200b", "\u2013", '"', "\0", "\t"])
 TEXTS = st.lists(PIECES, max_size=14).map("".join)
-SUFFIX_PIECES = (
-    "a Q 7 12 2014 . - _ : / (99) ( ) (2014) v2 full pdf pmid pmc12345 www http in 10.5555/ Word s"
-)
+SUFFIX_PIECES = "a Q 7 12 2014 . - _ : / (99) ( ) (2014) v2 full pdf pmid pmc12345 svg issn www http in 10.5555/ Word s"
 SUFFIXES = st.lists(st.sampled_from(SUFFIX_PIECES.split()), min_size=1, max_size=7).map("".join)
 DOIS = st.builds("{}/{}".format, st.sampled_from(["10.5555", "10.1093", "10.1101"]), SUFFIXES)
 
@@ -37,14 +37,15 @@ def test_any_text_gives_only_dois_and_raw_matches_that_are_in_it(field, text):
 @given(DOIS, st.booleans())
 def test_no_rule_applies_to_a_doi_that_is_spared_the_rules(doi, in_field):
     if is_plain(doi):
-        assert list(repairs.repaired_forms(doi, in_field=in_field)) == []
+        assert list(repairs.repaired_forms(doi, "field" if in_field else "text")) == []
 
 
 @settings(max_examples=1000)
 @given(TEXTS)
 def test_the_quick_test_passes_every_text_that_cites(text):
-    if not may_cite(text):
-        assert [*dois.in_text(text, True), *arxiv_ids.in_text(text, "mined", False)] == []
+    if not HINTS.catches(text):
+        found = [*dois.in_text(text, True), *arxiv_ids.in_text(text, "mined", False)]
+        assert [*found, *implied.in_text(text)] == []
 
 
 @st.composite
@@ -66,7 +67,7 @@ def test_the_fast_lane_writes_the_bytes_that_the_general_one_would(listed):
         if position not in to_mine
         for match in find_matches(reference, True)
     ]
-    assert entries == citing.settle(work, placed, ())
+    assert entries == citing.settle(work, placed, DoiIndex([]))
 
 
 def steps(text):

@@ -1,0 +1,61 @@
+"""The key join's events: a work *holds* keys, a reference *asks* for keys, and the partition that
+owns a key tells each asker who holds it, now and whenever that changes.
+
+| key           | held by                               |
+|---------------|---------------------------------------|
+| `~<skeleton>` | every registered DOI with it          |
+| `=<DOI>`      | the prime of that DOI, if it is an alias |
+"""
+
+from collections.abc import Iterable
+from typing import Annotated
+
+import msgspec
+
+from citecore.events import Doi, Event
+from citecore.ids.skeleton import skeleton
+
+FORMAT = 2
+"""Of the events on internal topics that format 1 did not have."""
+SKELETON, ALIAS = "~", "="
+
+Key = Annotated[str, msgspec.Meta(pattern=r"^[~=][^\x00-\x1f]*\Z")]
+
+
+def skeleton_key(doi: str) -> str:
+    return SKELETON + skeleton(doi)
+
+
+def alias_key(doi: str) -> str:
+    return ALIAS + doi
+
+
+class Holding(Event, tag="holding", kw_only=True):
+    """`doi` holds `key`; or, unless `held`, it has ceased to."""
+
+    key: Key
+    doi: Doi
+    held: bool = True
+    format: int = FORMAT
+
+
+class Asking(Event, tag="asking", kw_only=True):
+    """The work `citing` wants to know who holds `key`."""
+
+    key: Key
+    citing: Doi
+    format: int = FORMAT
+
+
+class Holders(Event, tag="holders", kw_only=True):
+    """To the work `citing`: all who hold `key` now. None if they are too many to list."""
+
+    key: Key
+    citing: Doi
+    dois: list[Doi] | None
+    format: int = FORMAT
+
+
+def skeleton_holdings(dois: Iterable[str]) -> list[Holding]:
+    """What newly registered DOIs hold. A bare prefix holds nothing."""
+    return [Holding(key=skeleton_key(doi), doi=doi) for doi in dois if "/" in doi]

@@ -1,0 +1,118 @@
+"""All stages over the tables of one store, with function calls in place of topics."""
+
+import logging
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+from citecore.citations import merged
+from citecore.events import Registration, Verdict
+from citecore.keys import skeleton_holdings
+from citecore.registry import News, register
+from citecore.runtime.clock import Clock
+from citecore.runtime.health import Heartbeat
+from citecore.runtime.progress import Progress
+from citecore.storage.tables import Table
+from processors.extract import stage as extract
+from processors.extract.changes import Changes, Letter
+from processors.extract.citing import Extracted
+from processors.losses import log_losses
+from processors.resolve import upgrade
+from processors.resolve.stage import Join
+from producers.destinations.protocol import Tally
+from sinks.store.write import CitationStore, read_counts
+
+
+class Filed(NamedTuple):
+    """Rows that are in sorted files of the next commit, where no table shows them yet."""
+
+    registered: set[bytes]
+    holders: dict[bytes, bytes]
+
+
+class Stages:
+    """Nothing is durable before the store's next commit, unless a method says that it commits."""
+
+    def __init__(self, store: CitationStore, clock: Clock) -> None:
+        self._store, self._database, self._clock = store, store.database, clock
+        self.works = self._database.table("works")
+        self._join = Join(store.index, *map(self._database.table, ("holders", "waiting")))
+
+    def take(
+        self, batches: Sequence[Extracted], changes: Changes, filed: Filed | None = None
+    ) -> Tally:
+        """Pass batches through all stages. Returns the count of versions that lost."""
+        for batch in batches:
+            changes.registrations += batch.registrations
+            extract.update(self.works, batch.works, changes, self._clock.now())
+        self.settle(changes, filed=filed)
+        log_losses(changes.losses, dated_level=logging.DEBUG)  # the summary counts them
+        undated = sum(not loss.is_dated for loss in changes.losses)
+        return Tally(lost_versions=len(changes.losses), lost_undated=undated)
+
+    def settle(
+        self,
+        changes: Changes,
+        more: Sequence[Registration | Verdict] = (),
+        filed: Filed | None = None,
+    ) -> None:
+        """Pass what extraction has emitted, and `more`, through the other stages into the store."""
+        news = register(self._store.index, [*changes.registrations, *more])
+        changes.holdings += skeleton_holdings(new.doi for new in news)
+        join = self._join_with(filed) if filed else self._join
+        letters = self._announce(join, news, filed)
+        while True:
+            letters += [*join.hold(changes.holdings), *join.ask(changes.questions), *changes.claims]
+            changes.holdings, changes.questions, changes.claims = [], [], []
+            if not letters:
+                break
+            extract.hear(self.works, letters, changes)
+            letters = []
+        self._store.recalls.note(changes.for_sinks)
+        first = [work.citations for work in changes.first]
+        revised = merged(work.citations for work in changes.revised)
+        self._store.apply(news, first, revised, self._clock.iso())
+
+    def move_aliased(self, heartbeat: Heartbeat) -> None:
+        """After a commit: move the citations that aliases have made due, and commit."""
+        while (returned := self._store.recalls.take()) is not None:
+            extract.hear(self.works, returned, changes := Changes())
+            self.settle(changes)
+            self._store.commit()
+            heartbeat()
+
+    def upgrade(self, heartbeat: Heartbeat) -> None:
+        """Give skeletons to the DOIs of a state that was built without. It commits as it goes."""
+        meta, counts, done = self._database.meta, read_counts(self._database), 0
+        with Progress("Upgrading the index", counts.crossref + counts.datacite) as progress:
+            while not upgrade.is_done(meta):
+                self._join.hold(
+                    page := upgrade.next_page(meta, partial(self._database.scan, "index"))
+                )
+                self._database.commit(sync=False)
+                heartbeat()
+                if page:
+                    progress.show(done := done + len(page))
+
+    def _announce(self, join: Join, news: Sequence[News], filed: Filed | None) -> list[Letter]:
+        """The answers to earlier questions about DOIs that are new."""
+        letters: list[Letter] = [*join.announce([new.doi.encode() for new in news])]
+        if filed:
+            letters += join.tell_askers(filed.holders)
+            if any(self._database.scan("waiting", b"? 1", b"? 2")):  # hardly anyone asks for a DOI
+                letters += join.announce(list(filed.registered))
+        return letters
+
+    def _join_with(self, filed: Filed) -> Join:
+        def index_rows(dois: list[bytes]) -> list[bytes | None]:
+            rows = zip(dois, index.stored(dois), strict=True)
+            return [b"crossref" if doi in filed.registered else row for doi, row in rows]
+
+        index, holders = self._join.index, self._join.holders
+        join = Join(
+            Table(index_rows),
+            Table(lambda keys: list(map(filed.holders.get, keys, holders.stored(keys)))),
+            self._join.waiting,
+        )
+        join.index.changes, join.holders.changes = index.changes, holders.changes
+        return join

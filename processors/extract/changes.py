@@ -1,0 +1,42 @@
+"""What the extract stage hands on, and the letters that it takes besides records."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from citecore.aliases import Alias, Claim, Recall, Returned
+from citecore.events import Answer, Question, Registration, WorkCitations
+from citecore.keys import Asking, Holders, Holding
+
+Letter = Answer | Holders | Claim | Returned
+"""News for the row of one work."""
+
+
+def addressee(letter: Letter) -> str:
+    return letter.doi if isinstance(letter, Claim) else letter.citing
+
+
+class Loss(NamedTuple):
+    """A version of a work that changed nothing, because the stored one outranks it."""
+
+    doi: str
+    is_dated: bool
+
+    def __str__(self) -> str:
+        kind = "an older version" if self.is_dated else "a version with no readable `indexed` date"
+        return f"{self.doi}: {kind} lost to the stored one"
+
+
+@dataclass
+class Changes:
+    """Events to pass on, `first` before `revised`."""
+
+    first: list[WorkCitations] = field(default_factory=list)
+    """Of works that the table did not know, so that nothing is replaced."""
+    revised: list[WorkCitations] = field(default_factory=list)
+    registrations: list[Registration] = field(default_factory=list)
+    for_sinks: list[Alias | Recall] = field(default_factory=list)
+    holdings: list[Holding] = field(default_factory=list)
+    questions: list[Question | Asking] = field(default_factory=list)
+    claims: list[Claim] = field(default_factory=list)
+    losses: list[Loss] = field(default_factory=list)
+    """To count and to log. A repeat of the stored version is not among them."""

@@ -1,0 +1,88 @@
+"""Under which keys a work's citations are filed, by what its row knows now.
+
+Most sure citations are *untouched*: they are filed as they were extracted, and the row has only
+their keys. The others are worked out here from the row's open matches and held entries.
+"""
+
+from collections import defaultdict
+
+from citecore.aliases import chain_from, final_prime
+from citecore.citations import Citations, citation_key
+from citecore.entries import through_aliases
+from citecore.keys import ALIAS, alias_key
+from processors.extract.citing import settle
+from processors.extract.work_rows import WorkRow
+
+
+def filed(citing: str, row: WorkRow) -> Citations:
+    """The citations of the work `citing` that are not untouched. An alias makes none."""
+    if _is_alias(citing, row):
+        return {}
+    movable = _movable(citing, row)
+    if not _knows_aliases(row):
+        return dict(movable)
+    untouched, gathered = set(untouched_keys(row)), defaultdict(list)
+    for key, entry in sorted(movable.items()):
+        target = _target(citing, row, key)
+        if target in untouched:  # it waits for that entry, which has been recalled
+            gathered[key].append((True, entry))
+        elif target:
+            gathered[target].append((target == key, entry))
+    return {
+        key: through_aliases(
+            next((entry for is_own, entry in entries if is_own), None),
+            [entry for is_own, entry in entries if not is_own],
+        )
+        for key, entries in gathered.items()
+    }
+
+
+def untouched_keys(row: WorkRow) -> list[bytes]:
+    return [key for key in row.sure_keys if key not in row.held] if row.held else row.sure_keys
+
+
+def all_keys(citing: str, row: WorkRow) -> list[bytes]:
+    """Of all the citations that the work `citing` has sent and not retracted."""
+    return [*untouched_keys(row), *filed(citing, row)]
+
+
+def wanted_entries(citing: str, row: WorkRow) -> set[bytes]:
+    """The keys of the untouched citations that the row must hold, to move them or add to them."""
+    if _is_alias(citing, row):
+        return set(untouched_keys(row))
+    if not _knows_aliases(row):
+        return set()
+    untouched = set(untouched_keys(row))
+    of_aliases = {key for key in untouched if alias_key(_cited(key)) in row.known}
+    targets = (_target(citing, row, key) for key in (*_movable(citing, row), *of_aliases))
+    return of_aliases | {target for target in targets if target in untouched and target}
+
+
+def alias_keys(row: WorkRow) -> set[str]:
+    """Those that the row has asked for, and those of their primes: a prime may become an alias."""
+    asked = (key.removeprefix(ALIAS) for key in row.known if key.startswith(ALIAS))
+    return {alias_key(doi) for start in asked for doi in chain_from(start, row.prime_of)}
+
+
+def _movable(citing: str, row: WorkRow) -> dict[bytes, bytes]:
+    return settle(citing, row.open_matches, row) | row.held if row.open_matches else row.held
+
+
+def _target(citing: str, row: WorkRow, key: bytes) -> bytes | None:
+    """Where the citation with this key belongs. None if the work would cite itself."""
+    cited = _cited(key)
+    if (prime := final_prime(cited, row.prime_of)) == cited or b"\tdoi\t" not in key:
+        return key
+    return None if prime == citing else citation_key(prime, "doi", citing)
+
+
+def _cited(key: bytes) -> str:
+    return key.partition(b"\t")[0].decode()
+
+
+def _is_alias(citing: str, row: WorkRow) -> bool:
+    return bool(row.naming and row.naming.prime(citing))
+
+
+def _knows_aliases(row: WorkRow) -> bool:
+    return any(key.startswith(ALIAS) for key in row.known)

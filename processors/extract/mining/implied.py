@@ -1,0 +1,22 @@
+"""DOIs that a reference does not spell, but that an address or number in it implies."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from importlib.resources import files
+
+from citecore.ids.doi import fold
+from processors.extract.mining.matches import FoundMatch, Reading
+
+_TABLE = tomllib.loads((files(__package__) / "implied.toml").read_text("utf-8")).values()
+_SOURCES = [(re.compile(row["pattern"], re.IGNORECASE | re.ASCII), row["dois"]) for row in _TABLE]
+SIGNS = f"(?i){'|'.join(row['sign'] for row in _TABLE)}"
+"""A pattern that every text with an implied DOI has."""
+
+
+def in_text(text: str) -> Iterator[FoundMatch]:
+    for pattern, templates in _SOURCES:
+        for found in pattern.finditer(text):
+            dois = (fold(template.format(*found.groups("\0"))) for template in templates)
+            readings = [Reading(doi, found[0], "implied") for doi in dois if "\0" not in doi]
+            yield FoundMatch("doi", "mined", readings, None)

@@ -1,0 +1,97 @@
+"""The sink's part in aliases (see `citecore.aliases`): which entries go back to their extractor.
+
+| key of the table `recalls` | value                                                           |
+|----------------------------|-----------------------------------------------------------------|
+| a cited DOI                | its prime; or nothing, if only single entries of it are wanted  |
+| a citation's key           | nothing: its entry is wanted, now and whenever it changes       |
+| `due <start>`              | the key from which to go on sending the entries with that start |
+| `due`                      | the DOI from which to go on looking at all of the above         |
+"""
+
+from collections.abc import Collection, Iterable
+from itertools import islice
+
+from citecore.aliases import Alias, Recall, Returned
+from citecore.storage.rocks import Database
+from sinks.store.pages import cited_of
+
+TABLE = "recalls"
+
+_DUE, _END = b"due", b"\xff"
+_AT_ONCE = 5000
+
+
+def has_due(database: Database) -> bool:
+    return any(database.scan(TABLE, _DUE, _END))
+
+
+class Recalls:
+    """The writer's side. What it does takes effect with the database's next commit."""
+
+    def __init__(self, database: Database) -> None:
+        self._database, self._table = database, database.table(TABLE)
+        self._is_empty = not any(database.scan(TABLE))
+        self._may_be_due = not self._is_empty
+
+    def note(self, events: Iterable[Alias | Recall]) -> None:
+        for event in events:
+            self._is_empty = False
+            if isinstance(event, Alias):
+                self._table.put(doi := event.doi.encode(), (event.prime or "").encode())
+                self._make_due([doi + b"\t"] if event.prime else [])
+            else:
+                cited = cited_of(key := event.key.encode())
+                self._table.changes.update({key: b"", cited: self._table.get(cited) or b""})
+                self._make_due([key])
+
+    def notice(self, keys: Collection[bytes]) -> None:
+        """These citations are being stored."""
+        if self._is_empty:
+            return
+        cited = list(set(map(cited_of, keys)))
+        rows = zip(cited, self._table.get_many(cited), strict=True)
+        primes = {doi: row for doi, row in rows if row is not None}
+        marked = (key for key in (keys if primes else ()) if cited_of(key) in primes)
+        self._make_due(k for k in marked if primes[cited_of(k)] or self._table.get(k) is not None)
+
+    def notice_all(self) -> None:
+        """Citations are being stored that `notice` has not seen."""
+        if not self._is_empty:
+            self._table.put(_DUE, b"")
+            self._may_be_due = True
+
+    def take(self) -> list[Returned] | None:
+        """Some of the committed entries that are due. None once there are no more.
+
+        Commit after they have been delivered, and before the next call.
+        """
+        due = self._database.scan(TABLE, _DUE, _END) if self._may_be_due else ()
+        if not (rows := list(islice(due, _AT_ONCE))):
+            self._may_be_due = False
+            return None
+        found: list[Returned] = []
+        for name, place in rows:
+            if name == _DUE:
+                self._look_on(place)
+            elif len(found) < _AT_ONCE:
+                found += self._send_on(name, place)
+        return found
+
+    def _make_due(self, starts: Iterable[bytes]) -> None:
+        for start in starts:
+            self._table.put(b"%b %b" % (_DUE, start), b"")
+            self._may_be_due = True
+
+    def _look_on(self, place: bytes) -> None:
+        rows = list(islice(self._database.scan(TABLE, place, _DUE), _AT_ONCE))
+        starts = [key + b"\t" if prime else key for key, prime in rows if prime or b"\t" in key]
+        self._make_due(self._database.prefixes_in_use("citations", starts))
+        self._table.changes[_DUE] = rows[-1][0] + b"\0" if len(rows) == _AT_ONCE else None
+
+    def _send_on(self, name: bytes, place: bytes) -> list[Returned]:
+        start = name.partition(b" ")[2]
+        stop = start + (_END if start.endswith(b"\t") else b"\0")
+        rows = list(islice(self._database.scan("citations", place or start, stop), _AT_ONCE))
+        self._table.changes[name] = rows[-1][0] + b"\0" if len(rows) == _AT_ONCE else None
+        is_alias = bool(self._table.get(cited_of(start)))
+        return [Returned(key=k.decode(), entry=e.decode(), cites_alias=is_alias) for k, e in rows]

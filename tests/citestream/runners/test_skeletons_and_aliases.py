@@ -1,0 +1,117 @@
+"""The key join from outside, in each way of loading."""
+
+import itertools
+import json
+
+import pytest
+
+from citestream import Outputs, run_pipeline
+from sinks.store import recalls
+from tests.support.cli import run
+from tests.support.data import read_jsonl, text, work, write_jsonl
+from tests.support.outputs import assert_feed_folds_to_export, citers, differing, embedded
+
+PRIME, ALIAS, CITER, TARGET = (f"10.5555/{name}1" for name in ("prime", "alias", "citer", "target"))
+HOLDER, TWIN = "10.5555/jot.23.2.25", "10.5555/jot.2.3.225"
+DAMAGED = work(CITER, text("doi: 105555/jot23225"))
+ALIASED = [
+    work(CITER, ALIAS, text(f"See {PRIME}")),
+    work(ALIAS, TARGET, indexed=5),
+    work(PRIME, ALIAS, aliases=[f"https://doi.org/{ALIAS.upper()}"]),
+]
+
+
+@pytest.mark.parametrize("feed", [True, False])
+def test_a_late_holder_gives_a_citation_and_a_second_takes_it_back(pipeline, tmp_path, feed):
+    options = {"state": tmp_path / "state", "feed": feed}
+    assert citers(pipeline([DAMAGED], **options) / "crossref_failed.jsonl") == {}
+    assert citers(pipeline([work(HOLDER)], **options) / "crossref.jsonl") == {
+        HOLDER: {CITER: "mined"}
+    }
+    out = pipeline([work(TWIN)], **options)
+    assert citers(out / "crossref.jsonl") == {}
+    assert differing(out, pipeline([work(TWIN), DAMAGED, work(HOLDER)])) == []
+
+
+def test_skeletons_reach_the_dois_of_an_index_file(pipeline, tmp_path):
+    index = tmp_path / "index.parquet"
+    pipeline([work(HOLDER)], outputs={"crossref_index": index})
+    assert list(citers(pipeline([DAMAGED], crossref_index=index) / "crossref.jsonl")) == [HOLDER]
+
+
+def test_a_sound_doi_is_found_among_too_many_with_its_skeleton(pipeline):
+    crowd = [
+        "10.5555/q" + "".join(s + "1" for s in each) for each in itertools.product(".-_", repeat=3)
+    ]
+    out = pipeline([work(CITER, text(f"{crowd[0]}/full")), *map(work, crowd)])
+    assert citers(out / "crossref.jsonl") == {crowd[0]: {CITER: "mined"}}
+
+
+def test_a_citation_of_an_alias_counts_for_its_prime_in_any_order(pipeline, tmp_path):
+    expected = pipeline(ALIASED)
+    ((entry,),) = (line["cited_by"] for line in read_jsonl(expected / "crossref.jsonl"))
+    assert (entry["doi"], entry["provenance"]) == (CITER, "publisher")
+    assert [(m["raw_match"], m.get("repair")) for m in entry["matches"]] == [
+        (PRIME, None),
+        (ALIAS, "alias"),
+    ]
+    assert citers(expected / "crossref_failed.jsonl") == {}
+    for number, order in enumerate(itertools.permutations(ALIASED)):
+        for record in order:
+            out = pipeline([record], state=tmp_path / f"state-{number}")
+        assert differing(out, expected) == []
+        assert_feed_folds_to_export(tmp_path / f"state-{number}", out)
+    assert "no fault" in run("verify", "--state", tmp_path / "state-0").stderr
+
+
+def test_a_version_without_the_alias_undoes_it(pipeline, tmp_path):
+    pipeline(ALIASED, state=tmp_path / "state")
+    out = pipeline([work(PRIME, ALIAS, indexed=2)], state=tmp_path / "state")
+    assert differing(out, pipeline([*ALIASED[:2], work(PRIME, ALIAS)])) == []
+
+
+def test_with_repairs_off_an_alias_is_a_work_like_any_other(pipeline):
+    out = pipeline([*ALIASED, DAMAGED | {"DOI": "10.5555/x1"}, work(HOLDER)], repair=False)
+    assert set(citers(out / "crossref.jsonl")) == {ALIAS, PRIME}
+
+
+def test_a_much_cited_alias_moves_in_pages_also_after_an_interruption(tmp_path, monkeypatch):
+    monkeypatch.setattr(recalls, "_AT_ONCE", 7)
+    records = [work(f"10.5555/c{n}", ALIAS) for n in range(40)] + [work(PRIME, aliases=[ALIAS])]
+    inputs, outputs = (
+        write_jsonl(tmp_path / "in", records),
+        Outputs(source="crossref", crossref=tmp_path / "out"),
+    )
+    take, calls = recalls.Recalls.take, itertools.count()
+
+    def interrupted(self):
+        if next(calls) == 4:
+            raise KeyboardInterrupt
+        return take(self)
+
+    monkeypatch.setattr(recalls.Recalls, "take", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        run_pipeline(inputs, outputs, temp_dir=tmp_path)
+    run_pipeline(inputs, outputs, temp_dir=tmp_path)
+    assert {doi: len(by) for doi, by in citers(tmp_path / "out").items()} == {PRIME: 40}
+
+
+def test_lookup_of_an_alias_shows_its_prime(pipeline, tmp_path):
+    out = pipeline(ALIASED, state=tmp_path / "state")
+    done = run("lookup", ALIAS, "--state", tmp_path / "state")
+    assert [json.loads(done.stdout)] == read_jsonl(out / "crossref.jsonl")
+    assert f"{ALIAS} is an alias of {PRIME}" in done.stderr
+
+
+def test_on_kafka_aliases_and_holders_come_and_go_late(deployment, tmp_path):
+    deployment.start_all()
+    sent = []
+    for step in (
+        [*ALIASED[:2], DAMAGED | {"DOI": "10.5555/x1"}],
+        [ALIASED[2], work(HOLDER)],
+        [work(PRIME, indexed=2), work(TWIN)],
+    ):
+        deployment.replay(step)
+        sent += step
+        assert differing(deployment.export(), embedded(tmp_path / str(len(sent)), sent)) == []
+    assert "no fault" in run("verify", "--state", tmp_path / "sink", *deployment.flags).stderr
