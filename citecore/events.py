@@ -122,6 +122,8 @@ class CitationEvent(Event, tag="citation", kw_only=True):
     citing: str
     provenance: Provenance | None
     version: Version
+    first: bool = False
+    """It is of its work's first version, so no earlier event has added its key."""
     entry: msgspec.Raw
 
 
@@ -135,7 +137,7 @@ def dead_letter(source: str, position: str, reason: str, record: bytes = b"") ->
     return DeadLetter(source, position, reason, text)
 
 
-def citation_events(work: WorkCitations) -> Iterator[tuple[bytes, CitationEvent]]:
+def citation_events(work: WorkCitations, *, first: bool) -> Iterator[tuple[bytes, CitationEvent]]:
     """Spell out a work's citations, each with its key."""
     for key, entry in work.citations.items():
         cited, kind, citing = key.decode().split("\t")
@@ -146,6 +148,7 @@ def citation_events(work: WorkCitations) -> Iterator[tuple[bytes, CitationEvent]
             citing=citing,
             provenance=provenance_of(entry) if entry else None,
             version=work.version,
+            first=first,
             entry=msgspec.Raw(entry) if entry else _NULL,
         )
         yield key, event

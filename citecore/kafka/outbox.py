@@ -43,7 +43,7 @@ class Outbox:
     def records(self, partition: int, message: bytes) -> None:
         self._sender.send(self._name("works"), partition, message, kind=RECORDS)
 
-    def citations(self, works: Iterable[WorkCitations]) -> None:
+    def citations(self, works: Iterable[WorkCitations], *, first: bool = False) -> None:
         """One message a citation, keyed so that compaction keeps the latest word on each."""
         topic, partitions = self._name("citations"), self._partitions
         entries: list[bytes | None] = []
@@ -51,7 +51,7 @@ class Outbox:
         def messages() -> Iterator[tuple[int, bytes, bytes]]:
             for work in works:
                 entries.extend(work.citations.values())
-                for key, event in events.citation_events(work):
+                for key, event in events.citation_events(work, first=first):
                     yield dois.partition(event.cited, partitions), key, events.encode(event)
 
         self._sender.send_keyed(topic, messages())

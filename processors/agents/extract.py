@@ -65,7 +65,8 @@ def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> No
         outbox.registry([*changes.registrations, *changes.for_sinks])
         outbox.questions([*changes.holdings, *changes.questions])
         outbox.letters(changes.claims)
-        outbox.citations([*changes.first, *changes.revised])
+        outbox.citations(changes.first, first=True)
+        outbox.citations(changes.revised)
 
     processor = Processor("extract", topics, state, health)
     _agree_on_repair(topics, repair)

@@ -1,10 +1,11 @@
 """A line of the change feed, and what it becomes in the asserted and mined views."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Literal
 
 import msgspec
 from msgspec import UNSET, UnsetType
+from msgspec.structs import replace
 
 from citecore.citations import Kind, Provenance, Registry
 
@@ -41,16 +42,18 @@ encode_changes = msgspec.json.Encoder().encode_lines
 decoder = msgspec.json.Decoder(Change)
 
 
-def seen_by(changes: Iterable[Change], wanted: frozenset[str]) -> Iterator[Change]:
+def seen_by(changes: Iterable[Change], wanted: frozenset[str]) -> list[Change]:
     """The changes as they look to someone who follows only the provenances `wanted`."""
+    seen = []
     for change in changes:
-        is_in = change.provenance in wanted
-        if change.restated and not is_in and change.op != "valid":
-            yield msgspec.structs.replace(change, op="retract", previous=None, entry=NO_ENTRY)
-        elif change.op == "change" and is_in != (change.previous in wanted):
-            seen = msgspec.structs.replace(change, op="add", previous=None)
-            if not is_in:
-                seen.op, seen.provenance, seen.entry = "retract", change.previous, NO_ENTRY
-            yield seen
-        elif is_in or change.op == "valid":
-            yield change
+        is_in, op = change.provenance in wanted, change.op
+        if op == "valid" or (is_in and (op != "change" or change.previous in wanted)):
+            seen.append(change)
+        elif is_in:
+            seen.append(replace(change, op="add", previous=None))
+        elif change.restated or change.previous in wanted:
+            had = change.provenance if change.restated else change.previous
+            seen.append(
+                replace(change, op="retract", provenance=had, previous=None, entry=NO_ENTRY)
+            )
+    return seen

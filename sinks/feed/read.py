@@ -29,7 +29,7 @@ class Filter:
     def select(self, changes: list[Change]) -> list[Change]:
         if self.provenances:
             wanted = self.provenances | (ASSERTED if "asserted" in self.provenances else set())
-            changes = list(seen_by(changes, wanted))
+            changes = seen_by(changes, wanted)
         if self.prefixes:
             starts = tuple(start if "/" in start else f"{start}/" for start in self.prefixes)
             changes = [change for change in changes if change.cited.startswith(starts)]

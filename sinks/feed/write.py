@@ -69,8 +69,8 @@ class Feed:
     def append(self, changes: Sequence[Change], lines: bytes) -> None:
         """Append changes, whose JSON is `lines`, to the files that lack them. Durable on return."""
         self._all.append(changes, lines)
-        self._asserted.append(list(seen_by(changes, ASSERTED)))
-        self._mined.append(list(seen_by(changes, MINED)))
+        self._asserted.append(seen_by(changes, ASSERTED))
+        self._mined.append(seen_by(changes, MINED))
 
     def close(self) -> None:
         for view in (self._all, self._asserted, self._mined):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import repeat
+from operator import attrgetter
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -32,6 +33,7 @@ class _Citation(Event, tag="citation"):
 
     op: Literal["add", "retract"]
     entry: msgspec.Raw
+    first: bool = False
 
 
 class _CurrentCitation(_Citation, tag="citation", kw_only=True):
@@ -42,6 +44,7 @@ RegistryEvent = Registration | Verdict | Contributors | Alias | Recall
 _registry: Reader[RegistryEvent] = Reader(RegistryEvent)
 _citations: Reader[_Citation] = Reader(_Citation)
 _decode_citation = msgspec.json.Decoder(_CurrentCitation).decode
+_is_first = attrgetter("first")
 _MALFORMED = (ValueError, TypeError, LookupError, RecursionError)
 
 
@@ -50,11 +53,18 @@ class Batch:
 
     def __init__(self, kafka: Kafka) -> None:
         self._kafka = kafka
-        self.citations: Citations = {}
+        self.first: Citations = {}
+        """Citations that the store cannot have yet. A later word on one is in `revised`."""
+        self.revised: Citations = {}
         self.events: list[RegistryEvent] = []
         self.held_bytes = 0
         self.oldest = float("inf")
         """When the first citation event was written, in seconds since the epoch."""
+
+    @property
+    def citations(self) -> Citations:
+        """The last word on each key."""
+        return self.first | self.revised
 
     def add(self, topic: str, messages: Sequence[Message]) -> list[DeadLetter]:
         """Decode messages of `citations` or `registry`. Returns a dead letter for each bad one."""
@@ -99,7 +109,13 @@ class Batch:
         retractions = entries.count(None)
         if sum(counts.values()) + retractions < len(entries):
             raise ValueError("the entry has no provenance")
-        self.citations.update(zip(keys, entries, strict=True))
+        citations = zip(keys, entries, strict=True)
+        if all(map(_is_first, events)) and not retractions and self.revised.keys().isdisjoint(keys):
+            self.first.update(citations)
+        else:
+            for event, (key, entry) in zip(events, citations, strict=True):
+                is_new = event.first and entry and key not in self.revised
+                (self.first if is_new else self.revised)[key] = entry
         metrics.count_citation_events(counts, retractions)
 
 

@@ -74,7 +74,7 @@ class Member:
             return
         partitions, idle = self._open.values(), now - self._last_message
         is_due = (
-            (self._feed and len(messages) < _MESSAGES_A_POLL // 4)
+            (self._feed and len(messages) < _MESSAGES_A_POLL // 4 and self._currency.has_caught_up)
             or sum(partition.batch.held_bytes for partition in partitions) > _BULK_BYTES
             or now - self._last_commit > _BULK_SECONDS
             or idle > 0.3

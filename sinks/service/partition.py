@@ -127,7 +127,7 @@ class SinkPartition:
         news = register(store.index, [e for e in events if isinstance(e, Registration | Verdict)])
         store.recalls.note(event for event in events if isinstance(event, Alias | Recall))
         store.set_contributors(event for event in events if isinstance(event, Contributors))
-        store.apply(news, (), self.batch.citations, time)
+        store.apply(news, [self.batch.first], self.batch.revised, time)
         if restated:
             store.restate(self.batch.citations, time)
 

@@ -48,7 +48,7 @@ class Recalls:
         """These citations are being stored."""
         if self._is_empty:
             return
-        cited = list(set(map(cited_of, keys)))
+        cited = list({key.partition(b"\t")[0] for key in keys})
         rows = zip(cited, self._table.get_many(cited), strict=True)
         primes = {doi: row for doi, row in rows if row is not None}
         marked = (key for key in (keys if primes else ()) if cited_of(key) in primes)

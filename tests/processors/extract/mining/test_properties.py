@@ -20,7 +20,10 @@ WORDS = """
 """
 PIECES = st.sampled_from([*WORDS.split(), " ", "\n", "\u200b", "\u2013", '"', "\0", "\t"])
 TEXTS = st.lists(PIECES, max_size=14).map("".join)
-SUFFIX_PIECES = "a Q 7 12 2014 . - _ : / (99) ( ) (2014) v2 full pdf pmid pmc12345 svg issn www http in 10.5555/ Word s"
+SUFFIX_PIECES = """
+    a Q 7 12 2014 . - _ : / (99) ( ) (2014) v2 full pdf pmid pmc12345 svg issn www http in 10.5555/
+    Word s
+"""
 SUFFIXES = st.lists(st.sampled_from(SUFFIX_PIECES.split()), min_size=1, max_size=7).map("".join)
 DOIS = st.builds("{}/{}".format, st.sampled_from(["10.5555", "10.1093", "10.1101"]), SUFFIXES)
 
