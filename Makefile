@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PORT ?= 9092
 
-.PHONY: demo test lint broker chaos bench
+.PHONY: demo quick test lint broker chaos bench
 
 # The main job on the sample in examples/.
 demo: .venv/installed
@@ -11,6 +11,10 @@ demo: .venv/installed
 	  --datacite-records examples/datacite.jsonl \
 	  --output-crossref out/crossref.jsonl --output-datacite out/datacite.jsonl \
 	  --output-arxiv out/arxiv.jsonl --output-crossref-failed out/failed.jsonl
+
+# Without Kafka, Redis and the browser.
+quick: .venv/installed-dev lint
+	CITESTREAM_TEST_QUICK=1 $(BIN)/pytest --quiet -rfE --numprocesses auto --dist worksteal
 
 test: .venv/installed-dev lint
 	$(BIN)/pytest

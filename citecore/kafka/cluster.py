@@ -52,8 +52,8 @@ class Cluster:
         """A topic gets another id if it is deleted and made again."""
         short = {self._kafka.name(name): name for name in names}
 
-        def ask() -> dict[str, str]:
-            found = self._admin.describe_topics(TopicCollection(list(short)))
+        def ask(admin: AdminClient) -> dict[str, str]:
+            found = admin.describe_topics(TopicCollection(list(short)))
             return {short[name]: str(topic.result().topic_id) for name, topic in found.items()}
 
         return self._patiently(ask)
@@ -62,10 +62,10 @@ class Cluster:
         """Each topic's settings, with those that it has from the broker's defaults."""
         short = {ConfigResource(ResourceType.TOPIC, self._kafka.name(name)): name for name in names}
 
-        def ask() -> dict[str, dict[str, str]]:
+        def ask(admin: AdminClient) -> dict[str, dict[str, str]]:
             return {
                 short[topic]: {name: e.value for name, e in found.result().items() if e.value}
-                for topic, found in self._admin.describe_configs(list(short)).items()
+                for topic, found in admin.describe_configs(list(short)).items()
             }
 
         return self._patiently(ask)
@@ -94,8 +94,8 @@ class Cluster:
     def _offsets(self, places: Iterable[tuple[str, int]], which: Any) -> Offsets:
         asked = dict.fromkeys(self._named(places), which)
 
-        def ask() -> Offsets:
-            found = self._admin.list_offsets(asked, request_timeout=_REQUEST_SECONDS)
+        def ask(admin: AdminClient) -> Offsets:
+            found = admin.list_offsets(asked, request_timeout=_REQUEST_SECONDS)
             offsets = {self._short(place): end.result().offset for place, end in found.items()}
             if min(offsets.values(), default=0) < 0:  # librdkafka's word for a lost connection
                 raise BrokerError(f"Kafka at {self._kafka.broker} gave no offsets")
@@ -107,25 +107,29 @@ class Cluster:
         """The offset that a group will read next; -1 where it has never committed."""
         asked = self._named(places)
 
-        def ask() -> Offsets:
+        def ask(_: AdminClient) -> Offsets:
             # Through a consumer that never joins: the admin call crashes librdkafka 2.16 while a
             # group's coordinator is moving.
-            if group not in self._onlookers:
-                self._onlookers[group] = consumer(self._kafka, group, log_level=0)
-            found = self._onlookers[group].committed(asked, _REQUEST_SECONDS)
+            if (onlooker := self._onlookers.get(group)) is None:
+                onlooker = self._onlookers[group] = consumer(self._kafka, group, log_level=0)
+            found = onlooker.committed(asked, _REQUEST_SECONDS)
             if error := next((place.error for place in found if place.error), None):
                 raise KafkaException(error)
             return {self._short(place): max(place.offset, -1) for place in found}
 
         return self._patiently(ask, f"group {self._kafka.name(group)}")
 
-    def _patiently(self, ask: Callable[[], Answer], subject: str = "") -> Answer:
-        """Ask for up to a minute, while a leader or coordinator may be starting or moving."""
+    def _patiently(self, ask: Callable[[AdminClient], Answer], subject: str = "") -> Answer:
+        """Ask for up to a minute, while a leader or coordinator may be starting or moving.
+
+        `ask` gets the client, and so keeps it alive: were another thread to replace and drop it,
+        the answers to its open calls would never come.
+        """
         deadline = time.monotonic() + 2 * _REQUEST_SECONDS
         while True:
             try:
                 with broker_errors(self._kafka, subject):
-                    return ask()
+                    return ask(self._admin)
             except BrokerError as error:
                 if isinstance(error, RefusedError) or time.monotonic() > deadline:
                     raise

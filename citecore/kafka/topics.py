@@ -58,8 +58,20 @@ class Topics:
         return min(min(limits, default=_USUAL_MESSAGE_BYTES), MAX_MESSAGE_BYTES)
 
     def compaction_lag(self, name: str) -> float:
-        """The seconds for which a message of this topic is safe from compaction."""
-        return int(self._settings.get(name, {}).get("min.compaction.lag.ms", 0)) / 1000
+        """The seconds for which a message of this topic is safe from compaction; 0 if unknown.
+
+        It asks the broker, since an operator may have lowered the setting, and never goes up.
+        """
+        try:
+            now = self._cluster.settings([name])[name]
+        except BrokerError:
+            return 0
+        lags = (
+            each.get("min.compaction.lag.ms", 0) for each in (now, self._settings.get(name, {}))
+        )
+        least = min(map(int, lags))
+        self._settings.setdefault(name, now)["min.compaction.lag.ms"] = str(least)
+        return least / 1000
 
     def identity(self) -> str:
         """Changes if the topics are deleted and made again, which voids all stored offsets."""

@@ -101,10 +101,9 @@ class Member:
             return
         self._outbox.flush()
         self._currency.before_commit(due)
-        time, compacted = (
-            self._clock.iso(),
-            self._clock.now() - self._topics.compaction_lag("citations"),
-        )
+        is_inherited = any(partition.is_inherited for partition in due.values())
+        lag = self._topics.compaction_lag("citations") if is_inherited else 0
+        time, compacted = self._clock.iso(), self._clock.now() - lag
         limited = [number for number, partition in due.items() if partition.is_at_limit()]
         news = [p.prepare(time, compacted, self._currency.is_at_end(n)) for n, p in due.items()]
         if any(news) and not self._tell_group():

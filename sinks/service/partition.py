@@ -33,13 +33,14 @@ class SinkPartition:
         """The same, counting what has been taken since."""
         self.batch = Batch(kafka)
         self.announced: Announcement = handover.resumed(None, number, self.stored)
-        self._inherited = False
+        self.is_inherited = False
+        """This copy was built from the topics, and has not yet reached their end."""
 
     def resume(self, metadata: str | None) -> None:
         """Go on from what the group's offset commit for this partition says."""
         if self._has_feed:
             self.announced = handover.resumed(metadata, self._number, self.stored)
-            self._inherited = self.announced.inherited or self._is_before(self.announced.start)
+            self.is_inherited = self.announced.inherited or self._is_before(self.announced.start)
 
     @property
     def limit(self) -> dict[str, int] | None:
@@ -87,10 +88,12 @@ class SinkPartition:
                 _number(changes, last)
                 return False
             self.store.restate(self.batch.citations, time)
-            restated, self._inherited, replaces = True, True, last.replaces or last.first
+            restated, self.is_inherited, replaces = True, True, last.replaces or last.first
         else:
-            self._apply(time, restated := self._inherited and self.batch.oldest < compacted_before)
-            self._inherited &= not is_at_end
+            self._apply(
+                time, restated := self.is_inherited and self.batch.oldest < compacted_before
+            )
+            self.is_inherited &= not is_at_end
         self.announced = Announcement(
             stream=last.stream,
             start=self.stored,
@@ -99,7 +102,7 @@ class SinkPartition:
             count=len(changes),
             digest=_digest(changes),
             time=time,
-            inherited=self._inherited,
+            inherited=self.is_inherited,
             restated=restated,
             replaces=replaces,
         )

@@ -20,12 +20,9 @@ from tests.support.broker import LocalBroker
 from tests.support.cli import eventually, run, start
 from tests.support.data import write_jsonl
 from tests.support.outputs import output_flags
+from tests.support.tools import leave_out_if_quick, require_tools
 
 USER, PASSWORD = "citestream", "not-for-the-logs"
-
-
-def unavailable(reason):
-    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
 
 
 def docker_answers():
@@ -52,12 +49,6 @@ class LoginBroker(LocalBroker):
         }
 
 
-def require_tools(*tools):
-    """Skip the test, or fail it in CI, unless these programs are on the PATH."""
-    if missing := [tool for tool in tools if not shutil.which(tool)]:
-        unavailable(f"no local Kafka: {', '.join(missing)} not installed")
-
-
 @pytest.fixture(scope="session")
 def local_broker(tmp_path_factory):
     """For tests that restart or configure the broker."""
@@ -69,6 +60,7 @@ def local_broker(tmp_path_factory):
 @pytest.fixture(scope="session")
 def broker(request):
     """An address: from the environment, else a container's, else the local broker's."""
+    leave_out_if_quick()
     if address := os.environ.get("CITESTREAM_TEST_BROKER"):
         yield address
     elif docker_answers():

@@ -1,16 +1,14 @@
 """A real redis-server on a free loopback port."""
 
-import os
-import shutil
 import subprocess
 from contextlib import contextmanager
 from types import SimpleNamespace
 
-import pytest
 import redis
 
 from tests.support.cli import eventually
 from tests.support.loopback import free_port
+from tests.support.tools import require_tools
 
 BR, RA = 10, 11
 
@@ -18,8 +16,7 @@ BR, RA = 10, 11
 @contextmanager
 def redis_server():
     """Yields a server with `url`, `database(number)`, `add(number, *ids)` and `stop()`."""
-    if not shutil.which("redis-server"):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("redis-server is not installed")
+    require_tools("redis-server")
     port = free_port()
     command = ["redis-server", "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
 

@@ -30,6 +30,8 @@ class Tenures:
         self.assigned: set[int] = set()
         self._generation = 0
         self._taking: dict[int, asyncio.Task[None]] = {}
+        self._last_sign: dict[int, float] = {}
+        """Of life, from each taking."""
         self._not_before: dict[int, float] = {}
         self._failing_since: dict[int, float] = {}
 
@@ -47,9 +49,15 @@ class Tenures:
         """Begin to take over assigned partitions. Raises what an earlier attempt failed with."""
         for partition in [number for number, task in self._taking.items() if task.done()]:
             self._taking.pop(partition).result()
+        for partition in self._taking:
+            if time.monotonic() - self._last_sign[partition] > _OUTAGE_SECONDS:
+                raise BrokerError(
+                    f"taking over partition {partition} has stalled: start this again"
+                )
         for partition in sorted(self.assigned - self.held.keys() - self._taking.keys()):
             is_due = time.monotonic() >= self._not_before.get(partition, 0)
             if is_due and len(self._taking) < _AT_ONCE:
+                self._last_sign[partition] = time.monotonic()
                 self._taking[partition] = asyncio.create_task(self._take(partition))
 
     def succeeded(self, partition: int) -> None:
@@ -79,6 +87,7 @@ class Tenures:
 
     async def _take(self, partition: int) -> None:
         def is_wanted() -> bool:
+            self._last_sign[partition] = time.monotonic()
             return partition in self.assigned
 
         tenure = None

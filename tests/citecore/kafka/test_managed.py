@@ -18,7 +18,7 @@ from tests.support.apis import CrossrefApi, iso
 from tests.support.broker import results
 from tests.support.cli import eventually, run, start
 from tests.support.data import work, write_jsonl
-from tests.support.kafka import Deployment, require_tools
+from tests.support.kafka import Deployment
 from tests.support.loopback import serving
 from tests.support.managed import (
     CERTIFIED_USER,
@@ -29,6 +29,7 @@ from tests.support.managed import (
     admits,
 )
 from tests.support.outputs import citers, differing, embedded, output_flags
+from tests.support.tools import require_tools
 
 LONG, SAME = "10.5555/long1", "10.5555/same1"
 WORKS, DATASETS = corpus.works(100), corpus.datasets()

@@ -1,19 +1,17 @@
-import shutil
-
 import pytest
 from playwright.sync_api import sync_playwright
 
 from tests.citestream.analysis.inputs import openalex_work, write_csv, write_dump
+from tests.support.tools import chromium
 
 MARKUP = '<img src="http://127.0.0.1:1/x"><script>document.title = "run"</script> $title'
 
 
 @pytest.fixture(scope="module")
 def browser():
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("chromium is not on PATH")
+    path = chromium()
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
+        yield playwright.chromium.launch(executable_path=path)
 
 
 def report_of(types, analyze, browser, tmp_path):

@@ -1,6 +1,5 @@
 import json
 import os
-import shutil
 import subprocess
 import time
 
@@ -14,10 +13,11 @@ from citecore.kafka.reading import read
 from tests.support import corpus
 from tests.support.cli import eventually, run, start
 from tests.support.data import ROOT, read_jsonl, text, work, write_jsonl
-from tests.support.kafka import PASSWORD, USER, unavailable
+from tests.support.kafka import PASSWORD, USER
 from tests.support.loopback import free_port, serving
 from tests.support.outputs import citers, differing, embedded, output_flags
 from tests.support.resolver import agency_api, asked_about
+from tests.support.tools import require_tools
 
 A, B, C = (f"10.5555/{letter}1" for letter in "abc")
 
@@ -34,8 +34,7 @@ def values(deployment, topic):
 
 
 def test_a_plain_record_from_kcat_in_the_wrong_partition_shows_up_in_tail(deployment, tmp_path):
-    if not shutil.which("kcat"):
-        unavailable("kcat is not installed")
+    require_tools("kcat")
     deployment.start_all()
     deployment.replay([work(A)])
     deployment.settle()

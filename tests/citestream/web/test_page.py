@@ -1,20 +1,18 @@
 import json
-import shutil
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.cli import run
 from tests.support.data import work
-from tests.support.kafka import unavailable
+from tests.support.tools import chromium
 
 
 @pytest.fixture
 def page():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        unavailable("chromium is not on PATH")
+    path = chromium()
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
+        browser = playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
         yield browser.new_page()
         browser.close()
 
