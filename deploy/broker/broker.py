@@ -6,6 +6,7 @@ Needs Java 17 and Maven. For development and tests: it has no replicas.
 
 import argparse
 import base64
+import fcntl
 import os
 import shutil
 import socket
@@ -22,14 +23,16 @@ JAVA = ["java", "-Xmx1g", "-XX:+UseSerialGC", "-Dorg.slf4j.simpleLogger.defaultL
 def classpath() -> str:
     """The jars that pom.xml names. Maven fetches them the first time."""
     pom, listing = HERE / "pom.xml", LOCAL / "classpath"
-    fresh = listing.exists() and listing.stat().st_mtime >= pom.stat().st_mtime
-    if not (fresh and all(Path(jar).exists() for jar in listing.read_text().split(os.pathsep))):
-        LOCAL.mkdir(exist_ok=True)
-        goal = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:build-classpath"
-        command = ["mvn", "-q", "-B", "-f", str(pom), goal, f"-Dmdep.outputFile={listing}"]
-        subprocess.run(command, check=True)
-        listing.touch()
-    return listing.read_text()
+    LOCAL.mkdir(exist_ok=True)
+    with (LOCAL / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # another broker may be starting too
+        fresh = listing.exists() and listing.stat().st_mtime >= pom.stat().st_mtime
+        if not (fresh and all(Path(jar).exists() for jar in listing.read_text().split(os.pathsep))):
+            goal = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:build-classpath"
+            command = ["mvn", "-q", "-B", "-f", str(pom), goal, f"-Dmdep.outputFile={listing}"]
+            subprocess.run(command, check=True)
+            listing.touch()
+        return listing.read_text()
 
 
 def free_port() -> int:
