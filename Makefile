@@ -12,12 +12,12 @@ demo: .venv/installed
 	  --output-crossref out/crossref.jsonl --output-datacite out/datacite.jsonl \
 	  --output-arxiv out/arxiv.jsonl --output-crossref-failed out/failed.jsonl
 
-# Without Kafka, Redis and the browser.
+# Without Kafka, Redis, the browser, the real records and the tests that are marked slow.
 quick: .venv/installed-dev lint
-	CITESTREAM_TEST_QUICK=1 $(BIN)/pytest --quiet -rfE --numprocesses auto --dist worksteal
+	CITESTREAM_TEST_QUICK=1 $(BIN)/pytest --quiet -rfE -m "not slow" -n auto --dist worksteal
 
 test: .venv/installed-dev lint
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

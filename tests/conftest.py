@@ -4,6 +4,7 @@ import pytest
 from hypothesis import settings
 
 from tests.support.data import SAMPLES
+from tests.support.tools import leave_out_if_quick
 
 pytest_plugins = ["tests.support.kafka", "tests.support.pipeline"]
 
@@ -28,6 +29,7 @@ def isolated_environment(monkeypatch, tmp_path_factory):
 @pytest.fixture(scope="session")
 def samples():
     """The folder of real records. Tests that need it are skipped without it."""
+    leave_out_if_quick()
     if not SAMPLES.is_dir():
         pytest.skip("the real sample records are not here: set CITESTREAM_TEST_DATA")
     return SAMPLES

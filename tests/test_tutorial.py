@@ -29,11 +29,12 @@ def assert_fits(printed, shown):
     assert re.fullmatch(pattern, printed.strip(), re.DOTALL), f"{printed}\nis not\n{shown}"
 
 
-def start_tail(command, folder):
+def start_tail(command, folder, stack):
     """Returns once it is listening, which it shows by saving a cursor."""
     environment = os.environ | {"CITESTREAM_CURSOR": "cursor"}
     arguments = shlex.split(command)[1:]
     tail = start(*arguments, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True)
+    stack.enter_context(tail)
     eventually((folder / "cursor").exists)
     return tail
 
@@ -45,7 +46,7 @@ def test_the_tutorial_prints_what_it_shows(tmp_path):
     with ExitStack() as stack:
         for command, shown in steps():
             if command.startswith("citestream tail"):
-                tail = stack.enter_context(start_tail(command, tmp_path))
+                tail = start_tail(command, tmp_path, stack)
                 continue
             shell = ["bash", "-o", "pipefail", "-c", command]
             printed = subprocess.check_output(

@@ -1,4 +1,4 @@
-"""Reading a state as resources: every DOI that is registered or cited."""
+"""Reading a state as resources: every DOI that is registered or cited, but for aliases."""
 
 import heapq
 import logging
@@ -10,6 +10,7 @@ from pathlib import Path
 from citecore.entries import is_mined
 from citestream.analysis import meta, rdf
 from citestream.analysis.staging import Reject, Row
+from sinks.store import recalls
 from sinks.store.locate import Partitions, locate
 from sinks.store.view import View
 
@@ -30,7 +31,9 @@ def batches(states: Sequence[Path]) -> list[Batch]:
 def _dois(partition: Partitions) -> Iterator[tuple[str, str, str]]:
     """Each DOI with its type and source. A state knows of no types but these two."""
     with View(partition) as view:
-        registered = ((doi, registry) for doi, registry in view.index_rows() if "/" in doi)
+        aliases = set(recalls.aliases(*view.databases()))
+        works = (row for row in view.index_rows() if "/" in row[0])
+        registered = ((doi, registry) for doi, registry in works if doi not in aliases)
         cited = ((piece.cited, _cited_by(piece.entries)) for piece in view.pieces())
         for doi, pairs in groupby(heapq.merge(registered, cited, key=itemgetter(0)), itemgetter(0)):
             facts = {fact for _, fact in pairs}

@@ -108,7 +108,12 @@ def _read_references(work: CitingWork, record: Record, scope: Scope) -> None:
 
 def digest_of(citations: Citations, open_matches: list[PlacedMatch]) -> str:
     """Differs between any two versions of a work that could give different entries."""
-    return xxh3_128_hexdigest(_encode((citations, open_matches)))
+    matches = [  # as format 1 laid them out, so that `verify` can check its rows
+        (each.position, each.reference, (m.kind, m.provenance, m.readings, m.best))
+        for each in open_matches
+        for m in [each.match]
+    ]
+    return xxh3_128_hexdigest(_encode((citations, matches)))
 
 
 def settle(citing: str, placed: list[PlacedMatch], index: Index) -> dict[bytes, bytes]:

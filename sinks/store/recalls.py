@@ -8,7 +8,7 @@
 | `due`                      | the DOI from which to go on looking at all of the above         |
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from itertools import islice
 
 from citecore.aliases import Alias, Recall, Returned
@@ -23,6 +23,10 @@ _AT_ONCE = 5000
 
 def has_due(database: Database) -> bool:
     return any(database.scan(TABLE, _DUE, _END))
+
+
+def aliases(database: Database) -> Iterator[str]:
+    return (doi.decode() for doi, prime in database.scan(TABLE, b"", _DUE) if prime)
 
 
 class Recalls:

@@ -24,6 +24,8 @@ from tests.support.kafka import docker_answers
 from tests.support.loopback import free_port, serving
 from tests.support.outputs import citers, embedded
 
+pytestmark = pytest.mark.slow
+
 COMPOSE = yaml.safe_load((ROOT / "deploy" / "compose.yaml").read_text())
 MANIFESTS = sorted((ROOT / "deploy" / "kubernetes").glob("*.yaml"))
 TOOLS = Path(sys.executable).parent

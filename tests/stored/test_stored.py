@@ -36,6 +36,8 @@ from tests.support.outputs import (
     output_flags,
 )
 
+pytestmark = pytest.mark.slow
+
 STORED = Path(__file__).parent / "format-1"
 
 

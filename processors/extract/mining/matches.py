@@ -25,7 +25,7 @@ class Reading(msgspec.Struct, frozen=True, array_like=True, gc=False):
     repair: str | None = None
 
 
-class FoundMatch(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
+class FoundMatch(msgspec.Struct, array_like=True, gc=False):
     kind: Kind
     provenance: Provenance
     readings: list[Reading]

@@ -15,6 +15,8 @@ from tests.support.cli import eventually, run, start
 from tests.support.data import work, write_jsonl
 from tests.support.outputs import citers
 
+pytestmark = pytest.mark.slow
+
 
 def test_opens_beside_a_writer_that_flushes_and_compacts_are_whole(tmp_path):
     found = torn_opens(tmp_path, 300)

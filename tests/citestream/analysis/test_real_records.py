@@ -27,6 +27,7 @@ def test_every_doi_of_a_state_of_real_works_is_mapped_or_traced(analyze, samples
     analyze("map --state state", *dump_of(samples))
     analyze("unmapped --state state")
     registered = {f"doi:{work['DOI'].lower()}" for work in read_jsonl(works)}
+    registered -= {f"doi:{a.lower()}" for w in read_jsonl(works) for a in w.get("aliases", ())}
     seen = {omid.lower() for omid, _, type_ in rows("analysis/resources") if type_ == "work"}
     assert seen == registered
     by_source = [counts for each in results("unmapped").values() for counts in each.values()]

@@ -14,6 +14,8 @@ from tests.support.cli import run
 from tests.support.data import work, write_jsonl
 from tests.support.loopback import free_port, serving
 
+pytestmark = pytest.mark.slow
+
 
 def paths(command=main, path=()):
     yield path, command

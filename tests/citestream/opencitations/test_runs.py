@@ -12,6 +12,8 @@ from tests.support.data import dataset, read_jsonl, work, write_jsonl
 from tests.support.loopback import Reply, serving
 from tests.support.orcid import X, credited, made_up_orcid, orcid_api
 
+pytestmark = pytest.mark.slow
+
 A, B = "10.5555/a", "10.5555/b"
 
 

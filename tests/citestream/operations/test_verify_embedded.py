@@ -1,10 +1,13 @@
 import pytest
 
+from citecore.keys import skeleton_key
 from citecore.storage.rocks import Database
 from tests.support import corpus
 from tests.support.cli import run
 from tests.support.data import text, work, write_jsonl
 from tests.support.outputs import differing, embedded, feed_lines, output_flags
+
+pytestmark = pytest.mark.slow
 
 A, B, C = (f"10.5555/{letter}1" for letter in "abc")
 RECORDS = [work(A), work(B, A, text(f"See {C}. 004")), work(f"{C}.004"), *corpus.works(300)]
@@ -75,7 +78,7 @@ def test_a_lost_registration_is_made_again(state, tmp_path):
 def test_a_lost_answer_is_asked_for_again(tmp_path):
     state = tmp_path / "state"
     run("replay", write_jsonl(tmp_path / "first", RECORDS[:2]), "--state", state)
-    damage(state, "waiting", f"? {C}.004".encode(), lambda _: None)
+    damage(state, "waiting", f"? {skeleton_key(f'{C}.004')}".encode(), lambda _: None)
     run("replay", write_jsonl(tmp_path / "rest", RECORDS[2:]), "--state", state)
     assert f"unanswered: {B}" in run("verify", "--state", state, "--repair").stderr
     assert_is_right(state, tmp_path)

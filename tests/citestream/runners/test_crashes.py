@@ -13,6 +13,8 @@ from tests.support.data import write_jsonl
 from tests.support.disk import small_disk
 from tests.support.outputs import assert_feed_folds_to_export, differing, output_flags
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def job(tmp_path_factory):
@@ -82,7 +84,10 @@ def test_a_damaged_table_file_is_an_error_and_not_a_shorter_export(job, tmp_path
         tmp_path / "state",
         "--no-feed",
     )
-    largest = max(tmp_path.glob("state/partitions/0/*.sst"), key=lambda path: path.stat().st_size)
+    with Database(tmp_path / "state/partitions/0", scanned="citations") as database:
+        files = database._root.live_files()
+    largest = max((f for f in files if b"\tdoi\t" in f["start_key"]), key=lambda file: file["size"])
+    largest = tmp_path / "state/partitions/0" / largest["name"].lstrip("/")
     with largest.open("r+b") as file:
         file.seek(largest.stat().st_size // 2)
         file.write(b"damage" * 10)

@@ -19,6 +19,8 @@ from tests.support.outputs import citers, differing, embedded, output_flags
 from tests.support.resolver import agency_api, asked_about
 from tests.support.tools import require_tools
 
+pytestmark = pytest.mark.slow
+
 A, B, C = (f"10.5555/{letter}1" for letter in "abc")
 
 

@@ -16,6 +16,8 @@ from tests.support.loopback import Reply, serving
 from tests.support.orcid import X, Y, credited, write_index
 from tests.support.outputs import citers
 
+pytestmark = pytest.mark.slow
+
 A, B, C = (f"10.5555/{letter}1" for letter in "abc")
 DAY = 86_400
 NOW = int(time.time())

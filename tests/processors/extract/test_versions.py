@@ -6,6 +6,7 @@ import tempfile
 from collections import defaultdict
 from pathlib import Path
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -103,6 +104,7 @@ def naive(versions, datacite):
     return outputs
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(
     st.lists(st.tuples(DOIS, LISTS), min_size=1, max_size=8),
@@ -155,6 +157,7 @@ def test_real_versions_give_the_same_bytes_in_any_order_split_and_worker_count(
     assert_feed_folds_to_export(tmp_path / "state", tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_ingesting_sorted_files_gives_the_bytes_that_small_commits_give(pipeline, tmp_path):
     def version(first, indexed):
         targets = [f"10.5555/t{n}" for n in range(first, first + 26_000)]

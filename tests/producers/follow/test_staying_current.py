@@ -22,6 +22,8 @@ from tests.support.outputs import (
     output_flags,
 )
 
+pytestmark = pytest.mark.slow
+
 A, B = "10.5555/a1", "10.5555/b1"
 
 

@@ -21,6 +21,8 @@ from tests.support.clock import FakeClock
 from tests.support.data import dataset, work
 from tests.support.loopback import serving
 
+pytestmark = pytest.mark.slow
+
 HOUR, DAY = 3600, 86_400
 START = int(seconds("2026-03-01T00:00"))
 

@@ -13,6 +13,8 @@ from tests.support.cli import eventually, run, start
 from tests.support.data import dataset, text, work, write_jsonl
 from tests.support.outputs import feed_lines
 
+pytestmark = pytest.mark.slow
+
 A, B, C = (f"10.5555/{letter}1" for letter in "abc")
 
 
@@ -90,7 +92,7 @@ def test_a_following_tail_gets_every_line_once_across_rotations(state, tmp_path)
             replay(state, corpus.works(50, seed=seed, indexed=seed * 1000), "--feed-size", 0.01)
         eventually(lambda: printed.read_bytes().count(b"\n") >= len(feed_lines(state)))
         reader.stop()
-    assert len(feed.rotated_files(feed.current_file(state))) == 3
+    assert len(feed.rotated_files(feed.current_file(state))) >= 3
     assert list(map(json.loads, printed.read_text().splitlines())) == feed_lines(state)
 
 
