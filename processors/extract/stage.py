@@ -81,10 +81,8 @@ def _first(work: CitingWork, changes: Changes) -> WorkRow:
 def _update(work: CitingWork, old: WorkRow, changes: Changes, now: float) -> WorkRow:
     """The row after one more version."""
     naming = old.naming or Naming(old.indexed)
-    if is_future(naming.indexed, now) or (work.indexed, work.aliases) > (
-        naming.indexed,
-        naming.aliases,
-    ):
+    is_newest = (work.indexed, work.aliases) > (naming.indexed, naming.aliases)
+    if is_newest or is_future(naming.indexed, now):
         naming = _renamed(work, naming, changes)
     version, is_listed = work.version, work.version != NO_LIST
     wins = is_listed and (old.gives_way_to(version) or is_future(old.indexed, now))
@@ -92,10 +90,15 @@ def _update(work: CitingWork, old: WorkRow, changes: Changes, now: float) -> Wor
         changes.losses.append(Loss(work.doi, is_dated=version.indexed != 0))
     new = _row_of(work) if wins else copy(old)
     new.naming = None if naming == Naming(new.indexed) else naming
-    if not wins:
-        if new != old:
-            _revise(work.doi, old, new, changes)
-        return new
+    if wins:
+        _take_over(work, old, new, changes)
+    elif new != old:
+        _revise(work.doi, old, new, changes)
+    return new
+
+
+def _take_over(work: CitingWork, old: WorkRow, new: WorkRow, changes: Changes) -> None:
+    """Give a winning version's row what the old one knew, and send any changed citations."""
     keys = new.keys_to_ask()
     new.known = {k: held for k, held in old.known.items() if k in keys or k.startswith(ALIAS)}
     new.registered = sorted(new.dois_to_ask().intersection(old.registered))
@@ -104,15 +107,14 @@ def _update(work: CitingWork, old: WorkRow, changes: Changes, now: float) -> Wor
     if work.digest == old.digest and old.rules == RULES:
         new.held = old.held | new.held
         _revise(work.doi, old, new, changes)
-        return new
+        return
     untouched = {key: work.citations[key] for key in filing.untouched_keys(new)}
     made = untouched | filing.filed(work.doi, new)
     retracted: Citations = dict.fromkeys(filing.all_keys(work.doi, old))
     if work.digest != old.digest or old.open_matches or old.held or new.held:
-        changes.revised.append(WorkCitations(version, retracted | made))
+        changes.revised.append(WorkCitations(work.version, retracted | made))
     _ask(work.doi, old, new, changes)
     _tell_of_prime(work.doi, old, new, changes)
-    return new
 
 
 def _renamed(work: CitingWork, old: Naming, changes: Changes) -> Naming:

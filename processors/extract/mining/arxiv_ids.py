@@ -35,6 +35,7 @@ _LABEL = re.compile(
     re.IGNORECASE,
 )
 _CATEGORY_AFTER = re.compile(rf"\s?\[{_CATEGORY}\]", re.IGNORECASE)
+_MORE_DIGITS = re.compile(rf"(?:{_DASH}|\.)\d")
 _OLD_NUMBER = re.compile(rf"(?<![0-9])(?P<digits>[0-9]{{7}}){_END}", re.IGNORECASE)
 _OLD_HEAD = re.compile(
     rf"(?<![a-z])(?P<archive>{_ARCHIVE})(?:/papers/[0-9]{{4}}|{_CLASS}){_GAP}?"
@@ -83,22 +84,16 @@ def _modern(text: str, arxiv_is_named: bool) -> Iterator[_Found]:
             continue
         is_whole = len(number) == (5 if month >= "1501" else 4)
         is_padded, label = not id_.endswith(f".{number}"), _label_before(text, start)
-        stands_alone = not re.match(r"[-./]?\w", text[end : end + 2])
+        ends_alone = not re.match(r"[-./]?\w", text[end : end + 2])
+        starts_alone = not start or text.endswith((*" \n:([,", "abs/"), 0, start)
         if "." not in found["dot"]:  # citation styles strip or replace an id's full stop
-            is_range = (
-                re.match(rf"(?:{_DASH}|\.)\d", text[end : end + 2])
-                or 0 < int(number) - int(month) < 99
-            )
+            is_range = 0 < int(number) - int(month) < 99 or _MORE_DIGITS.match(text, end)
             is_sound = is_whole or id_.endswith(f".0{number}")
             if label and arxiv_is_named and is_sound and not is_range:
                 yield _Found(label.start(), end, id_, "arxiv-dot")
         elif label and (arxiv_is_named or is_whole):
             yield _Found(label.start(), end, id_, "arxiv-padding" if is_padded else None)
-        elif (
-            is_whole
-            and stands_alone
-            and (not start or text.endswith((*" \n:([,", "abs/"), 0, start))
-        ):
+        elif is_whole and starts_alone and ends_alone:
             if arxiv_is_named or _CATEGORY_AFTER.match(text, end):
                 yield _Found(start, end, id_)
             elif found["version"] or text[start - 1 : start] + text[end : end + 1] == "[]":
@@ -115,10 +110,9 @@ def _old(text: str) -> Iterator[_Found]:
         archive = _archive(named["archive"])
         is_sound = head and head["slash"] and re.sub(_DASH, "-", head["archive"].lower()) == archive
         # Without a label, a path may be another site's, and `math 0101001` is no more than words.
-        is_evident = label or (
-            not text.endswith("/", 0, named.start()) and (is_sound or "-" in archive)
-        )
-        is_evident = is_evident or text.endswith("arxiv.org/ftp/", 0, named.start())
+        before = text[max(named.start() - 14, 0) : named.start()]
+        stands_alone = not before.endswith("/") and (is_sound or "-" in archive)
+        is_evident = label or stands_alone or before == "arxiv.org/ftp/"
         if is_evident and (id_ := arxiv.old_id(archive, found["digits"])):
             repair = None if is_sound else "arxiv-separator"
             yield _Found((label or named).start(), max(end, named.end()), id_, repair)

@@ -47,11 +47,8 @@ def in_field(written: str, provenance: Provenance, repair: bool) -> list[FoundMa
         return [_sure(whole, provenance)]
     if short := _SHORT.fullmatch(f"doi:{written}") or _SHORT.search(written):
         return [_sure(Reading(fold(short[1]), written), provenance)]
-    found = list(
-        _scan(written, provenance, "", in_field=True)
-        if repair
-        else _as_written(written, provenance)
-    )
+    scanned = _scan(written, provenance, "", in_field=True)
+    found = list(scanned if repair else _as_written(written, provenance))
     if not found:
         return [_sure(whole, provenance)] if whole else []
     first = found[0]
@@ -117,9 +114,9 @@ class _Reader(NamedTuple):
         (readings, best), unlikely = self._unbroken(written, end, repair), False
         for _ in range(_MAX_JOINS):
             found = _NEXT_WORD.match(text, end, span.limit)
-            if not (found and _continues(suffix, found[1])) or found.end() == span.limit < len(
-                text
-            ):
+            if not (found and _continues(suffix, found[1])):
+                break
+            if found.end() == span.limit < len(text):  # the word is the label of the next DOI
                 break
             word, end = found[1], found.end()
             longer = self._unbroken(written + word, end, "line-break")
@@ -137,17 +134,14 @@ class _Reader(NamedTuple):
         """Of one string with no break in it, which stands in the text up to `end`."""
         start, readings, best = self.span.label, dict[str, Reading](), None
         stop = start + len(trim(self.text[start:end]))
-        if self.raw[self.span.start : stop] != self.text[self.span.start : stop]:
-            repair = repair or (
-                "percent-encoding" if self.raw[start:stop].isascii() else "typography"
-            )
+        if not repair and (raw := self.raw[self.span.start : stop]) not in self.text[start:stop]:
+            repair = "percent-encoding" if raw.isascii() else "typography"
         for form in forms(written, self.setting):
             is_damaged = self.span.damaged_ten is not None and form.doi.isprintable()
             if (is_doi(form.doi) or is_damaged) and not any(map(str.isspace, form.doi)):
                 untrimmed = stop < end and form.doi.endswith(self.text[stop])
-                reading = Reading(
-                    form.doi, self.raw[start : stop + untrimmed], repair or form.repair
-                )
+                raw = self.raw[start : stop + untrimmed]
+                reading = Reading(form.doi, raw, repair or form.repair)
                 reading = readings.setdefault(form.doi, reading)
                 best = reading if form.certain else best
         return _Readings(list(readings.values()), best)

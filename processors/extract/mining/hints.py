@@ -9,7 +9,7 @@ from processors.extract.mining import implied
 
 _GAP = r"(?:[\s\x1c-\x1f]|\\[nrtf]|\\u00[01].|%20|[\xc2\xe1-\xe3\xef][\x80-\xbf]{1,2})"
 """In UTF-8 or JSON: any space or invisible character, and some others."""
-_NOT_A_FIELD = r'(?:^(?:"|:"|":")?|[^"]|[^:]"|[^"]:"|[^Iy]":")'
+_NOT_A_FIELD = r'(?:^(?:"|:"|":")?|[^"]|[^:]"|[^"]:"|[^Iy]":"|[^e]y":")'
 _ARCHIVE = "|".join(name for name in ARCHIVES.split("|") if "-" in name)
 _ARCHIVE = _ARCHIVE.replace("-", rf"(?:[-.]|{_GAP}){{0,2}}")
 
@@ -29,3 +29,8 @@ HINTS = Sieve(
         implied.SIGNS,
     ]
 )
+
+
+def may_cite(text: str) -> bool:
+    """For text that is not JSON, though it may quote some."""
+    return HINTS.catches(text.replace('"', "'"))

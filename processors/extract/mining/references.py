@@ -2,13 +2,12 @@
 
 import unicodedata
 from collections.abc import Iterator, Mapping
-from itertools import chain
 
 from citecore.citations import RANK, Kind, Provenance
 from citecore.ids.doi import prefix
 from citecore.ids.skeleton import skeleton
 from processors.extract.mining import arxiv_ids, dois, implied
-from processors.extract.mining.hints import HINTS, OF_IMPLIED
+from processors.extract.mining.hints import OF_IMPLIED, may_cite
 from processors.extract.mining.matches import FoundMatch, Index, Reading
 
 _ASSERTERS: dict[str, Provenance] = {"publisher": "publisher", "crossref": "crossref"}
@@ -33,7 +32,7 @@ def find_matches(reference: Mapping[str, object], repair: bool) -> list[FoundMat
         for text in _strings(reference[name])
     ]
     named = arxiv_ids.names_arxiv(whole := "\n".join(written + others))
-    texts = [text for text in others if len(text) > 6 and (named or HINTS.catches(text))]
+    texts = [text for text in others if len(text) > 6 and (named or may_cite(text))]
     provenance = asserted_by(reference)
     found = [match for text in written for match in dois.in_field(text, provenance, repair)]
     asserted = {skeleton(r.doi) for match in found for r in (match.readings[0], match.best) if r}
@@ -46,10 +45,8 @@ def find_matches(reference: Mapping[str, object], repair: bool) -> list[FoundMat
         )
     if repair and not asserted and OF_IMPLIED.catches(whole):
         spelled = {prefix(reading.doi) for match in found for reading in match.readings}
-        guesses = chain.from_iterable(
-            map(implied.in_text, [*written, *texts, *_imprints(reference)])
-        )
-        found += (match for match in guesses if prefix(match.readings[0].doi) not in spelled)
+        for text in (*written, *texts, *_imprints(reference)):
+            found += (m for m in implied.in_text(text) if prefix(m.readings[0].doi) not in spelled)
     for text in written if named or not found or "48550" in whole else ():
         found += arxiv_ids.in_text(text, provenance, named)
     for text in texts:

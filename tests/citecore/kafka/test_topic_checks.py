@@ -161,3 +161,11 @@ def test_a_deleted_topic_is_not_made_again_as_an_empty_one(deployment, admin):
     done(admin.delete_topics([name]))
     eventually(lambda: name not in admin.list_topics().topics)
     assert f"topic {name} was deleted" in replay_refusal(deployment)
+
+
+def test_a_compaction_lag_that_is_lowered_later_is_noticed_for_good(deployment, admin):
+    lags = [deployment.topics.compaction_lag("citations")]
+    for milliseconds in ("2000", "9000"):
+        alter(admin, deployment.kafka.name("citations"), {"min.compaction.lag.ms": milliseconds})
+        lags.append(deployment.topics.compaction_lag("citations"))
+    assert lags == [3600, 2, 2]

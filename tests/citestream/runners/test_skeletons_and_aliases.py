@@ -3,12 +3,14 @@
 import itertools
 import json
 
+import httpx
 import pytest
 
 from citestream import Outputs, run_pipeline
 from sinks.store import recalls
-from tests.support.cli import run
+from tests.support.cli import run, start
 from tests.support.data import read_jsonl, text, work, write_jsonl
+from tests.support.loopback import free_port
 from tests.support.outputs import assert_feed_folds_to_export, citers, differing, embedded
 
 PRIME, ALIAS, CITER, TARGET = (f"10.5555/{name}1" for name in ("prime", "alias", "citer", "target"))
@@ -101,6 +103,10 @@ def test_lookup_of_an_alias_shows_its_prime(pipeline, tmp_path):
     done = run("lookup", ALIAS, "--state", tmp_path / "state")
     assert [json.loads(done.stdout)] == read_jsonl(out / "crossref.jsonl")
     assert f"{ALIAS} is an alias of {PRIME}" in done.stderr
+    with start("serve", "--state", tmp_path / "state", "--port", port := free_port()):
+        client = httpx.Client(transport=httpx.HTTPTransport(retries=7))
+        answer = client.get(f"http://127.0.0.1:{port}/api/citers", params={"id": ALIAS}).json()
+    assert (answer["id"], answer["alias"], answer["counts"]["publisher"]) == (PRIME, ALIAS, 1)
 
 
 def test_on_kafka_aliases_and_holders_come_and_go_late(deployment, tmp_path):

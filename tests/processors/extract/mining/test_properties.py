@@ -1,6 +1,7 @@
 import sys
 
 import msgspec
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -8,9 +9,10 @@ from citecore.ids.doi import is_doi
 from citestream import DoiIndex, extract_matches
 from processors.extract import citing, fast_lane, reference_lists
 from processors.extract.mining import arxiv_ids, dois, implied, repairs
-from processors.extract.mining.hints import HINTS
+from processors.extract.mining.hints import may_cite
 from processors.extract.mining.plain import is_plain
 from processors.extract.mining.references import find_matches
+from processors.extract.reference_lists import Reference
 
 WORDS = """
     10.5555/ 10. 10/ doi: https://doi.org/ arXiv: abs/ hep-th/ 2101.00007 9901001 v2 abs 2101 00007
@@ -46,7 +48,7 @@ def test_no_rule_applies_to_a_doi_that_is_spared_the_rules(doi, in_field):
 @settings(max_examples=1000)
 @given(TEXTS)
 def test_the_quick_test_passes_every_text_that_cites(text):
-    if not HINTS.catches(text):
+    if not may_cite(text):
         found = [*dois.in_text(text, True), *arxiv_ids.in_text(text, "mined", False)]
         assert [*found, *implied.in_text(text)] == []
 
@@ -71,6 +73,14 @@ def test_the_fast_lane_writes_the_bytes_that_the_general_one_would(listed):
         for match in find_matches(reference, True)
     ]
     assert entries == citing.settle(work, placed, DoiIndex([]))
+
+
+@pytest.mark.parametrize("field", sorted(set(Reference.__struct_encode_fields__) - {"DOI", "key"}))
+@pytest.mark.parametrize("text", ["10.5555/q7", '{"DOI":"10.5555/q7"}', '"key":"10.5555/q7"'])
+def test_the_fast_lane_passes_over_no_doi_in_any_other_field(field, text):
+    decoded = reference_lists.decode(msgspec.json.encode([{field: text}]))
+    assert fast_lane.sort("10.5555/c1", decoded, None).to_mine == {0}
+    assert [match.id for match in extract_matches({field: text})] == ["10.5555/q7"]
 
 
 def steps(text):
