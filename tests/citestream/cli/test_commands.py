@@ -11,6 +11,8 @@ from tests.support.loopback import serving
 from tests.support.outputs import citers, output_flags, reasons
 from tests.support.resolver import agency_api
 
+pytestmark = pytest.mark.slow
+
 A, B, C = (f"10.5555/{letter}1" for letter in "abc")
 
 

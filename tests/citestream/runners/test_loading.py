@@ -18,6 +18,8 @@ from tests.support.cli import run
 from tests.support.data import dataset, text, work, write_jsonl
 from tests.support.outputs import citers, differing
 
+pytestmark = pytest.mark.slow
+
 FIRST, SECOND = corpus.works(600), corpus.works(660, seed=2, indexed=1500, share=0.3)
 RECORDS = [*FIRST[:300], *SECOND, *FIRST[300:], *FIRST[:20]]
 

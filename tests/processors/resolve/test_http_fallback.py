@@ -11,6 +11,8 @@ from tests.support.loopback import Reply, free_port, serving
 from tests.support.outputs import citers, reasons
 from tests.support.resolver import agency_api, asked_about
 
+pytestmark = pytest.mark.slow
+
 C = "10.5555/c1"
 ODD = "10.5555/a,b#c<1>%/../é1"
 AGENCIES = {

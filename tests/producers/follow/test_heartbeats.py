@@ -22,6 +22,8 @@ from tests.support.loopback import Reply, serving
 from tests.support.orcid import credited, made_up_orcid, orcid_api, write_index
 from tests.support.resolver import agency_api
 
+pytestmark = pytest.mark.slow
+
 
 class Watched(Health):
     """Keeps the time of each beat."""

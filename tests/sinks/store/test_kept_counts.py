@@ -27,6 +27,8 @@ from tests.support.loopback import free_port, serving
 from tests.support.outputs import NAMES, citers, reasons
 from tests.support.resolver import agency_api, asked_about
 
+pytestmark = pytest.mark.slow
+
 POOL = Pool(1)
 
 
