@@ -43,7 +43,7 @@ def disk_use(folder: Path) -> int:
     for parent, _, names in os.walk(folder):
         for name in names:
             with suppress(FileNotFoundError):
-                total += Path(parent, name).stat().st_size
+                total += Path(parent, name).lstat().st_size  # readers link to the files of a state
     return total
 
 
