@@ -5,10 +5,9 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from citecore import events, keys
-from citecore.aliases import Alias, Claim, Recall, Returned
+from citecore.aliases import Alias, Recall
 from citecore.entries import count_provenances
 from citecore.events import (
-    Answer,
     Contributors,
     Correction,
     DeadLetter,
@@ -20,7 +19,8 @@ from citecore.events import (
 from citecore.ids import doi as dois
 from citecore.kafka.sender import Sender
 from citecore.kafka.topics import Topics
-from citecore.keys import Asking, Holders, Holding
+from citecore.keys import Asking, Holding
+from citecore.letters import Letter, addressee
 from citecore.runtime import metrics
 
 RECORDS = f"records/{events.FORMAT}"
@@ -69,10 +69,9 @@ class Outbox:
             "questions", ((e.doi if isinstance(e, Question) else e.key, e) for e in asked)
         )
 
-    def letters(self, letters: Iterable[Answer | Holders | Claim | Returned]) -> None:
+    def letters(self, letters: Iterable[Letter]) -> None:
         """These share the works topic, so that a retry meets versions and letters in one order."""
-        placed = ((e.doi if isinstance(e, Claim) else e.citing, e) for e in letters)
-        self._send_lines("works", placed, LETTERS)
+        self._send_lines("works", ((addressee(each), each) for each in letters), LETTERS)
 
     def corrections(self, corrections: Iterable[Correction]) -> None:
         self._send_lines("works", ((event.citing, event) for event in corrections), CORRECTIONS)

@@ -12,6 +12,7 @@ from citecore.kafka import control
 from citecore.kafka.outbox import Outbox
 from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
+from citecore.letters import Letter
 from citecore.records import Record, one_line
 from citecore.runtime import metrics
 from citecore.runtime.health import Health
@@ -21,7 +22,7 @@ from processors.agents.host.processor import Processor
 from processors.agents.host.tenure import Tenure
 from processors.extract import citing
 from processors.extract import stage as extract
-from processors.extract.changes import Changes, Letter
+from processors.extract.changes import Changes
 from processors.extract.corrections import correct
 from processors.losses import report_losses
 

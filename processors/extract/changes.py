@@ -1,18 +1,11 @@
-"""What the extract stage hands on, and the letters that it takes besides records."""
+"""What the extract stage hands on."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from citecore.aliases import Alias, Claim, Recall, Returned
-from citecore.events import Answer, Question, Registration, WorkCitations
-from citecore.keys import Asking, Holders, Holding
-
-Letter = Answer | Holders | Claim | Returned
-"""News for the row of one work."""
-
-
-def addressee(letter: Letter) -> str:
-    return letter.doi if isinstance(letter, Claim) else letter.citing
+from citecore.aliases import Alias, Claim, Recall
+from citecore.events import Question, Registration, WorkCitations
+from citecore.keys import Asking, Holding
 
 
 class Loss(NamedTuple):

@@ -13,10 +13,11 @@ from citecore.aliases import Alias, Claim, Recall, Returned
 from citecore.citations import Citations
 from citecore.events import RULES, Answer, Question, Registration, WorkCitations
 from citecore.keys import ALIAS, Asking, Holders, Holding, alias_key
+from citecore.letters import Letter, addressee
 from citecore.records import is_future
 from citecore.storage.tables import Table
 from processors.extract import filing
-from processors.extract.changes import Changes, Letter, Loss, addressee
+from processors.extract.changes import Changes, Loss
 from processors.extract.citing import NO_LIST, CitingWork
 from processors.extract.work_rows import Naming, WorkRow, checks_of, decode_row, encode_row
 

@@ -34,7 +34,7 @@ class Naming(msgspec.Struct, array_like=True, gc=False):
         return max(standing, default=(0, None))[1]
 
 
-class WorkRow(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
+class WorkRow(msgspec.Struct, array_like=True, gc=False):
     """It is also the `Index` by which its own matches are settled."""
 
     indexed: int = NO_LIST.indexed

@@ -8,13 +8,14 @@ from typing import NamedTuple
 from citecore.citations import merged
 from citecore.events import Registration, Verdict
 from citecore.keys import skeleton_holdings
+from citecore.letters import Letter
 from citecore.registry import News, register
 from citecore.runtime.clock import Clock
 from citecore.runtime.health import Heartbeat
 from citecore.runtime.progress import Progress
 from citecore.storage.tables import Table
 from processors.extract import stage as extract
-from processors.extract.changes import Changes, Letter
+from processors.extract.changes import Changes
 from processors.extract.citing import Extracted
 from processors.losses import log_losses
 from processors.resolve import upgrade

@@ -12,10 +12,9 @@ from citecore.citations import Provenance
 from citecore.ids import arxiv
 from processors.extract.mining.matches import FoundMatch, Reading
 from processors.extract.mining.repairs import INVISIBLE
-from processors.extract.mining.spans import legible, spans
+from processors.extract.mining.spans import GAP, legible, spans
 
 _DASH = "[-\u2010-\u2015\u2212]"
-_GAP = rf"[\s{INVISIBLE}]"
 _ARCHIVE = arxiv.ARCHIVES.replace("-", rf"(?:{_DASH}\s?|[\s.])?")
 _ARCHIVE_BY_LETTERS = {name.replace("-", ""): name for name in arxiv.ARCHIVES.split("|")}
 _CLASS = rf"(?:\.\s?[a-z]{{2,8}}(?:{_DASH}[a-z]{{2,4}})?)?"
@@ -23,7 +22,7 @@ _CATEGORY = rf"(?:{_ARCHIVE}|stat|econ|eess|q{_DASH}fin){_CLASS}"
 _END = r"(?![0-9])(?P<version>v[0-9]{1,3})?"
 
 _MODERN = re.compile(
-    rf"(?<![0-9])(?=(?P<id>(?P<month>[0-9]{{4}})(?P<dot>{_GAP}?\.{_GAP}?|[-: ]?)"
+    rf"(?<![0-9])(?=(?P<id>(?P<month>[0-9]{{4}})(?P<dot>{GAP}?\.{GAP}?|[-: ]?)"
     rf"(?P<number>[0-9]{{4,5}}){_END}))"
 )
 """It only looks ahead, so that a year before an id does not take the id's month for its number."""
@@ -38,8 +37,8 @@ _CATEGORY_AFTER = re.compile(rf"\s?\[{_CATEGORY}\]", re.IGNORECASE)
 _MORE_DIGITS = re.compile(rf"(?:{_DASH}|\.)\d")
 _OLD_NUMBER = re.compile(rf"(?<![0-9])(?P<digits>[0-9]{{7}}){_END}", re.IGNORECASE)
 _OLD_HEAD = re.compile(
-    rf"(?<![a-z])(?P<archive>{_ARCHIVE})(?:/papers/[0-9]{{4}}|{_CLASS}){_GAP}?"
-    rf"(?:(?P<slash>/|%2f)|{_DASH}|[:.])?{_GAP}?\Z",
+    rf"(?<![a-z])(?P<archive>{_ARCHIVE})(?:/papers/[0-9]{{4}}|{_CLASS}){GAP}?"
+    rf"(?:(?P<slash>/|%2f)|{_DASH}|[:.])?{GAP}?\Z",
     re.IGNORECASE,
 )
 _OLD_TAIL = re.compile(rf"\s?\[(?P<archive>{_ARCHIVE}){_CLASS}\]", re.IGNORECASE)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 from citecore.ids.doi import MAX_LENGTH
 from processors.extract.mining.repairs import INVISIBLE, SLASHES
 
-_GAP = rf"[\s{INVISIBLE}]"
+GAP = rf"[\s{INVISIBLE}]"
 _SLASH = rf"(?:/|%(?:25)?2[fF]|\\/|&#x2[fF];|&#47;|&sol;|[{SLASHES}])"
 _START = re.compile(
-    rf"10{_GAP}?\.\.?{_GAP}{{0,3}}(?:97[89]\.[0-9]{{2,9}}|[0-9](?:{_GAP}?[0-9]){{3,8}})"
-    rf"(?:\.(?!10\.[0-9]{{4}})[0-9]{{1,9}}){{0,3}}{_GAP}{{0,3}}{_SLASH}"
+    rf"10{GAP}?\.\.?{GAP}{{0,3}}(?:97[89]\.[0-9]{{2,9}}|[0-9](?:{GAP}?[0-9]){{3,8}})"
+    rf"(?:\.(?!10\.[0-9]{{4}})[0-9]{{1,9}}){{0,3}}{GAP}{{0,3}}{_SLASH}"
 )
 _DAMAGED_START = re.compile(
     r"(?:(?P<ten>[1lI]?[0O][.,] ?|10)|(?=[0-9]{4,5}/))[0-9lO]{4,5}(?:[/_]|(?![.,]))"

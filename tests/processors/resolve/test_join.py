@@ -11,11 +11,12 @@ from citecore import records
 from citecore.aliases import Alias, Recall, Returned, final_prime
 from citecore.citations import RANK
 from citecore.keys import Holding, skeleton_holdings
+from citecore.letters import addressee
 from citecore.registry import register
 from citecore.storage.tables import Table
 from citestream import DoiIndex, extract_matches
 from processors.extract import citing, stage
-from processors.extract.changes import Changes, addressee
+from processors.extract.changes import Changes
 from processors.resolve import stage as resolve
 from tests.support.data import text, work
 
