@@ -4,7 +4,14 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
-from confluent_kafka import Consumer, KafkaError, KafkaException, TopicCollection, TopicPartition
+from confluent_kafka import (
+    Consumer,
+    IsolationLevel,
+    KafkaError,
+    KafkaException,
+    TopicCollection,
+    TopicPartition,
+)
 from confluent_kafka.admin import (  # type: ignore[attr-defined]
     AdminClient,
     ConfigResource,
@@ -91,11 +98,16 @@ class Cluster:
         """The first offset that has neither expired nor been deleted."""
         return self._offsets(places, OffsetSpec.earliest())  # type: ignore[no-untyped-call]
 
-    def _offsets(self, places: Iterable[tuple[str, int]], which: Any) -> Offsets:
+    def stable_ends(self, places: Iterable[tuple[str, int]]) -> Offsets:
+        """Where each partition's first open transaction starts; or else its end."""
+        latest = OffsetSpec.latest()  # type: ignore[no-untyped-call]
+        return self._offsets(places, latest, isolation_level=IsolationLevel.READ_COMMITTED)
+
+    def _offsets(self, places: Iterable[tuple[str, int]], which: Any, **more: Any) -> Offsets:
         asked = dict.fromkeys(self._named(places), which)
 
         def ask(admin: AdminClient) -> Offsets:
-            found = admin.list_offsets(asked, request_timeout=_REQUEST_SECONDS)
+            found = admin.list_offsets(asked, request_timeout=_REQUEST_SECONDS, **more)
             offsets = {self._short(place): end.result().offset for place, end in found.items()}
             if min(offsets.values(), default=0) < 0:  # librdkafka's word for a lost connection
                 raise BrokerError(f"Kafka at {self._kafka.broker} gave no offsets")

@@ -59,3 +59,12 @@ def read(
 ) -> Iterator[Message]:
     """As `read_pages`, one message at a time."""
     return chain.from_iterable(read_pages(kafka, name, partition, start, end))
+
+
+def written_at(kafka: Kafka, name: str, partition: int, offset: int) -> float | None:
+    """When a message was written, even an uncommitted one. None if the broker is slow to say."""
+    settings = {"isolation.level": "read_uncommitted"}
+    with broker_errors(kafka), closing(consumer(kafka, "reader", **settings)) as reader:
+        reader.assign([TopicPartition(kafka.name(name), partition, offset)])
+        message = reader.poll(10)
+        return None if message is None or message.error() else message.timestamp()[1] / 1000

@@ -1,6 +1,7 @@
 """One deployment's topics, checked and ready to use, and how far their consumers have come."""
 
 import logging
+import time
 from collections.abc import Iterable, Mapping
 
 import msgspec
@@ -12,13 +13,15 @@ from citecore.kafka.cluster import Cluster
 from citecore.kafka.layout import INPUTS, MAX_MESSAGE_BYTES, TOPICS, Offsets
 from citecore.kafka.parts import whole_value
 from citecore.kafka.provisioning import Origin
-from citecore.kafka.reading import read
+from citecore.kafka.reading import read, written_at
 from citecore.kafka.sender import Sender
 from citecore.kafka.settings import DEFAULT_PARTITIONS, Kafka
 
 log = logging.getLogger(__name__)
 
 _USUAL_MESSAGE_BYTES = 1_000_000
+_HANGING_SECONDS = 180
+"""Three times as long as the broker lets any of our transactions last."""
 
 
 class Topics:
@@ -29,6 +32,7 @@ class Topics:
         that have lost messages, or would.
         """
         self.kafka, self._cluster = kafka, Cluster(kafka)
+        self._compaction_lags: dict[str, int] = {}
         found = self._cluster.partition_counts()
         origin = self._recorded_origin() if "control" in found else None
         if origin:
@@ -66,12 +70,11 @@ class Topics:
             now = self._cluster.settings([name])[name]
         except BrokerError:
             return 0
-        lags = (
-            each.get("min.compaction.lag.ms", 0) for each in (now, self._settings.get(name, {}))
-        )
-        least = min(map(int, lags))
-        self._settings.setdefault(name, now)["min.compaction.lag.ms"] = str(least)
-        return least / 1000
+        setting = "min.compaction.lag.ms"
+        at_start = int(self._settings.get(name, {}).get(setting, 0))
+        earlier = self._compaction_lags.get(name, at_start)
+        self._compaction_lags[name] = min(earlier, int(now.get(setting, 0)))
+        return self._compaction_lags[name] / 1000
 
     def identity(self) -> str:
         """Changes if the topics are deleted and made again, which voids all stored offsets."""
@@ -106,6 +109,26 @@ class Topics:
             places = self.committed(group, *INPUTS[stage]).items()
             lags[stage] = sum(max(ends[place] - max(offset, 0), 0) for place, offset in places)
         return lags, ends if not any(lags.values()) and ends == self.ends(*names) else None
+
+    def hanging_transaction(self, now: float) -> str | None:
+        """What to tell the operator, if readers are held up by a transaction that does not end."""
+        places = self._places(self._ids)
+        ends = self._cluster.ends(places)
+        held_up = [
+            item for item in self._cluster.stable_ends(places).items() if item[1] < ends[item[0]]
+        ]
+        if held_up:
+            time.sleep(0.3)  # in which a sound one mostly ends
+        for (name, number), offset in self._cluster.stable_ends(places).items() & held_up:
+            if (
+                age := now - (written_at(self.kafka, name, number, offset) or now)
+            ) > _HANGING_SECONDS:
+                return (
+                    f"topic {self.kafka.name(name)}, partition {number} has had a transaction open"
+                    f" at offset {offset} for {age / 60:.0f} minutes, and no reader gets past it."
+                    " If the broker has left it hanging, replay the inputs to a new --topic-prefix"
+                )
+        return None
 
     def read_table(self, name: str) -> dict[bytes, bytes]:
         """The latest value of each key in a compacted topic of one partition."""

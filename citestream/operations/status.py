@@ -47,6 +47,8 @@ def collect(states: Sequence[Path], kafka: Kafka | None, group: str | None, now:
         require_sinks_of(states, topics)
         standing = next(filter(None, map(read_standing, states)), None)
         ends = _add_lags(status, topics, group or (standing.group if standing else None))
+        if not ends and (hanging := topics.hanging_transaction(now)):
+            status["caveats"].append(hanging)
         facts = topics.read_table("control")
         status["dead_letters"] = len(topics.read_table("dead-letters"))
     if states:

@@ -129,6 +129,9 @@ def _settle(topics: Topics, state: Path, services: dict[str, Child], *, asks_htt
                 return
         if last_answer - last_line > _SECONDS_BETWEEN_LINES:
             last_line = last_answer
+            with suppress(BrokerError):
+                if hanging := topics.hanging_transaction(time.time()):
+                    raise CitestreamError(hanging)
             behind = ", ".join(f"{name} {lag:,}" for name, lag in lags.items() if lag)
             log.info("Waiting for %s", f"messages: {behind}" if behind else "the services")
         time.sleep(0.2)

@@ -128,7 +128,7 @@ class Fallback:
         verdicts = await asyncio.to_thread(resolver.check, due, ())
         self._require(tenure)
         tenure.outbox.registry(verdicts)
-        self._processor.commit([tenure])
+        self._processor.tenures.commit([tenure])
         self._require(tenure)
         cited.commit(sync=False)
 

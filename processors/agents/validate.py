@@ -75,7 +75,7 @@ async def _upgrade(processor: Processor) -> None:
                 if has_begun or not is_last:
                     tenure.outbox.control(name, None if is_last else b"%d" % time.time())
                 tenure.outbox.questions(holdings)
-                processor.commit([tenure])
+                processor.tenures.commit([tenure])
             except BrokerError as error:
-                processor.tenures.failed(tenure.partition, error)
+                processor.tenures.failed(error)
         await asyncio.sleep(0.01 if tenure else 0.2)

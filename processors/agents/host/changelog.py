@@ -13,14 +13,16 @@ from citecore.kafka.topics import Topics
 from citecore.storage.rocks import Database
 
 NEXT_OFFSETS = b"\0next offsets"
-"""The row that says, by input topic, where the next batch starts. It ends every transaction."""
+"""The row that says, by input topic, where the next batch starts. It ends every batch."""
+WRITER = b"\0writer"
+"""The row with the name of the only writer that may commit for this partition."""
 
 _APPLIED = b"__faust\0offset__"
 """The local row with the offset of the last changelog message that has been applied."""
 
 
 def changelog_pages(
-    topics: Topics, stage: str, partition: int, start: int, end: int
+    topics: Topics, stage: str, partition: int, start: int, end: int | None
 ) -> Iterator[tuple[int, list[tuple[bytes, bytes | None]]]]:
     """A changelog's rows in order, in pages that may be empty, each with its last offset."""
     kafka, last = topics.kafka, start - 1
@@ -47,13 +49,17 @@ class LocalTable:
         """The committed rows from one key up to another."""
         self.close = self._database.close
 
-    def recover(self, topics: Topics, is_wanted: Callable[[], bool]) -> bool:
-        """Apply what the changelog has and this copy lacks. False if `is_wanted` cut that short."""
+    def recover(self, topics: Topics, is_wanted: Callable[[], bool], *, to_the_end: bool) -> bool:
+        """Apply what the changelog has and this copy lacks. False if `is_wanted` cut that short.
+
+        Unless `to_the_end`, it stops at an open transaction instead of waiting for it.
+        """
         name = f"{self._stage}-changelog"
         start = int(self.rows.get(_APPLIED) or -1) + 1
         if start > (end := topics.ends(name)[name, self._partition]):
             raise lost_messages(topics.kafka.name(name), self._partition, start - 1)
-        for last, rows in changelog_pages(topics, self._stage, self._partition, start, end):
+        stop = end if to_the_end or start == end else None
+        for last, rows in changelog_pages(topics, self._stage, self._partition, start, stop):
             if rows:
                 self.rows.changes.update(rows)
                 self.store(last)

@@ -10,7 +10,6 @@ import os
 import signal
 import threading
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -61,26 +60,14 @@ class Processor:
         self._unfetched: dict[tuple[str, int], int] = {}
         self._quiet_turns = 0
         """Of `_watch`, since the last stretch. A pause of the whole process adds none."""
-        self._committers = ThreadPoolExecutor(16)
         self._writer = StateWriter(state, name, topics=topics.identity())
 
     def run(self, stage: Stage, *background: Job) -> None:
         """Process until SIGTERM or SIGINT. Any failure ends the process: nothing is skipped."""
-        with closing(self._writer), self._committers:
+        with closing(self._writer):
             asyncio.run(self._serve(stage, background))
         if self._failure:
             raise self._failure
-
-    def commit(self, tenures: Sequence[Tenure]) -> None:
-        """Commit side by side. A tenure that fails is ended, and its batch will come again."""
-        outcomes = [self._committers.submit(tenure.commit) for tenure in tenures]
-        wait(outcomes)
-        for tenure, outcome in zip(tenures, outcomes, strict=True):
-            try:
-                outcome.result()
-                self.tenures.succeeded(tenure.partition)
-            except BrokerError as error:
-                self.tenures.failed(tenure.partition, error)
 
     async def _serve(self, stage: Stage, background: Sequence[Job]) -> None:
         loop, app = asyncio.get_running_loop(), self._build_app(stage)
@@ -187,15 +174,14 @@ class Processor:
             if self.tenures.held.get(tenure.partition) is tenure:
                 by_tenure.setdefault(tenure, []).extend(stretch.messages)
                 tenure.offsets[stretch.cursor.topic] = stretch.end
-        staged = []
-        for tenure, messages in by_tenure.items():
-            try:
-                if messages:
-                    stage(tenure, list(map(self._whole, messages)))
-                    staged.append(tenure)
-            except BrokerError as error:
-                self.tenures.failed(tenure.partition, error)
-        self.commit(staged)
+        staged = {tenure: messages for tenure, messages in by_tenure.items() if messages}
+        try:
+            for tenure, messages in staged.items():
+                stage(tenure, list(map(self._whole, messages)))
+        except BrokerError as error:
+            self.tenures.failed(error)
+        else:
+            self.tenures.commit(list(staged))
         self._quiet_turns = 0
         self._health.beat()
 

@@ -2,9 +2,12 @@
 
 Taking over, in this order:
 
-1. Earlier holders are fenced off: none of them can commit a transaction any more.
-2. The local table is brought up to the end of the changelog.
-3. The group confirms that the partition is still ours, so any successor's step 1 comes after ours.
+1. Others who are taking it over are fenced off, by the partition's own transactional id.
+2. The writer that the changelog names is fenced off: the last holder can commit nothing more.
+3. The local table is brought up to the end of the changelog.
+4. The group confirms that the partition is still ours, so any successor's step 1 comes after ours.
+5. Under the partition's id, our writer's name is committed to the changelog. A successor either
+   makes this fail with its step 1, or finds the name in its step 2.
 
 Committing a batch, in this order:
 
@@ -15,37 +18,48 @@ Committing a batch, in this order:
 A crash before step 1 has ended leaves no trace. After it, the changelog has all that is needed.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import msgspec
 
 from citecore.kafka.layout import INPUTS
-from citecore.kafka.outbox import Outbox
 from citecore.kafka.sender import FencedSender
 from citecore.kafka.topics import Topics
-from processors.agents.host.changelog import NEXT_OFFSETS, LocalTable
+from processors.agents.host.changelog import NEXT_OFFSETS, WRITER, LocalTable
 from processors.agents.host.intake import Intake
+from processors.agents.host.writer import Writer
 
 
 class Tenure:
     """Its methods block. After a `BrokerError` from any of them, close it and begin another."""
 
-    def __init__(self, topics: Topics, stage: str, partition: int, state: Path) -> None:
-        self._topics, self._stage, self.partition = topics, stage, partition
-        self._sender = FencedSender(topics.kafka, topics.message_bytes, f"{stage}.{partition}")
+    def __init__(
+        self, topics: Topics, stage: str, partition: int, state: Path, writer: Writer
+    ) -> None:
+        """Step 1 of taking over."""
+        self._topics, self._stage, self.partition, self.writer = topics, stage, partition, writer
+        writer.start()
+        self._claimant: FencedSender | None = FencedSender(
+            topics.kafka, topics.message_bytes, f"{stage}.{partition}"
+        )
         self._local = LocalTable(state, stage, partition)
-        self.table, self.outbox = self._local.rows, Outbox(topics, self._sender)
-        """What a stage puts into these takes effect at `commit`."""
+        self.table, self.outbox = self._local.rows, writer.outbox
+        """What a stage puts into these takes effect at the writer's next commit."""
         self.scan = self._local.scan
         self.offsets: dict[str, int] = {}
         """By topic: where the next batch starts."""
         self.intakes: dict[str, Intake] = {}
 
     def recover(self, is_wanted: Callable[[], bool]) -> bool:
-        """Read the changelog, and find where to go on. False if `is_wanted` cut that short."""
-        if not self._local.recover(self._topics, is_wanted):
-            return False
+        """Steps 2 and 3, which tell where to go on. False if `is_wanted` cut them short."""
+        is_going_on = self._local.recover(self._topics, is_wanted, to_the_end=False)
+        while is_going_on:
+            if last_writer := self.table.get(WRITER):
+                self.writer.fence(last_writer.decode())
+            is_going_on = self._local.recover(self._topics, is_wanted, to_the_end=True)
+            if self.table.get(WRITER) == last_writer:  # else a new leader had shown too little
+                break
         # The group is ahead after batches with no effect, and forgets after a week with no member.
         recorded = self._local.next_offsets()
         committed = self._topics.committed(self._stage, *INPUTS[self._stage])
@@ -53,22 +67,43 @@ class Tenure:
             topic = self._topics.kafka.name(name)
             self.offsets[topic] = max(recorded.get(topic, 0), committed[name, self.partition])
             self.intakes[topic] = Intake(topic, self.partition, self.offsets[topic])
-        return True
+        return is_going_on
 
-    def commit(self) -> None:
-        """Steps 1 and 2 of a commit. Raises `BrokerError` if another processor has taken over."""
-        changes, sender = self.table.changes, self._sender
-        if not (changes or sender.is_open):
-            return
-        changelog = self._topics.kafka.name(f"{self._stage}-changelog")
-        sender.send_keyed(changelog, ((self.partition, *row) for row in changes.items()))
-        changes[NEXT_OFFSETS] = offsets = msgspec.json.encode(self.offsets)
-        last: list[int] = []
-        sender.send(changelog, self.partition, offsets, NEXT_OFFSETS, on_stored=last.append)
-        sender.commit()
-        self._local.store(last[0])
+    def claim(self) -> None:
+        """Step 5. Raises `BrokerError` if a successor has begun."""
+        assert self._claimant
+        store = self._send(self._claimant, WRITER, self.writer.name.encode())
+        self._claimant.commit()
+        self._claimant = None
+        store()
+
+    def send_changes(self) -> Callable[[], None]:
+        """Add the table's changes to the writer's transaction. Call the result after its commit."""
+        return self._send(self.writer.sender, NEXT_OFFSETS, msgspec.json.encode(self.offsets))
 
     def close(self) -> None:
         """What has not been committed is dropped."""
-        self._sender.abandon()
+        if self._claimant:
+            self._claimant.abandon()
         self._local.close()
+
+    def _send(self, sender: FencedSender, last_key: bytes, last_row: bytes) -> Callable[[], None]:
+        changes, changelog = self.table.changes, self._topics.kafka.name(f"{self._stage}-changelog")
+        sender.send_keyed(changelog, ((self.partition, *row) for row in changes.items()))
+        changes[last_key] = last_row
+        stored_at: list[int] = []
+        sender.send(changelog, self.partition, last_row, last_key, on_stored=stored_at.append)
+        return lambda: self._local.store(stored_at[0])
+
+
+def commit(writer: Writer, tenures: Sequence[Tenure]) -> None:
+    """Steps 1 and 2 of a commit, for all tenures that have had a batch since the last.
+
+    Raises `BrokerError` if another processor has taken over any of the writer's partitions.
+    """
+    is_sending = writer.sender.is_open
+    if changed := [tenure for tenure in tenures if is_sending or tenure.table.changes]:
+        stores = [tenure.send_changes() for tenure in changed]
+        writer.sender.commit()
+        for store in stores:
+            store()

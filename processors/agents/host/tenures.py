@@ -3,12 +3,13 @@
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Collection, Iterable, Sequence
 from pathlib import Path
 
 from citecore.errors import BrokerError, RefusedError
 from citecore.kafka.topics import Topics
-from processors.agents.host.tenure import Tenure
+from processors.agents.host.tenure import Tenure, commit
+from processors.agents.host.writer import Writer
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +20,10 @@ _AT_ONCE = 4
 
 
 class Tenures:
-    """For use in the event loop. Tables are recovered in threads, beside the work on others."""
+    """For use in the event loop. Tables are recovered in threads, beside the work on others.
+
+    They share one writer, and so end together: whoever takes over one partition fences it off.
+    """
 
     def __init__(
         self, topics: Topics, stage: str, state: Path, confirm: Callable[[Tenure], Awaitable[bool]]
@@ -34,15 +38,15 @@ class Tenures:
         """Of life, from each taking."""
         self._not_before: dict[int, float] = {}
         self._failing_since: dict[int, float] = {}
+        self._writer = Writer(topics, stage)
 
     def assign(self, generation: int, partitions: Iterable[int]) -> None:
         """Note the outcome of a rebalance."""
-        self.assigned = set(partitions)
+        before, self.assigned = self.assigned, set(partitions)
         has_missed_one = generation > self._generation + 1  # in which others had our partitions
         self._generation = generation
-        for partition in list(self.held):
-            if has_missed_one or partition not in self.assigned:
-                self.held.pop(partition).close()
+        if has_missed_one or before - self.assigned:
+            self._end_all()
         self._failing_since = {n: t for n, t in self._failing_since.items() if n in self.assigned}
 
     def take_missing(self) -> None:
@@ -60,21 +64,21 @@ class Tenures:
                 self._last_sign[partition] = time.monotonic()
                 self._taking[partition] = asyncio.create_task(self._take(partition))
 
-    def succeeded(self, partition: int) -> None:
-        self._failing_since.pop(partition, None)
+    def commit(self, tenures: Sequence[Tenure]) -> None:
+        """If that fails, all tenures are ended, and their batches will come again."""
+        try:
+            if tenures:
+                commit(self._writer, tenures)
+                self._failing_since = {
+                    n: since for n, since in self._failing_since.items() if n not in self.held
+                }
+        except BrokerError as error:
+            self.failed(error)
 
-    def failed(self, partition: int, error: BrokerError) -> None:
-        """End the partition's tenure, to begin another. Raises `error` if that is of no use."""
-        if tenure := self.held.pop(partition, None):
-            tenure.close()
-        now = time.monotonic()
-        failing = now - self._failing_since.setdefault(partition, now)
-        if isinstance(error, RefusedError) or failing > _OUTAGE_SECONDS:
-            raise error
-        log.warning(
-            "Nothing more of partition %d is sent until it is taken anew: %s", partition, error
-        )
-        self._not_before[partition] = now + _PAUSE_SECONDS
+    def failed(self, error: BrokerError) -> None:
+        """End all tenures, to begin others. Raises `error` if that is of no use."""
+        self._end_all()
+        self._try_later(self.assigned, error)
 
     def abandon(self) -> None:
         """End all tenures. Their offsets may be past a batch that was never committed."""
@@ -85,25 +89,41 @@ class Tenures:
         self.abandon()
         await asyncio.gather(*self._taking.values(), return_exceptions=True)
 
+    def _end_all(self) -> None:
+        while self.held:
+            self.held.popitem()[1].close()
+        self._writer.close()
+        self._writer = Writer(self._topics, self._stage)
+
+    def _try_later(self, partitions: Collection[int], error: BrokerError) -> None:
+        now = time.monotonic()
+        since = min((self._failing_since.setdefault(n, now) for n in partitions), default=now)
+        if isinstance(error, RefusedError) or now - since > _OUTAGE_SECONDS:
+            raise error
+        log.warning("Partitions %s will be taken anew: %s", sorted(partitions), error)
+        self._not_before |= dict.fromkeys(partitions, now + _PAUSE_SECONDS)
+
     async def _take(self, partition: int) -> None:
+        writer, tenure = self._writer, None
+
         def is_wanted() -> bool:
             self._last_sign[partition] = time.monotonic()
-            return partition in self.assigned
+            return partition in self.assigned and writer is self._writer
 
-        tenure = None
         try:
             tenure = await asyncio.to_thread(
-                Tenure, self._topics, self._stage, partition, self._state
+                Tenure, self._topics, self._stage, partition, self._state, writer
             )
-            is_ours = await asyncio.to_thread(tenure.recover, is_wanted) and await self._confirm(
-                tenure
-            )
-            if is_ours and is_wanted():
-                self.held[partition], tenure = tenure, None
-            else:
+            if not await asyncio.to_thread(tenure.recover, is_wanted):
+                return
+            if not await self._confirm(tenure):
                 self._not_before[partition] = time.monotonic() + _PAUSE_SECONDS
+                return
+            await asyncio.to_thread(tenure.claim)
+            if is_wanted():
+                self.held[partition], tenure = tenure, None
         except BrokerError as error:
-            self.failed(partition, error)
+            self._try_later([partition], error)
         finally:
             if tenure:
                 tenure.close()

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import time
 
 import pytest
 from confluent_kafka import Producer, TopicPartition
@@ -169,3 +170,20 @@ def test_a_compaction_lag_that_is_lowered_later_is_noticed_for_good(deployment, 
         alter(admin, deployment.kafka.name("citations"), {"min.compaction.lag.ms": milliseconds})
         lags.append(deployment.topics.compaction_lag("citations"))
     assert lags == [3600, 2, 2]
+
+
+def test_status_names_a_transaction_that_has_hung_and_not_one_that_is_under_way(deployment):
+    settings = {"bootstrap.servers": deployment.kafka.broker, "transaction.timeout.ms": 600_000}
+    producer = Producer(settings | {"transactional.id": deployment.kafka.name("stuck")})
+    producer.init_transactions(30)
+    producer.begin_transaction()
+    producer.produce(deployment.kafka.name("registry"), b"", partition=1)
+    producer.flush()
+    assert deployment.topics.hanging_transaction(time.time()) is None
+    long_ago = int((time.time() - 600) * 1000)
+    producer.produce(deployment.kafka.name("registry"), b"", partition=2, timestamp=long_ago)
+    producer.flush()
+    status = deployment.status()
+    assert not status["settled"]
+    assert "registry, partition 2 has had a transaction open" in " ".join(status["caveats"])
+    producer.abort_transaction(30)
