@@ -76,7 +76,8 @@ class _Run(ExitStack):
 
     def _delete_topics(self) -> None:
         admin = AdminClient({"bootstrap.servers": self.kafka.broker})
-        for future in admin.delete_topics([*map(self.kafka.name, TOPICS)]).values():
+        made = admin.list_topics().topics.keys() & map(self.kafka.name, TOPICS)
+        for future in admin.delete_topics(list(made)).values():
             future.result()
 
 

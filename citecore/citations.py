@@ -10,6 +10,8 @@ from typing import Literal
 
 Provenance = Literal["publisher", "crossref", "mined"]
 Kind = Literal["doi", "arxiv"]
+MatchType = Literal["bibliographic", "url"]
+"""How a reference with no valid identifier was matched."""
 Registry = Literal["crossref", "datacite"]
 Source = Literal["all", "crossref", "datacite", "arxiv"]
 """Whose works count as valid targets."""
@@ -24,6 +26,11 @@ Citations = dict[bytes, bytes | None]
 
 def citation_key(cited: str, kind: Kind, citing: str) -> bytes:
     return f"{cited}\t{kind}\t{citing}".encode()
+
+
+def cited_of(key: bytes) -> bytes:
+    """Of a citation's key, or of its start up to the kind."""
+    return key.partition(b"\t")[0]
 
 
 def merged(each: Iterable[Citations]) -> Citations:

@@ -11,13 +11,16 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from citecore.citations import RANK, Provenance
+from citecore.citations import RANK, MatchType, Provenance
 from citecore.sieves import Sieve
 
 
 class EntryMatch(msgspec.Struct, omit_defaults=True, kw_only=True):
     raw_match: str
     provenance: Provenance
+    match_type: MatchType | None = None
+    """None for a match by an identifier. An entry has only such, or none."""
+    agreed: tuple[str, ...] = ()
     repair: str | None = None
     reference: msgspec.Raw
     """With its keys sorted."""
@@ -76,6 +79,7 @@ _FRAMES = {
     for by in RANK
 }
 _PROVENANCE_FIELD = b'","provenance":"'
+_MATCH_TYPE_FIELD = b'","provenance":"mined","match_type":"'
 _BY_INITIAL: dict[int, Provenance] = {ord(name[0]): name for name in RANK}
 MINED_CODE = ord("m")
 _NEXT_MATCH = Sieve([r'\},\{"raw_match":'])
@@ -102,6 +106,13 @@ def count_provenances(entries: Iterable[bytes]) -> dict[Provenance, int]:
 
 def is_mined(entry: bytes) -> bool:
     return provenance_of(entry) == "mined"
+
+
+def match_type_of(entry: bytes) -> MatchType | None:
+    """None for an entry that rests on an identifier. Otherwise, that of its first match."""
+    if (at := entry.find(_MATCH_TYPE_FIELD)) < 0:  # a reference's keys are sorted: it has no such
+        return None
+    return "url" if entry.startswith(b"u", at + len(_MATCH_TYPE_FIELD)) else "bibliographic"
 
 
 def count_matches(entries: Sequence[bytes]) -> int:

@@ -3,8 +3,9 @@
 from citecore.aliases import Claim, Returned
 from citecore.events import Answer
 from citecore.keys import Holders
+from citecore.matched import Matched
 
-Letter = Answer | Holders | Claim | Returned
+Letter = Answer | Holders | Claim | Returned | Matched
 """News for the row of one work."""
 
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     )
     from citecore.ids.ref import CanonicalRef, Ref, RefParseError
     from citecore.settings import HttpFallback
+    from citestream.bibliography import Catalogue, Lookup
     from citestream.matches import DoiIndex, Match, extract_matches
     from citestream.runners.pipeline import run_pipeline
     from citestream.summary import Summary
@@ -29,10 +30,12 @@ __version__ = "0.1.0"
 __all__ = [
     "BrokerError",
     "CanonicalRef",
+    "Catalogue",
     "CitestreamError",
     "DoiIndex",
     "HttpFallback",
     "InputError",
+    "Lookup",
     "Match",
     "OrcidSettings",
     "Outputs",
@@ -49,6 +52,7 @@ __all__ = [
 _HOMES = {
     "citecore.ids.ref": ("CanonicalRef", "Ref", "RefParseError"),
     "citecore.settings": ("HttpFallback",),
+    "citestream.bibliography": ("Catalogue", "Lookup"),
     "citestream.matches": ("DoiIndex", "Match", "extract_matches"),
     "citestream.runners.pipeline": ("run_pipeline",),
     "citestream.summary": ("Summary",),

@@ -3,9 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sinks.export.outputs import Outputs, view_path
 from sinks.store.overview import Overview
+
+if TYPE_CHECKING:
+    from processors.match.join.asker import Counts
 
 _PROVENANCES = ("publisher", "crossref", "mined")
 _LABELS = {
@@ -45,6 +49,10 @@ class Summary:
     """
     lost_undated: int = 0
     """Those of `lost_versions` that have no readable date."""
+    unidentified_references: int | None = None
+    """With matching on: the references in the whole index that have no valid identifier."""
+    matched_references: int | None = None
+    """Those of them that match a work."""
 
     def __str__(self) -> str:
         return "\n".join([*self._reading(), *self._table(), *self._writing()]).strip("\n")
@@ -61,6 +69,12 @@ class Summary:
         if self.lost_versions:
             undated = f" ({self.lost_undated:,} with no readable date)" if self.lost_undated else ""
             yield f"Versions that lost to a stored one: {self.lost_versions:,}{undated}"
+        if self.unidentified_references is not None:
+            total, matched = self.unidentified_references, self.matched_references or 0
+            yield (
+                f"References with no valid identifier: {total:,}, of which {matched:,} are matched"
+                f" and {total - matched:,} are not"
+            )
 
     def _table(self) -> Iterator[str]:
         if not self.cited_works:
@@ -93,3 +107,11 @@ def with_export(summary: Summary, overview: Overview, outputs: Outputs) -> Summa
     }
     files = tuple(outputs.paths())
     return replace(summary, cited_works=dict(overview.works), citations=citations, files=files)
+
+
+def with_matching(summary: Summary, counts: "Counts | None") -> Summary:
+    if counts is None:
+        return summary
+    return replace(
+        summary, unidentified_references=counts.unidentified, matched_references=counts.matched
+    )

@@ -65,7 +65,8 @@ class CitedWork:
 
     def counts(self) -> dict[Provenance, int]:
         """Of its entries. Those of a much-cited work are kept, and need not be read."""
-        counts = None if self.only else kept.read_work(self.view.database_of(self.doi), self._head)
+        is_all = self.view.with_matched and not self.only
+        counts = kept.read_work(self.view.database_of(self.doi), self._head) if is_all else None
         return counts or count_provenances(chain.from_iterable(self.entries()))
 
     def line(self, layout: Layout) -> Iterator[bytes]:

@@ -36,7 +36,9 @@ def view_to_export(states: Sequence[Path], outputs: Outputs, wait: float, *, par
     return _opened(states, check, wait)
 
 
-def view_to_look_up(states: Sequence[Path], refs: Sequence[Ref], wait: float) -> View:
+def view_to_look_up(
+    states: Sequence[Path], refs: Sequence[Ref], wait: float, *, with_matched: bool = True
+) -> View:
     """The partitions that these need. Raises `IncompleteError` if one still lacks after `wait`."""
 
     def check(view: View) -> None:
@@ -45,14 +47,16 @@ def view_to_look_up(states: Sequence[Path], refs: Sequence[Ref], wait: float) ->
         for ref in refs:
             _ = CitedWork(view, ref).reason
 
-    return _opened(states, check, wait)
+    return _opened(states, check, wait, with_matched=with_matched)
 
 
-def _opened(states: Sequence[Path], check: Callable[[View], None], wait: float) -> View:
+def _opened(
+    states: Sequence[Path], check: Callable[[View], None], wait: float, *, with_matched: bool = True
+) -> View:
     """A view that has passed `check`. Its caveats are logged as warnings."""
 
     def attempt() -> View:
-        view = View(locate(states))
+        view = View(locate(states), with_matched=with_matched)
         try:
             check(view)
             for caveat in view.caveats():

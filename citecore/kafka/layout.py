@@ -21,6 +21,8 @@ class Topic:
     may_expire: bool = False
     """Nothing is rebuilt from it, so a message may go once it has been read."""
     segment_ms: int | None = None
+    for_matching: bool = False
+    """Only `--match` makes it. That it is there says that matching is on."""
 
     @property
     def required(self) -> dict[str, str]:
@@ -59,12 +61,15 @@ TOPICS = {
     "control": Topic(compacted=True, partitioned=False, segment_ms=3_600_000),
     "dead-letters": Topic(compacted=True, partitioned=False),
     "parts": Topic(compacted=False, partitioned=False),
+    "match-keys": Topic(compacted=False, may_expire=True, for_matching=True),
+    "match-changelog": Topic(compacted=True, for_matching=True),
 }
 
 INPUTS = {
     "extract": ("works",),
     "validate": ("registry", "questions"),
     "contributors": ("works",),
+    "match": ("works", "registry", "match-keys"),
     "sink": ("citations", "registry"),
 }
 """What each stage consumes."""

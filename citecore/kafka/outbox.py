@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from citecore import events, keys
 from citecore.aliases import Alias, Recall
+from citecore.descriptions import Citing, Described
 from citecore.entries import count_provenances
 from citecore.events import (
     Contributors,
@@ -28,6 +29,8 @@ ANSWERS = f"answers/{events.FORMAT}"
 LETTERS = f"answers/{keys.FORMAT}"
 CORRECTIONS = f"corrections/{events.FORMAT}"
 """Values of the `citestream` header on the works topic. A message without one holds records."""
+DESCRIPTIONS = f"descriptions/{keys.FORMAT}"
+"""Its value on the registry topic, for messages that only sinks need to read."""
 
 _MESSAGE_BYTES = 512 << 10
 
@@ -61,20 +64,21 @@ class Outbox:
         self, news: Iterable[Registration | Verdict | Contributors | Alias | Recall]
     ) -> None:
         placed = ((e.key.partition("\t")[0] if isinstance(e, Recall) else e.doi, e) for e in news)
-        self._send_lines("registry", placed)
+        self.lines("registry", placed)
+
+    def descriptions(self, news: Iterable[Described | Citing]) -> None:
+        self.lines("registry", ((event.doi, event) for event in news), DESCRIPTIONS)
 
     def questions(self, asked: Iterable[Question | Asking | Holding]) -> None:
         """To the partition that owns the key."""
-        self._send_lines(
-            "questions", ((e.doi if isinstance(e, Question) else e.key, e) for e in asked)
-        )
+        self.lines("questions", ((e.doi if isinstance(e, Question) else e.key, e) for e in asked))
 
     def letters(self, letters: Iterable[Letter]) -> None:
         """These share the works topic, so that a retry meets versions and letters in one order."""
-        self._send_lines("works", ((addressee(each), each) for each in letters), LETTERS)
+        self.lines("works", ((addressee(each), each) for each in letters), LETTERS)
 
     def corrections(self, corrections: Iterable[Correction]) -> None:
-        self._send_lines("works", ((event.citing, event) for event in corrections), CORRECTIONS)
+        self.lines("works", ((event.citing, event) for event in corrections), CORRECTIONS)
 
     def dead_letters(self, letters: Iterable[DeadLetter]) -> None:
         for letter in letters:
@@ -88,9 +92,10 @@ class Outbox:
     def control(self, name: str, value: bytes | None) -> None:
         self._sender.send(self._name("control"), 0, value, name.encode())
 
-    def _send_lines(
+    def lines(
         self, topic: str, placed: Iterable[tuple[str, events.Event]], kind: str | None = None
     ) -> None:
+        """Send events as JSON Lines, each to the partition of the DOI or key beside it."""
         lines = ((doi, events.encode(event)) for doi, event in placed)
         for partition, message in pack(lines, self._partitions):
             self._sender.send(self._name(topic), partition, message, kind=kind)

@@ -25,8 +25,10 @@ _HANGING_SECONDS = 180
 
 
 class Topics:
-    def __init__(self, kafka: Kafka, *, create: bool = True) -> None:
+    def __init__(self, kafka: Kafka, *, create: bool = True, matching: bool = False) -> None:
         """Connect, make the topics that are missing if `create`, and check all of them.
+
+        `matching` turns matching on, for good, by making its topics.
 
         Raises `BrokerError` within seconds if there is no broker, and `RefusedError` for topics
         that have lost messages, or would.
@@ -42,6 +44,7 @@ class Topics:
         new_count = kafka.partitions or DEFAULT_PARTITIONS
         self.partitions = origin.partitions if origin else min(counts, default=new_count)
         provisioning.check_partitions(kafka, found, self.partitions)
+        self.is_matching = matching or any(TOPICS[name].for_matching for name in found)
         names = self._complete(set(found), create)
         self._settings = self._read_settings(names)
         provisioning.check_settings(kafka, self._settings)
@@ -91,6 +94,10 @@ class Topics:
     def committed(self, group: str, *names: str) -> Offsets:
         """The offset that a group will read next; -1 where it has never committed."""
         return self._cluster.committed(group, self._places(names))
+
+    def has_matching_begun(self) -> bool:
+        """As `is_matching`, but as of now."""
+        return "match-keys" in self._cluster.partition_counts()
 
     def has_run(self, stage: str, group: str | None = None) -> bool:
         """Whether a member of the stage's group has ever held a partition."""
@@ -151,7 +158,8 @@ class Topics:
 
         Topics of an earlier release lack `parts`, which only a very large message needs.
         """
-        missing = [name for name in TOPICS if name not in found]
+        wanted = [name for name in TOPICS if self.is_matching or not TOPICS[name].for_matching]
+        missing = [name for name in wanted if name not in found]
         if not missing or (missing == ["parts"] and not create):
             return sorted(found)
         if not create:
@@ -165,7 +173,7 @@ class Topics:
             return sorted(found)
         self.ends(*missing)  # waits for the leaders
         provisioning.check_partitions(self.kafka, self._cluster.partition_counts(), self.partitions)
-        return list(TOPICS)
+        return wanted
 
     def _read_settings(self, names: Iterable[str]) -> dict[str, dict[str, str]]:
         try:

@@ -66,6 +66,7 @@ _dead_letters = option(
 @optional_broker_options
 @options.feed_options
 @options.repair_option
+@options.match_option
 @options.fallback_options
 @contributors_options
 @options.strict_option
@@ -117,6 +118,7 @@ def pipeline(
 @full_option
 @options.feed_options
 @options.repair_option
+@options.match_option
 @options.fallback_options
 @contributors_options
 @options.strict_option

@@ -146,6 +146,7 @@ def _shared_options(command: Command) -> Command:
         service_options.health_options,
         service_options.contributors_options,
         options.fallback_options,
+        options.match_option,
         options.repair_option,
         options.feed_options,
         service_options.refresh_options,

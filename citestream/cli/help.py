@@ -11,7 +11,7 @@ _HEADINGS = {
     "Time": "--from --until --once --interval --window --overlap --sweep-hours --margin-days",
     "API": "--api-url --filter --mailto --api-timeout --retries",
     "OpenAlex": "--openalex --openalex-*",
-    "Outputs": "--source --output-* --layout --save-*-index --export-every",
+    "Outputs": "--source --output-* --layout --identifiers-only --save-*-index --export-every",
     "Change feed": "--feed --feed-*",
     "Kafka": "--broker --topic-prefix --partitions --kafka-config --full --group",
     "doi.org": "--http-* --verify-dois --resolver-url --concurrency --timeout --negative-days",

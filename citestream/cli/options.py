@@ -70,6 +70,11 @@ def logging_options(log_level: str, log_format: str) -> None:
     logs.configure(log_level, log_format == "json")
 
 
+identifiers_only_option = option(
+    "--identifiers-only", is_flag=True, help="Leave out the citations that --match has found."
+)
+
+
 def _output(name: str, help_: str) -> Decorator:
     return option(f"--output-{name}", type=PATH, metavar="FILE", help=help_)
 
@@ -87,6 +92,7 @@ def _output(name: str, help_: str) -> Decorator:
     option("--layout", type=click.Choice(get_args(Layout)), default="nested", help="Of entries."),
     option("--save-crossref-index", type=PATH, metavar="FILE", help="Crossref's DOIs, as Parquet."),
     option("--save-datacite-index", type=PATH, metavar="FILE", help="DataCite's DOIs, as Parquet."),
+    identifiers_only_option,
 )
 def output_options(
     source: Source,
@@ -100,6 +106,7 @@ def output_options(
     output_edges: Path | None,
     save_crossref_index: Path | None,
     save_datacite_index: Path | None,
+    identifiers_only: bool,
 ) -> Outputs:
     return Outputs(
         source=source,
@@ -113,6 +120,7 @@ def output_options(
         edges=output_edges,
         crossref_index=save_crossref_index,
         datacite_index=save_datacite_index,
+        with_matched=not identifiers_only,
     )
 
 
@@ -218,6 +226,9 @@ wait_option = option(
 )
 repair_option = option(
     "--repair/--no-repair", default=True, help="Try other readings of damaged DOIs (default)."
+)
+match_option = option(
+    "--match", is_flag=True, help="Also match references that have no identifier. It stays on."
 )
 workers_option = option(
     "--workers",

@@ -11,7 +11,14 @@ import click
 from citecore.errors import SettingsError
 from citecore.runtime.clock import stopped_by_signals
 from citecore.storage.files import print_bytes, replacing
-from citestream.cli.options import PATH, logging_options, option, states_option, wait_option
+from citestream.cli.options import (
+    PATH,
+    identifiers_only_option,
+    logging_options,
+    option,
+    states_option,
+    wait_option,
+)
 from sinks.export.outputs import Layout
 
 
@@ -30,6 +37,7 @@ from sinks.export.outputs import Layout
     help="Only citations of its works; none: of DOIs in no index.",
 )
 @option("--prefix", multiple=True, metavar="PREFIX", help="Only cited DOIs that start with this.")
+@identifiers_only_option
 @option("--from-start", is_flag=True, help="Start at the oldest change that is kept.")
 @option("--after", type=click.IntRange(min=0), metavar="SEQ", help="Start after this change.")
 @option("--cursor", type=PATH, metavar="FILE", help="Keep the position here, and resume from it.")
@@ -40,6 +48,7 @@ def tail(
     provenance: tuple[str, ...],
     registry: tuple[str, ...],
     prefix: tuple[str, ...],
+    identifiers_only: bool,
     from_start: bool,
     after: int | None,
     cursor: Path | None,
@@ -52,7 +61,12 @@ def tail(
 
     if from_start and after is not None:
         raise SettingsError("--from-start contradicts --after")
-    wanted = Filter(frozenset(provenance), frozenset(registry), tuple(map(doi_start, prefix)))
+    wanted = Filter(
+        frozenset(provenance),
+        frozenset(registry),
+        tuple(map(doi_start, prefix)),
+        not identifiers_only,
+    )
     for changes in Tail(states, stopped_by_signals(), after, from_start, follow, cursor).changes():
         print_bytes([encode_changes(wanted.select(changes))])
 
@@ -81,6 +95,7 @@ def id_(identifier: str, profile: str | None, version: str | None, normalised: b
 @click.argument("identifiers", nargs=-1, required=True, metavar="ID...")
 @states_option()
 @option("--only", type=click.Choice(["asserted", "mined"]), help="Only these citations.")
+@identifiers_only_option
 @option("--layout", type=click.Choice(get_args(Layout)), default="nested", help="Of entries.")
 @option(
     "--save", type=PATH, metavar="DIR", help="Write <safekey>.json for each, and print its path."
@@ -91,6 +106,7 @@ def lookup(
     identifiers: tuple[str, ...],
     states: tuple[Path, ...],
     only: str | None,
+    identifiers_only: bool,
     layout: Layout,
     save: Path | None,
     wait: float,
@@ -112,7 +128,7 @@ def lookup(
             if owner.normalised != ref.normalised:
                 raise SettingsError(f"{owner.id} and {ref.id} would be saved under one name")
         save.mkdir(parents=True, exist_ok=True)
-    with view_to_look_up(states, refs, wait) as view:
+    with view_to_look_up(states, refs, wait, with_matched=not identifiers_only) as view:
         for ref in refs:
             work = CitedWork(view, ref, only)
             if work.alias:

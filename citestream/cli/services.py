@@ -97,6 +97,19 @@ def contributors(kafka: Kafka, state: Path, orcid: OrcidSettings, health: "Healt
     contributors.run(kafka, state, health, orcid)
 
 
+@process.command()
+@broker_options
+@_state
+@options.repair_option
+@health_options
+@options.logging_options
+def match(kafka: Kafka, state: Path, repair: bool, health: "Health") -> None:
+    """Match references that have no identifier, by their fields or their address."""
+    from processors.agents import match
+
+    match.run(kafka, state, health, repair=repair)
+
+
 @click.command(cls=Command)
 @broker_options
 @_state

@@ -78,6 +78,7 @@ def _add_lags(status: Status, topics: "Topics", group: str | None) -> Offsets | 
         is_pipeline = not topics.has_run("sink") and topics.has_run("sink", PIPELINE_SINK_GROUP)
         group = PIPELINE_SINK_GROUP if is_pipeline else "sink"
     optional = [stage for stage in ("validate", "contributors") if topics.has_run(stage)]
+    optional += ["match"] if topics.is_matching else []
     groups = {stage: stage for stage in ("extract", *optional)} | {"sink": group}
     status["lag"], ends = topics.lags(groups)
     if "validate" not in optional:

@@ -45,6 +45,7 @@ class Job:
     feed: FeedSettings | None = field(default_factory=FeedSettings)
     """Only a state has a feed."""
     repair: bool = True
+    match: bool = False
     http_fallback: HttpFallback | None = None
     contributors: OrcidSettings | None = None
     strict: bool = False
@@ -94,11 +95,16 @@ class Job:
             needs.append(disk.Need(folder, size * state))
         disk.warn_if_short(needs)
 
-    def open(self, directory: Path, heartbeat: Heartbeat = no_heartbeat) -> EmbeddedIndex:
+    def open(
+        self, directory: Path, heartbeat: Heartbeat = no_heartbeat, *, describe: bool = False
+    ) -> EmbeddedIndex:
+        """A temporary state keeps descriptions only if `describe`."""
         feed = self.feed if self.state else None
         return EmbeddedIndex(
             directory,
             repair=self.repair,
+            match=self.match,
+            describe=describe or bool(self.state) or self.keep_intermediates,
             feed=feed,
             contributors=self.contributors,
             batch_size=self.batch_size,
@@ -166,6 +172,7 @@ class Job:
         return (
             os.getuid(),
             self.repair,
+            self.match,
             self.contributors,
             http and (sorted(http.registries), http.url),
         )

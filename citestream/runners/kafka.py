@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -20,7 +21,7 @@ from citecore.runtime.workers import Pool
 from citecore.settings import FeedSettings
 from citestream.runners.job import Job
 from citestream.runners.sources import Sources
-from citestream.summary import Summary, with_export
+from citestream.summary import Summary, with_export, with_matching
 from processors.contributors.settings import OrcidSettings
 from producers.destinations.kafka import KafkaDestination
 from sinks.export.files import export
@@ -36,7 +37,8 @@ _OUTAGE_SECONDS = 300
 
 def run(job: Job, kafka: Kafka, sources: Sources, outputs: Outputs) -> Summary:
     """The outputs cover everything on the topics, also what earlier runs have put there."""
-    topics = Topics(kafka)
+    topics = Topics(kafka, matching=job.match)
+    job = replace(job, match=topics.is_matching)
     with Pool(job.workers) as pool, job.directory(sources, outputs, topics.identity()) as state:
         if job.http_fallback:
             _forget_resolved(topics)
@@ -47,6 +49,11 @@ def run(job: Job, kafka: Kafka, sources: Sources, outputs: Outputs) -> Summary:
         letters = list(destination.dead_letters())
         tally.dead_letters = len(letters)
         summary = job.summarise(tally, letters, outputs)
+        if job.match:
+            from citestream.bibliography import Catalogue
+
+            with Catalogue([state]) as catalogue:
+                summary = with_matching(summary, catalogue.counts())
         log.info("Writing the outputs")
         with View(locate([state], as_stored=True)) as view:
             return with_export(summary, export(view, outputs, pool, job.temp_dir), outputs)
@@ -65,6 +72,8 @@ def _services(job: Job, kafka: Kafka, state: Path) -> Iterator[dict[str, Child]]
         calls["contributors"] = partial(
             _contributors, kafka, tables / "contributors", job.contributors
         )
+    if job.match:
+        calls["match"] = partial(_match, kafka, tables / "match", job)
     services: dict[str, Child] = {}
     try:
         for name, call in calls.items():
@@ -88,6 +97,12 @@ def _validate(kafka: Kafka, state: Path, job: Job) -> None:
     from processors.agents import validate
 
     validate.run(kafka, state, Health(), http_fallback=job.http_fallback)
+
+
+def _match(kafka: Kafka, state: Path, job: Job) -> None:
+    from processors.agents import match
+
+    match.run(kafka, state, Health(), repair=job.repair)
 
 
 def _contributors(kafka: Kafka, state: Path, settings: OrcidSettings) -> None:

@@ -11,7 +11,7 @@ from citecore.settings import FeedSettings, HttpFallback
 from citestream.runners.embedded.asking import ask_about_cited
 from citestream.runners.job import KINDS, Job
 from citestream.runners.sources import Name, Names, Sources
-from citestream.summary import Summary, with_export
+from citestream.summary import Summary, with_export, with_matching
 from processors.contributors.settings import OrcidSettings
 from sinks.export.files import export
 from sinks.export.outputs import Outputs
@@ -40,6 +40,7 @@ def run_pipeline(
     batch_size: int | None = None,
     temp_dir: Name | None = None,
     count_failed: bool = True,
+    match: bool = False,
 ) -> Summary:
     """Extract the citations in Crossref `inputs`, validate them, and write `outputs`.
 
@@ -60,6 +61,7 @@ def run_pipeline(
         state=Path(state) if state else None,
         feed=FeedSettings() if feed else None,
         repair=repair,
+        match=match,
         http_fallback=http_fallback,
         contributors=contributors,
         strict=strict,
@@ -84,7 +86,7 @@ def run(job: Job, sources: Sources, outputs: Outputs) -> Summary:
 
 def _may_drop(job: Job, sources: Sources, outputs: Outputs) -> bool:
     """Whether nothing will ever ask about citations outside the prefixes of the source."""
-    if job.state or job.keep_intermediates:
+    if job.state or job.keep_intermediates or job.match:
         return False
     if outputs.source != "datacite":
         return outputs.source == "arxiv"
@@ -99,7 +101,7 @@ def _attempt(job: Job, sources: Sources, outputs: Outputs, drops: bool) -> Summa
     with (
         Pool(job.workers) as pool,
         job.directory(sources, outputs, "dropping" if drops else "") as directory,
-        job.open(directory) as index,
+        job.open(directory, describe=bool(outputs.edges)) as index,
     ):
 
         def wanted() -> frozenset[bytes]:
@@ -122,6 +124,7 @@ def _attempt(job: Job, sources: Sources, outputs: Outputs, drops: bool) -> Summa
             index.finish_counts(pool)
         index.flush()
         summary = job.summarise(tally, index.dead_letters(), outputs)
+        summary = with_matching(summary, index.match_counts())
         log.info("Writing the outputs")
         with View(index.partitions) as view:
             overview = export(view, outputs, pool, job.temp_dir)

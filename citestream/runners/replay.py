@@ -11,7 +11,7 @@ from citestream.runners.embedded.asking import ask_about_cited
 from citestream.runners.embedded.index import EmbeddedIndex
 from citestream.runners.job import KINDS, Job
 from citestream.runners.sources import Sources
-from citestream.summary import Summary
+from citestream.summary import Summary, with_matching
 from producers.destinations.protocol import Destination, Tally
 
 
@@ -32,7 +32,7 @@ def opened(
                 "with --broker, give --http-fallback, --no-repair and --contributors to"
                 " `citestream process`"
             )
-        yield KafkaDestination(Topics(kafka), full=full)
+        yield KafkaDestination(Topics(kafka, matching=job.match), full=full)
     else:
         raise SettingsError("give either --broker or --state")
 
@@ -60,4 +60,5 @@ def replay(
             index.finish_counts(pool)
             if job.http_fallback:
                 ask_about_cited(index, pool, job.http_fallback, KINDS["all"])
-        return job.summarise(tally, destination.dead_letters(), None)
+        counts = index.match_counts() if isinstance(index, EmbeddedIndex) else None
+        return with_matching(job.summarise(tally, destination.dead_letters(), None), counts)

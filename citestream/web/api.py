@@ -9,7 +9,7 @@ import orjson
 from fastapi import APIRouter, HTTPException, Query
 from pydantic import BaseModel, Field
 
-from citecore.citations import RANK, Kind, Provenance, Registry
+from citecore.citations import RANK, Kind, MatchType, Provenance, Registry
 from citecore.ids import doi as dois
 from citecore.ids.arxiv import DOI_PREFIX
 from citecore.ids.ref import Ref
@@ -29,6 +29,8 @@ Caveats = Annotated[list[str], Field(description="Why this may be old or short, 
 class Match(BaseModel):
     raw_match: str
     provenance: Provenance
+    match_type: MatchType | None = Field(None, description="If it rests on no identifier.")
+    agreed: list[str] = Field([], description="The fields that agree, with a `match_type`.")
     repair: str | None = None
     reference: dict[str, Any]
 

@@ -17,6 +17,8 @@ from starlette.middleware.trustedhost import TrustedHostMiddleware
 from citecore.errors import CitestreamError, SettingsError, StateError
 from citecore.runtime.health import Health
 from citestream import __version__
+from citecore.storage.state import read_manifest, with_slots
+from citestream.web import matching
 from citestream.web.api import routes
 from citestream.web.survey import Survey
 from sinks.store.locate import locate
@@ -31,15 +33,17 @@ _HEADERS = {
 }
 
 
-def serve(states: Sequence[Path], host: str, port: int) -> None:
-    locate(states)
+def serve(given: Sequence[Path], host: str, port: int) -> None:
+    """The states of `process match` may be among those given, for the route `/api/match`."""
+    states = [state for state in given if read_manifest(with_slots([state])[0])["role"] != "match"]
+    locate(states or given)
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family)
     except OSError as error:
         raise SettingsError(f"cannot listen on {host}:{port}: {error.strerror}") from None
     with listener, Survey(states) as survey:
-        app = _app(states, survey)
+        app = _app(states, given, survey)
         if host in (*_LOOPBACK, "::1"):  # so that no web site can reach it under its own name
             app.add_middleware(TrustedHostMiddleware, allowed_hosts=_LOOPBACK)
         log.info("Serving on http://%s:%d", host, port)
@@ -53,12 +57,11 @@ async def _refuse_repeats(request: Request) -> None:
             raise HTTPException(400, f"`{name}` is given {count} times, and takes one value")
 
 
-def _app(states: Sequence[Path], survey: Survey) -> FastAPI:
+def _app(states: Sequence[Path], with_processors: Sequence[Path], survey: Survey) -> FastAPI:
     # No documentation pages: they load their scripts from other hosts.
     app = FastAPI(title="citestream", version=__version__, docs_url=None, redoc_url=None)
-    app.include_router(
-        routes(states, survey), prefix="/api", dependencies=[Depends(_refuse_repeats)]
-    )
+    for router in (routes(states, survey), matching.routes(with_processors)):
+        app.include_router(router, prefix="/api", dependencies=[Depends(_refuse_repeats)])
     health = Health()
 
     def probe(request: Request) -> Response:

@@ -4,10 +4,8 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from citecore.ids import doi as dois
 from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
-from citecore.records import Record
 from citecore.runtime.health import Health
 from processors.agents import works_topic
 from processors.agents.host.intake import Message
@@ -23,15 +21,8 @@ def run(kafka: Kafka, state: Path, health: Health, settings: OrcidSettings) -> N
     with OrcidChain(settings, state, heartbeat=health.beat) as chain:
 
         def stage(tenure: Tenure, messages: Sequence[Message]) -> None:
-            # Bad and misplaced records are the extractor's to report and to pass on.
-            records = (
-                item
-                for message in messages
-                if works_topic.kind_of(message) == "records"
-                for item in works_topic.records_in(message, time.time())
-                if isinstance(item, Record)
-                and dois.partition(item.doi, processor.topics.partitions) == tenure.partition
-            )
+            partitions = processor.topics.partitions
+            records = works_topic.own_records(messages, tenure.partition, partitions, time.time())
             batch = list(filter(None, map(authorship, records)))
             tenure.outbox.registry(update(tenure.table, batch, chain, time.time()))
 

@@ -5,11 +5,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from citecore.errors import SettingsError
 from citecore.events import Correction, DeadLetter, Reader
 from citecore.ids import doi as dois
-from citecore.kafka import control
-from citecore.kafka.outbox import Outbox
 from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
 from citecore.letters import Letter
@@ -17,12 +14,14 @@ from citecore.records import Record, one_line
 from citecore.runtime import metrics
 from citecore.runtime.health import Health
 from processors.agents import works_topic
+from processors.agents.agreement import agree_on_repair
 from processors.agents.host.intake import Message
 from processors.agents.host.processor import Processor
 from processors.agents.host.tenure import Tenure
 from processors.extract import citing
 from processors.extract import stage as extract
 from processors.extract.changes import Changes
+from processors.extract.cited_lists import cited_lists
 from processors.extract.corrections import correct
 from processors.losses import report_losses
 
@@ -31,7 +30,7 @@ _corrections: Reader[Correction] = Reader(Correction)
 
 
 def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> None:
-    topics = Topics(kafka)
+    topics, scope = Topics(kafka), citing.Scope(repair, describes=True)
 
     def own_records(tenure: Tenure, message: Message) -> Iterator[Record | DeadLetter]:
         """Pass on to its own partition each record that another client has put in this one."""
@@ -57,33 +56,18 @@ def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> No
                 corrections, dead_letters = _corrections.lines(message.value, *place)
                 correct(table, corrections, changes)
             else:
-                batch = citing.extract(own_records(tenure, message), citing.Scope(repair))
-                extract.update(table, batch.works, changes, time.time())
-                changes.registrations += batch.registrations
+                batch = citing.extract(own_records(tenure, message), scope)
+                extract.take(table, batch, changes, time.time())
                 dead_letters = batch.dead_letters
             outbox.dead_letters(dead_letters)
         report_losses(changes.losses)
         outbox.registry([*changes.registrations, *changes.for_sinks])
+        outbox.descriptions([*changes.descriptions, *cited_lists(table, changes)])
         outbox.questions([*changes.holdings, *changes.questions])
         outbox.letters(changes.claims)
         outbox.citations(changes.first, first=True)
         outbox.citations(changes.revised)
 
     processor = Processor("extract", topics, state, health)
-    _agree_on_repair(topics, repair)
+    agree_on_repair(topics, repair)
     processor.run(stage)
-
-
-def _agree_on_repair(topics: Topics, repair: bool) -> None:
-    """Output would depend on which extractor had a work, so the first one decides for all."""
-    ours = b"true" if repair else b"false"
-    agreed = topics.read_table("control").get(control.REPAIR.encode())
-    if agreed is None:
-        outbox = Outbox(topics)
-        outbox.control(control.REPAIR, ours)
-        outbox.flush()
-    elif agreed != ours:
-        raise SettingsError(
-            f"these topics were extracted {'with' if repair else 'without'} --no-repair: use the"
-            " same setting, or another --topic-prefix"
-        )

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from citecore.aliases import Alias, Recall
 from citecore.errors import BrokerError
-from citecore.events import Contributors, Question, Reader, Registration, Verdict
+from citecore.events import Question, Registration, Verdict
 from citecore.kafka import control
 from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
@@ -16,15 +15,13 @@ from citecore.keys import Asking, Holding, skeleton_holdings
 from citecore.registry import register
 from citecore.runtime.health import Health
 from citecore.settings import HttpFallback
+from processors.agents import registry_topic
 from processors.agents.host.intake import Message
 from processors.agents.host.processor import Job, Processor
 from processors.agents.host.tenure import Tenure
 from processors.agents.http_fallback import Fallback
 from processors.resolve import upgrade
 from processors.resolve.stage import Join
-
-_Input = Registration | Verdict | Question | Asking | Holding | Contributors | Alias | Recall
-_reader: Reader[_Input] = Reader(_Input)
 
 
 def run(
@@ -40,11 +37,8 @@ def run(
 
     def stage(tenure: Tenure, messages: Sequence[Message]) -> None:
         table, outbox = tenure.table, tenure.outbox
-        events: list[_Input] = []
-        for message in messages:
-            found, dead_letters = _reader.lines(message.value, message.topic, message.position)
-            events += found
-            outbox.dead_letters(dead_letters)
+        events, dead_letters = registry_topic.events_in(messages)
+        outbox.dead_letters(dead_letters)
         join = Join(table, table, table)
         news = [
             new.doi

@@ -1,10 +1,11 @@
 """Reading the works topic, to which any client may write."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from citecore import records
 from citecore.events import DeadLetter, UnknownFormatError
+from citecore.ids import doi as dois
 from citecore.kafka.outbox import ANSWERS, CORRECTIONS, LETTERS, RECORDS
 from citecore.records import BadRecord, MalformedError, Record
 from processors.agents.host.intake import Message
@@ -35,3 +36,13 @@ def records_in(message: Message, now: float) -> Iterator[Record | DeadLetter]:
         with suppress(MalformedError):
             found = records.decode(message.value)
     return records.accepted(found, f"{message.topic}, {message.position}", now)
+
+
+def own_records(
+    messages: Iterable[Message], partition: int, partitions: int, now: float
+) -> Iterator[Record]:
+    """Without bad and misplaced records, which are the extractor's to report and to pass on."""
+    for message in messages:
+        for item in records_in(message, now) if kind_of(message) == "records" else ():
+            if isinstance(item, Record) and dois.partition(item.doi, partitions) == partition:
+                yield item

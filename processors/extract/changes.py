@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from citecore.aliases import Alias, Claim, Recall
+from citecore.descriptions import Described
 from citecore.events import Question, Registration, WorkCitations
 from citecore.keys import Asking, Holding
 
@@ -28,6 +29,7 @@ class Changes:
     revised: list[WorkCitations] = field(default_factory=list)
     registrations: list[Registration] = field(default_factory=list)
     for_sinks: list[Alias | Recall] = field(default_factory=list)
+    descriptions: list[Described] = field(default_factory=list)
     holdings: list[Holding] = field(default_factory=list)
     questions: list[Question | Asking] = field(default_factory=list)
     claims: list[Claim] = field(default_factory=list)

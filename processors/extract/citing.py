@@ -12,6 +12,7 @@ import orjson
 from xxhash import xxh3_128_hexdigest
 
 from citecore.citations import Citations, citation_key
+from citecore.descriptions import Described, described
 from citecore.entries import EntryMatch, encode_entry
 from citecore.events import DeadLetter, Registration, Version
 from citecore.ids.skeleton import skeleton, skeletons
@@ -32,6 +33,7 @@ class Scope(NamedTuple):
     repair: bool = True
     prefixes: frozenset[bytes] | None = None
     """If given, citations of DOIs under any other prefix may be left out."""
+    describes: bool = False
 
 
 class PlacedMatch(msgspec.Struct, array_like=True, gc=False):
@@ -55,6 +57,7 @@ class CitingWork(msgspec.Struct, array_like=True, gc=False):
     """Those that no index can change."""
     open_matches: list[PlacedMatch]
     """The doubtful ones, and the sure ones with which they may come to share an entry."""
+    described: Described | None = None
 
 
 class Extracted(msgspec.Struct, array_like=True):
@@ -62,6 +65,8 @@ class Extracted(msgspec.Struct, array_like=True):
     registrations: list[Registration] = []
     """Of DataCite records, and of aliases."""
     dead_letters: list[DeadLetter] = []
+    descriptions: list[Described] = []
+    """Of DataCite records."""
 
 
 def extract(found: Iterable[Record | DeadLetter], scope: Scope) -> Extracted:
@@ -71,11 +76,13 @@ def extract(found: Iterable[Record | DeadLetter], scope: Scope) -> Extracted:
         if isinstance(record, DeadLetter):
             batch.dead_letters.append(record)
             continue
+        description = described(record) if scope.describes else None
         if record.schema != "crossref":
+            batch.descriptions += [description] if description else ()
             if record.registry:
                 batch.registrations.append(Registration(record.doi, record.registry))
             continue
-        work = CitingWork(record.doi, record.updated, [], NO_LIST, "", {}, [])
+        work = CitingWork(record.doi, record.updated, [], NO_LIST, "", {}, [], description)
         if record.aliases and scope.repair:
             work.aliases += record.aliases
             batch.registrations += (Registration(alias, "crossref") for alias in record.aliases)

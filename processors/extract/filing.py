@@ -1,40 +1,32 @@
 """Under which keys a work's citations are filed, by what its row knows now.
 
 Most sure citations are *untouched*: they are filed as they were extracted, and the row has only
-their keys. The others are worked out here from the row's open matches and held entries.
+their keys. The others are worked out here from the row's open matches, its held entries, and
+what the match stage has found.
 """
 
 from collections import defaultdict
+from operator import attrgetter
+
+from msgspec import Raw
 
 from citecore.aliases import chain_from, final_prime
-from citecore.citations import Citations, citation_key
-from citecore.entries import through_aliases
+from citecore.citations import Citations, Kind, citation_key, cited_of
+from citecore.entries import EntryMatch, encode_entry, through_aliases
+from citecore.ids import arxiv
 from citecore.keys import ALIAS, alias_key
 from processors.extract.citing import settle
 from processors.extract.work_rows import WorkRow
+
+_KINDS: tuple[Kind, ...] = ("doi", "arxiv")
 
 
 def filed(citing: str, row: WorkRow) -> Citations:
     """The citations of the work `citing` that are not untouched. An alias makes none."""
     if _is_alias(citing, row):
         return {}
-    movable = _movable(citing, row)
-    if not _knows_aliases(row):
-        return dict(movable)
-    untouched, gathered = set(untouched_keys(row)), defaultdict(list)
-    for key, entry in sorted(movable.items()):
-        target = _target(citing, row, key)
-        if target in untouched:  # it waits for that entry, which has been recalled
-            gathered[key].append((True, entry))
-        elif target:
-            gathered[target].append((target == key, entry))
-    return {
-        key: through_aliases(
-            next((entry for is_own, entry in entries if is_own), None),
-            [entry for is_own, entry in entries if not is_own],
-        )
-        for key, entries in gathered.items()
-    }
+    identified = _identified(citing, row)
+    return identified | _matched(citing, row, identified) if row.matched else identified
 
 
 def untouched_keys(row: WorkRow) -> list[bytes]:
@@ -64,6 +56,53 @@ def alias_keys(row: WorkRow) -> set[str]:
     return {alias_key(doi) for start in asked for doi in chain_from(start, row.prime_of)}
 
 
+def _matched(citing: str, row: WorkRow, identified: Citations) -> Citations:
+    """What matching adds, for works and references that have no citation by an identifier."""
+    cited = {cited_of(key).decode() for key in (*row.sure_keys, *identified)} | {citing}
+    settled = {
+        each.reference
+        for each in row.open_matches
+        if (reading := each.match.resolve(row)) and reading.doi in row
+    }
+    by_work = defaultdict(list)
+    for found in sorted(row.matched.values(), key=attrgetter("reference")):
+        if found.doi not in cited and (reference := found.reference.encode()) not in settled:
+            by_work[found.doi].append(
+                EntryMatch(
+                    raw_match=found.raw_match,
+                    provenance="mined",
+                    match_type=found.match_type,
+                    agreed=found.agreed,
+                    reference=Raw(reference),
+                )
+            )
+    return {
+        citation_key(doi, kind, citing): encode_entry(citing, matches)
+        for doi, matches in by_work.items()
+        for kind in _KINDS[: 1 + doi.startswith(arxiv.DOI_PREFIX)]
+    }
+
+
+def _identified(citing: str, row: WorkRow) -> Citations:
+    movable = _movable(citing, row)
+    if not _knows_aliases(row):
+        return dict(movable)
+    untouched, gathered = set(untouched_keys(row)), defaultdict(list)
+    for key, entry in sorted(movable.items()):
+        target = _target(citing, row, key)
+        if target in untouched:  # it waits for that entry, which has been recalled
+            gathered[key].append((True, entry))
+        elif target:
+            gathered[target].append((target == key, entry))
+    return {
+        key: through_aliases(
+            next((entry for is_own, entry in entries if is_own), None),
+            [entry for is_own, entry in entries if not is_own],
+        )
+        for key, entries in gathered.items()
+    }
+
+
 def _movable(citing: str, row: WorkRow) -> dict[bytes, bytes]:
     return settle(citing, row.open_matches, row) | row.held if row.open_matches else row.held
 
@@ -77,7 +116,7 @@ def _target(citing: str, row: WorkRow, key: bytes) -> bytes | None:
 
 
 def _cited(key: bytes) -> str:
-    return key.partition(b"\t")[0].decode()
+    return cited_of(key).decode()
 
 
 def _is_alias(citing: str, row: WorkRow) -> bool:

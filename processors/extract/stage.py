@@ -14,11 +14,12 @@ from citecore.citations import Citations
 from citecore.events import RULES, Answer, Question, Registration, WorkCitations
 from citecore.keys import ALIAS, Asking, Holders, Holding, alias_key
 from citecore.letters import Letter, addressee
+from citecore.matched import Finding, Matched
 from citecore.records import is_future
 from citecore.storage.tables import Table
 from processors.extract import filing
 from processors.extract.changes import Changes, Loss
-from processors.extract.citing import NO_LIST, CitingWork
+from processors.extract.citing import NO_LIST, CitingWork, Extracted
 from processors.extract.work_rows import Naming, WorkRow, checks_of, decode_row, encode_row
 
 
@@ -34,8 +35,18 @@ def update(table: Table, works: Sequence[CitingWork], changes: Changes, now: flo
     for key, work in zip(keys, works, strict=True):
         encoded = stored[key]
         row = _update(work, decode_row(encoded), changes, now) if encoded else _first(work, changes)
+        if work.described and (not row.described or work.described.rank > row.described):
+            row.described = work.described.rank
+            changes.descriptions.append(work.described)
         if (updated := encode_row(row)) != encoded:
             stored[key] = table.changes[key] = updated
+
+
+def take(table: Table, batch: Extracted, changes: Changes, now: float) -> None:
+    """`update` with a batch's works, and pass on the rest of it."""
+    changes.registrations += batch.registrations
+    changes.descriptions += batch.descriptions
+    update(table, batch.works, changes, now)
 
 
 def hear(table: Table, letters: Iterable[Letter], changes: Changes) -> None:
@@ -90,6 +101,7 @@ def _update(work: CitingWork, old: WorkRow, changes: Changes, now: float) -> Wor
     if is_listed and not wins and version != old.version:
         changes.losses.append(Loss(work.doi, is_dated=version.indexed != 0))
     new = _row_of(work) if wins else copy(old)
+    new.matched, new.described = old.matched, old.described
     new.naming = None if naming == Naming(new.indexed) else naming
     if wins:
         _take_over(work, old, new, changes)
@@ -137,6 +149,10 @@ def _note(row: WorkRow, letter: Letter) -> None:
             naming.claims.pop(prime, None)
             if letter.indexed is not None:
                 naming.claims[prime] = letter.indexed
+        case Matched(finding=None):
+            row.matched.pop(letter.reference_id, None)
+        case Matched(finding=Finding() as finding):
+            row.matched[letter.reference_id] = finding
         case Returned():
             key, entry = letter.key.encode(), letter.entry.encode()
             if letter.cites_alias:
@@ -169,6 +185,8 @@ def _revise(doi: str, old: WorkRow, new: WorkRow, changes: Changes) -> None:
 
 def _files_alike(old: WorkRow, new: WorkRow) -> bool:
     """A quick test for the usual answer, which confirms the reading that was cited anyway."""
+    if old.matched or new.matched:
+        return False
     if old.naming != new.naming or old.held != new.held or filing.alias_keys(new):
         return False
     return all(each.match.resolve(old) == each.match.resolve(new) for each in new.open_matches)

@@ -6,9 +6,11 @@ from collections.abc import Iterable, Sequence
 import msgspec
 from xxhash import xxh32_intdigest
 
+from citecore.descriptions import Rank
 from citecore.events import RULES, Version
 from citecore.ids.doi import is_doi
 from citecore.keys import alias_key, skeleton_key
+from citecore.matched import Finding
 from processors.extract.citing import NO_LIST, PlacedMatch
 
 TO_REPLAY = "-"
@@ -57,6 +59,10 @@ class WorkRow(msgspec.Struct, array_like=True, gc=False):
     """Those entries of `sure_keys` that an alias has moved, or may move."""
     naming: Naming | None = None
     """None if there is nothing to say beyond `indexed`."""
+    matched: dict[str, Finding] = {}
+    """What the match stage has found, by reference id. Only its letters change this."""
+    described: Rank | None = None
+    """Of the last description that was passed on."""
 
     @property
     def version(self) -> Version:

@@ -7,6 +7,7 @@ from functools import partial
 import msgspec
 from msgspec import UNSET, Raw
 
+from citecore.descriptions import describing_fields
 from citecore.events import DeadLetter, Registration
 from citecore.kafka import control
 from citecore.kafka.outbox import Outbox, Packed, pack
@@ -25,6 +26,8 @@ class KafkaDestination(Destination):
     def __init__(self, topics: Topics, *, full: bool = False, clock: Clock | None = None) -> None:
         self._full = full
         self.variant = "full" if full else ""
+        if topics.is_matching:  # once more, in case the works topic has let records expire
+            self.variant += " match"
         self._topics, self._outbox, self._clock = topics, Outbox(topics), clock or Clock()
         self._bookmarks: dict[str, bytes | None] = {}
         self._bookmarks |= control.under(topics.read_table("control"), control.BOOKMARK)
@@ -145,6 +148,7 @@ def _slim(record: Record) -> bytes:
             "creators": _people(record.authors),
             "contributors": _people(record.others),
         }
+    fields |= describing_fields(record)
     return _encode({name: value for name, value in fields.items() if value is not UNSET})
 
 

@@ -51,7 +51,8 @@ def export(view: View, outputs: Outputs, pool: Pool, temp_dir: Path | None = Non
         if outputs.edges or outputs.crossref_index or outputs.datacite_index:
             from sinks.export import parquet
 
-            parquet.write(view, outputs, drafts)
+            with View(view.frozen(), with_matched=outputs.with_matched) as shown:
+                parquet.write(shown, outputs, drafts)
     return overview_of(census, outputs.source, view.prefixes)
 
 
@@ -61,7 +62,7 @@ class _Task(NamedTuple):
 
 
 def _spill_range(partitions: Partitions, outputs: Outputs, task: _Task) -> tuple[Spilled, Census]:
-    with View(partitions) as view:
+    with View(partitions, with_matched=outputs.with_matched) as view:
         spiller = _Spiller(outputs, view.prefixes, Spill(task.spill))
         for item in view.works(task.keys):
             if isinstance(item, Page):

@@ -50,6 +50,8 @@ class Outputs:
     """`--save-crossref-index`"""
     datacite_index: str | Path | None = None
     """`--save-datacite-index`"""
+    with_matched: bool = True
+    """False is `--identifiers-only`."""
 
     def citation_files(self) -> list[tuple[Path, Group]]:
         """The name of each output's main file, with what it holds."""

@@ -24,6 +24,8 @@ _EDGES = pyarrow.schema(
         *((name, pyarrow.string()) for name in _EDGE_TEXTS),
         ("reference_count", pyarrow.int32()),
         ("author_self_citation", pyarrow.bool_()),
+        ("match_type", pyarrow.string()),
+        ("agreed", pyarrow.list_(pyarrow.string())),
     ]
 )
 
@@ -63,6 +65,7 @@ def _edges(view: View, source: Source) -> Iterator[tuple[object, ...]]:
                 yield (
                     *(entry.doi, cited, kind, entry.provenance, *placed),
                     *(best.raw_match, best.repair, len(entry.matches), entry.author_self_citation),
+                    *(best.match_type, best.agreed or None),
                 )
 
 

@@ -7,7 +7,7 @@ import msgspec
 from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
 
-from citecore.citations import Kind, Provenance, Registry
+from citecore.citations import Kind, MatchType, Provenance, Registry
 
 NO_ENTRY = msgspec.Raw(b"null")
 
@@ -36,6 +36,10 @@ class Change(msgspec.Struct, gc=False):
     """The sink cannot know what the stream's readers have of this citation."""
     replaces: int | UnsetType = UNSET
     """Restated lines from here on stand in for those from this number on, which may be lost."""
+    match_type: MatchType | UnsetType = UNSET
+    """If the citation rests on no identifier."""
+    previous_match_type: MatchType | UnsetType = UNSET
+    """The same before a `change`."""
 
 
 encode_changes = msgspec.json.Encoder().encode_lines
@@ -44,16 +48,29 @@ decoder = msgspec.json.Decoder(Change)
 
 def seen_by(changes: Iterable[Change], wanted: frozenset[str]) -> list[Change]:
     """The changes as they look to someone who follows only the provenances `wanted`."""
+    return _narrowed((c, c.provenance in wanted, c.previous in wanted) for c in changes)
+
+
+def without_matched(changes: Iterable[Change]) -> list[Change]:
+    """The changes as they look to someone who follows only citations by an identifier."""
+    return _narrowed(
+        (c, c.match_type is UNSET, c.op == "change" and c.previous_match_type is UNSET)
+        for c in changes
+    )
+
+
+def _narrowed(changes: Iterable[tuple[Change, bool, bool]]) -> list[Change]:
+    """Given each with whether its citation is of interest, and whether it was before a `change`."""
     seen = []
-    for change in changes:
-        is_in, op = change.provenance in wanted, change.op
-        if op == "valid" or (is_in and (op != "change" or change.previous in wanted)):
+    for change, is_in, was_in in changes:
+        if change.op == "valid" or (is_in and (was_in or change.op != "change")):
             seen.append(change)
         elif is_in:
-            seen.append(replace(change, op="add", previous=None))
-        elif change.restated or change.previous in wanted:
-            had = change.provenance if change.restated else change.previous
-            seen.append(
-                replace(change, op="retract", provenance=had, previous=None, entry=NO_ENTRY)
-            )
+            seen.append(replace(change, op="add", previous=None, previous_match_type=UNSET))
+        elif change.restated or was_in:
+            gone = replace(change, op="retract", previous=None, previous_match_type=UNSET)
+            gone.entry = NO_ENTRY
+            if not change.restated:
+                gone.provenance, gone.match_type = change.previous, change.previous_match_type
+            seen.append(gone)
     return seen

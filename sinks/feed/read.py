@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 from citecore.errors import SettingsError, StateError
 from citecore.ids import doi as dois
-from sinks.feed.changes import Change, decoder, seen_by
+from sinks.feed.changes import Change, decoder, seen_by, without_matched
 from sinks.feed.write import ASSERTED, current_file, feed_id, last_line, rotated_files, seq_of
 
 _BLOCK_BYTES = 1 << 20
@@ -25,8 +25,11 @@ class Filter:
     """`crossref`, `datacite`, `arxiv`, or `none` for citations of DOIs that are in no index."""
     prefixes: tuple[str, ...] = ()
     """Of the cited DOI, folded. A bare prefix matches as a whole: 10.100 is not 10.1002."""
+    with_matched: bool = True
 
     def select(self, changes: list[Change]) -> list[Change]:
+        if not self.with_matched:
+            changes = without_matched(changes)
         if self.provenances:
             wanted = self.provenances | (ASSERTED if "asserted" in self.provenances else set())
             changes = seen_by(changes, wanted)

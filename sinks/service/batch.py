@@ -11,6 +11,7 @@ from confluent_kafka import Message
 
 from citecore.aliases import Alias, Recall
 from citecore.citations import Citations
+from citecore.descriptions import Citing, Described
 from citecore.entries import count_provenances
 from citecore.events import (
     FORMAT,
@@ -40,7 +41,7 @@ class _CurrentCitation(_Citation, tag="citation", kw_only=True):
     format: Annotated[int, msgspec.Meta(ge=FORMAT, le=FORMAT)] = FORMAT
 
 
-RegistryEvent = Registration | Verdict | Contributors | Alias | Recall
+RegistryEvent = Registration | Verdict | Contributors | Alias | Recall | Described | Citing
 _registry: Reader[RegistryEvent] = Reader(RegistryEvent)
 _citations: Reader[_Citation] = Reader(_Citation)
 _decode_citation = msgspec.json.Decoder(_CurrentCitation).decode

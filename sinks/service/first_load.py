@@ -17,14 +17,20 @@ from sinks.standing import Load
 
 log = logging.getLogger(__name__)
 
+_EXTRACT = ("extract", "works")
+_MATCHING = [("match", "works"), ("match", "registry"), *[("match", "match-keys")] * 4, _EXTRACT]
+"""A reference may ask about its DOI, be answered, probe its keys, and get an offer."""
+
 
 class FirstLoad:
     """Watches the topics from a thread, until the load's last event is on them."""
 
     def __init__(self, kafka: Kafka, load: Load) -> None:
         self._kafka, self._load, self._clock = kafka, load, Clock()
-        self._extracted: Offsets | None = None
-        """The ends of the works topic when no replay was unfinished."""
+        self._hops: list[tuple[str, str]] = []
+        """The stages, each with a topic, that the load has still to pass."""
+        self._awaited: Offsets | None = None
+        """The ends of the next hop's topic when the load had passed the one before."""
         self._last_events: Offsets | None = None
         self._thread = threading.Thread(target=self._watch, daemon=True)
         if load != "done":
@@ -56,17 +62,22 @@ class FirstLoad:
             self._clock.sleep(pause := min(pause * 1.1, 2))
 
     def _look(self, topics: Topics) -> None:
-        if self._extracted is None:
+        if self._awaited is None:
             works = topics.ends("works")
             # In this order: a replay announces itself before it sends.
             if control.unfinished_replays(topics.read_table("control"), time.time()):
                 self._load = "partial"
                 return
-            self._extracted = works
-        committed = topics.committed("extract", "works")
-        if any(max(committed[place], 0) < end for place, end in self._extracted.items()):
-            self._load = "partial"
-        elif any(topics.ends("citations").values()):
+            self._awaited = works
+            self._hops = [_EXTRACT, *(_MATCHING if topics.has_matching_begun() else ())]
+        while self._hops:
+            committed = topics.committed(*self._hops[0])
+            if any(max(committed[place], 0) < end for place, end in self._awaited.items()):
+                self._load = "partial"
+                return
+            ends = topics.ends(self._hops[1][1]) if self._hops[1:] else {}
+            self._awaited, self._hops = ends, self._hops[1:]
+        if any(topics.ends("citations").values()):
             self._load, self._last_events = "partial", topics.ends(*INPUTS["sink"])
         else:
-            self._load, self._extracted = "none", None
+            self._load, self._awaited = "none", None

@@ -9,6 +9,7 @@ from confluent_kafka import Message
 from xxhash import xxh3_64_hexdigest
 
 from citecore.aliases import Alias, Recall
+from citecore.descriptions import Citing, Described
 from citecore.events import Contributors, DeadLetter, Registration, Verdict
 from citecore.kafka.layout import INPUTS
 from citecore.kafka.settings import Kafka
@@ -130,6 +131,8 @@ class SinkPartition:
         news = register(store.index, [e for e in events if isinstance(e, Registration | Verdict)])
         store.recalls.note(event for event in events if isinstance(event, Alias | Recall))
         store.set_contributors(event for event in events if isinstance(event, Contributors))
+        store.describe([event for event in events if isinstance(event, Described)])
+        store.list_cited(event for event in events if isinstance(event, Citing))
         store.apply(news, [self.batch.first], self.batch.revised, time)
         if restated:
             store.restate(self.batch.citations, time)

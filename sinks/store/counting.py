@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
+from citecore.citations import cited_of
 from citecore.runtime.progress import Progress
 from citecore.runtime.workers import Pool
 from sinks.store import kept
 from sinks.store.census import Census
 from sinks.store.locate import Partitions
-from sinks.store.pages import by_work, cited_of
+from sinks.store.pages import by_work
 from sinks.store.view import KeyRange, View
 from sinks.store.write import CitationStore
 

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from citecore.citations import RANK, Provenance
+from citecore.citations import RANK, Provenance, cited_of
 from citecore.entries import count_codes, count_provenances, provenance_codes, provenance_of
 from citecore.events import Outcome
 from citecore.ids.arxiv import DOI_PREFIX
@@ -27,7 +27,7 @@ from citecore.registry import REGISTRY_OF_ROW, verdict_of
 from citecore.storage.rocks import Database
 from sinks.store.census import ByProvenance, Census, Class, Leaders, count_parts
 from sinks.store.overview import MOST_CITED
-from sinks.store.pages import LongWork, Page, cited_of
+from sinks.store.pages import LongWork, Page
 
 TABLE = "kept"
 END = b"\xff"

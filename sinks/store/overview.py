@@ -6,10 +6,10 @@ from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from citecore.citations import Group, Source
+from citecore.citations import Group, Source, cited_of
 from sinks.store.census import Census
 from sinks.store.groups import classify
-from sinks.store.pages import cited_of, kind_of
+from sinks.store.pages import kind_of
 
 MOST_CITED = 25
 

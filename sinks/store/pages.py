@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from operator import itemgetter
 from typing import NamedTuple
 
-from citecore.citations import Kind
+from citecore.citations import Kind, cited_of
 from citecore.storage.rocks import Row
 
 LONG_WORK = 2048
@@ -35,11 +35,6 @@ class LongWork(NamedTuple):
     row: bytes | None
     parts: Iterator[Sequence[bytes]]
     """Its entries. They can be read only until the next item is asked for."""
-
-
-def cited_of(head: bytes) -> bytes:
-    """Of a head, or of a whole key."""
-    return head.partition(b"\t")[0]
 
 
 def kind_of(head: bytes) -> Kind:

@@ -12,8 +12,8 @@ from collections.abc import Collection, Iterable, Iterator
 from itertools import islice
 
 from citecore.aliases import Alias, Recall, Returned
+from citecore.citations import cited_of
 from citecore.storage.rocks import Database
-from sinks.store.pages import cited_of
 
 TABLE = "recalls"
 
@@ -25,8 +25,10 @@ def has_due(database: Database) -> bool:
     return any(database.scan(TABLE, _DUE, _END))
 
 
-def aliases(database: Database) -> Iterator[str]:
-    return (doi.decode() for doi, prime in database.scan(TABLE, b"", _DUE) if prime)
+def aliases(database: Database) -> Iterator[tuple[str, str]]:
+    """Each with its prime."""
+    rows = database.scan(TABLE, b"", _DUE)
+    return ((doi.decode(), prime.decode()) for doi, prime in rows if prime)
 
 
 class Recalls:

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import msgspec
 
-from citecore.citations import Kind, Registry
-from citecore.entries import as_self_citation
+from citecore.citations import Kind, Registry, cited_of
+from citecore.descriptions import Description
+from citecore.entries import as_self_citation, match_type_of
 from citecore.ids import doi as dois
 from citecore.kafka import control
 from citecore.kafka.layout import INPUTS, Offsets
@@ -20,9 +21,9 @@ from citecore.registry import REGISTRY_OF_ROW
 from citecore.runtime.closing import Closable
 from citecore.storage.rocks import Database, Row
 from sinks.standing import Load
-from sinks.store import recalls
+from sinks.store import described, recalls
 from sinks.store.locate import Partitions
-from sinks.store.pages import LongWork, Page, by_work, cited_of, kind_of, merged
+from sinks.store.pages import LongWork, Page, by_work, kind_of, merged
 from sinks.store.write import FIRST_LOAD, SAMPLE, Counts, read_counts, read_offsets
 
 _PRODUCING = control.PRODUCING.encode()
@@ -49,7 +50,12 @@ class View(Closable):
     Whatever needs a partition that is lacking raises `IncompleteError`.
     """
 
-    def __init__(self, partitions: Partitions) -> None:
+    def __init__(self, partitions: Partitions, *, with_matched: bool = True) -> None:
+        """Unless `with_matched`, it shows only the citations that rest on an identifier.
+
+        That holds for `works`, `pieces` and `entries`, and not for counts that a store keeps.
+        """
+        self.with_matched = with_matched
         self.partitions = partitions
         self._open: dict[int, Database] = {}
 
@@ -148,7 +154,7 @@ class View(Closable):
     def works(self, keys: KeyRange) -> Iterator[Page | LongWork]:
         """The cited works in a key range, each with its entries in the order of the citing DOIs."""
         rows = merged([database.scan_pages("citations", *keys) for database in self.databases()])
-        return by_work(map(self._with_self_citations, rows), partial(self.read, "index"))
+        return by_work(filter(None, map(self._as_shown, rows)), partial(self.read, "index"))
 
     def pieces(self) -> Iterator[Piece]:
         """As `works`, for all of them, and one at a time."""
@@ -166,8 +172,9 @@ class View(Closable):
 
     def entries(self, doi: str, keys: KeyRange) -> Iterator[list[bytes]]:
         """Lists of the entries in a range of keys that all start with this cited DOI."""
-        for page in filter(None, self.database_of(doi).scan_pages("citations", *keys)):
-            yield [entry for _, entry in self._with_self_citations(page)]
+        pages = self.database_of(doi).scan_pages("citations", *keys)
+        for page in filter(None, map(self._as_shown, pages)):
+            yield [entry for _, entry in page]
 
     def read(self, table: str, asked: list[bytes]) -> list[bytes | None]:
         """A table's row for each of these sorted DOIs, from whichever partition has it."""
@@ -182,9 +189,20 @@ class View(Closable):
                 found.update(zip(own, self.database(number).read_sorted(table, own), strict=True))
         return list(map(found.get, asked))
 
+    def descriptions(self, works: Iterable[str]) -> dict[str, Description]:
+        """Of those of these folded DOIs that have one."""
+        asked = sorted({doi.encode() for doi in works})
+        rows = zip(asked, self.read(described.DESCRIPTIONS, asked), strict=True)
+        return {doi.decode(): described.description_in(row) for doi, row in rows if row}
+
     @cached_property
     def has_contributors(self) -> bool:
         return any(next(database.scan("orcids"), None) for database in self.available())
+
+    def _as_shown(self, rows: list[Row]) -> list[Row]:
+        if not self.with_matched:
+            rows = [row for row in rows if not match_type_of(row[1])]
+        return self._with_self_citations(rows)
 
     def _with_self_citations(self, rows: list[Row]) -> list[Row]:
         """Flag the entries whose two works share an author. The two may be in any partitions."""

@@ -8,6 +8,8 @@
 | `orcids`    | DOI                         | its authors' iDs, space-parted  |
 | `kept`      | see `kept.py`               |                                 |
 | `recalls`   | see `recalls.py`            |                                 |
+
+`described.py` has two more.
 """
 
 import zlib
@@ -17,17 +19,19 @@ from pathlib import Path
 from typing import Literal
 
 import msgspec
+from msgspec import UNSET
 
 from citecore.citations import Citations, Kind, citation_key, merged
-from citecore.entries import provenance_of
+from citecore.descriptions import Citing, Described
+from citecore.entries import match_type_of, provenance_of
 from citecore.events import FORMAT, Contributors
 from citecore.registry import REGISTRY_OF_ROW, News
 from citecore.storage.rocks import Database
 from sinks.feed.changes import NO_ENTRY, Change, decoder, encode_changes
 from sinks.feed.write import Feed
-from sinks.store import kept, recalls
+from sinks.store import described, kept, recalls
 
-TABLES = ("citations", "index", "prefixes", "orcids", kept.TABLE, recalls.TABLE)
+TABLES = ("citations", "index", "prefixes", "orcids", kept.TABLE, recalls.TABLE, *described.TABLES)
 SAMPLE = b"sample "
 """Starts the meta rows that hold a fair sample of cited DOIs, where an export splits its work."""
 
@@ -175,6 +179,12 @@ class CitationStore:
         for event in events:
             orcids.changes[event.doi.encode()] = " ".join(event.orcids).encode() or None
 
+    def describe(self, events: Sequence[Described]) -> None:
+        described.describe(self.database.table(described.DESCRIPTIONS), events)
+
+    def list_cited(self, events: Iterable[Citing]) -> None:
+        described.list_cited(self.database.table(described.CITES), events)
+
     def commit(self, *, sync: bool = True) -> None:
         """Write all tables and `database.meta` at once, then append to the feed."""
         meta = self.database.meta
@@ -235,11 +245,14 @@ class CitationStore:
             op = "retract" if new is None else "change" if old else "add"
             entry = new or old
             changes.append(
-                Change(
+                change := Change(
                     FORMAT, 0, time, op, cited, registries[cited], kind, citing,
                     provenance_of(entry) if entry else None,
                     provenance_of(old) if old and new else None,
                     msgspec.Raw(new) if new else NO_ENTRY,
                 )
             )  # fmt: skip
+            if change.provenance == "mined" or change.previous == "mined":
+                change.match_type = (entry and match_type_of(entry)) or UNSET
+                change.previous_match_type = (old and new and match_type_of(old)) or UNSET
         return changes

@@ -4,13 +4,13 @@ import logging
 from collections.abc import Iterator, Sequence
 from itertools import chain, groupby, islice
 
-from citecore.citations import Kind
+from citecore.citations import Kind, cited_of
 from citecore.events import Outcome
 from citecore.runtime.workers import Pool
 from citecore.settings import HttpFallback
 from citestream.runners.embedded.index import EmbeddedIndex
 from sinks.store import kept
-from sinks.store.pages import cited_of, kind_of
+from sinks.store.pages import kind_of
 from sinks.store.view import View
 
 log = logging.getLogger(__name__)

@@ -4,7 +4,7 @@ The parent sees little more than each record's DOI, so it does not limit how man
 use. For each commit:
 
 1. The parent looks the DOIs' skeletons up. A DOI that shares its skeleton with no other is *lone*.
-   Of the rest, one that is a stored work, or came twice, is *contested*.
+   Of the rest, one that is a stored or described work, or came twice, is *contested*.
 2. Each worker runs the stages over its uncontested records, on tables that hold nothing else, and
    writes the rows as sorted files. It hands back the contested records, and what is still open.
 3. The parent takes those through the stages as usual, and commits them together with the files.
@@ -36,6 +36,7 @@ from processors.extract.changes import Changes
 from processors.extract.citing import CitingWork, Extracted
 from processors.extract.filing import filed
 from processors.extract.work_rows import decode_row
+from sinks.store import described
 from sinks.store.write import Additions
 
 _kept: dict[str, Extracted] = {}
@@ -103,7 +104,9 @@ class Bulk:
         indexed = dict(
             zip(others, self._database.table("index").get_many(list(others)), strict=True)
         )
-        contested = set(compress(others, self._database.table("works").get_many(list(others))))
+        contested: set[bytes] = set()
+        for table in ("works", described.DESCRIPTIONS):
+            contested.update(compress(others, self._database.table(table).get_many(list(others))))
         contested.update(doi for doi, count in others.items() if count > 1)
         by_worker: dict[int, list[Ticket]] = defaultdict(list)
         for ticket in tickets:
@@ -147,8 +150,7 @@ def _write(
         batch = _kept.pop(name)
         if contested:
             batch, handed_back[name] = _split(batch, contested)
-        changes.registrations += batch.registrations
-        extract.update(works, batch.works, changes, now=0)
+        extract.take(works, batch, changes, now=0)
         open_works += (work for work in batch.works if work.open_matches)
     news = register(index, changes.registrations)
     citations: Citations = {}
@@ -164,7 +166,8 @@ def _write(
     holders: dict[bytes, bytes | None] = dict(zip(_keys_of(lone), lone, strict=True))
     holdings = skeleton_holdings(doi.decode() for doi in indexed if doi in index.changes)
     tables = {"citations": citations, "works": works.changes, "index": index.changes}
-    tables["holders"] = holders
+    described.describe(descriptions := Table(), changes.descriptions)
+    tables |= {"holders": holders, described.DESCRIPTIONS: descriptions.changes}
     with storage_errors(directory):
         files = [
             write_sorted_file(directory, table, rows, scanned=table == "citations")
@@ -197,4 +200,6 @@ def _split(batch: Extracted, contested: set[bytes]) -> tuple[Extracted, Extracte
         parts[work.doi.encode() in contested].works.append(work)
     for event in batch.registrations:
         parts[event.doi.encode() in contested].registrations.append(event)
+    for each in batch.descriptions:
+        parts[each.doi.encode() in contested].descriptions.append(each)
     return parts

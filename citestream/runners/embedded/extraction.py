@@ -21,23 +21,30 @@ class Extraction(NamedTuple):
     batch: bytes | bulk.Ticket
     """For `decode_batch`; or, in a bulk load, what stands for it."""
     authorships: list["Authorship"]
+    subjects: bytes
+    """For the match stage, if that is on."""
 
 
 @dataclass(frozen=True)
 class Extractor:
     scope: citing.Scope
     with_contributors: bool
+    matches: bool
     in_bulk: bool = False
 
     def __call__(self, chunk: chunks.Chunk) -> Prepared[Extraction]:
-        tally, authorships = Tally(), []
+        tally, authorships, subjects = Tally(), [], b""
         found = list(tally.counting(chunks.decode(chunk)))
+        records = [item for item in found if isinstance(item, Record)]
         if self.with_contributors:
             from processors.contributors.stage import authorship
 
-            records = (item for item in found if isinstance(item, Record))
             authorships = list(filter(None, map(authorship, records)))
+        if self.matches:
+            from processors.match.join.subjects import subjects_of
+
+            subjects = msgspec.msgpack.encode(subjects_of(records, self.scope.repair))
         batch = citing.extract(found, self.scope)
         dead_letters, batch.dead_letters = batch.dead_letters, []
         held = bulk.keep(batch) if self.in_bulk else msgspec.msgpack.encode(batch)
-        return Prepared(tally, dead_letters, Extraction(held, authorships))
+        return Prepared(tally, dead_letters, Extraction(held, authorships, subjects))

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from citecore.events import (
     Correction,
@@ -29,7 +30,7 @@ from citecore.settings import BATCH_SIZE, FeedSettings
 from citecore.storage.state import StateWriter
 from citestream.runners.embedded.bulk import Bulk
 from citestream.runners.embedded.extraction import Extraction, Extractor, decode_batch
-from citestream.runners.embedded.stages import Stages
+from citestream.runners.embedded.stages import MATCH_TABLE, Stages
 from processors.contributors.settings import OrcidSettings
 from processors.extract import citing
 from processors.extract.changes import Changes
@@ -42,6 +43,9 @@ from sinks.store.counting import count_rest
 from sinks.store.locate import Partitions
 from sinks.store.view import View
 from sinks.store.write import FIRST_LOAD, CitationStore, partition_path
+
+if TYPE_CHECKING:
+    from processors.match.join.asker import Counts
 
 log = logging.getLogger(__name__)
 
@@ -59,6 +63,8 @@ class EmbeddedIndex(Destination, Closable):
         directory: Path,
         *,
         repair: bool = True,
+        match: bool = False,
+        describe: bool = True,
         feed: FeedSettings | None = None,
         contributors: OrcidSettings | None = None,
         batch_size: int | None = None,
@@ -66,8 +72,6 @@ class EmbeddedIndex(Destination, Closable):
         heartbeat: Heartbeat = no_heartbeat,
     ) -> None:
         """Without a feed, about `batch_size` citations are held in memory between commits."""
-        self._extractor = Extractor(citing.Scope(repair), bool(contributors))
-        self.variant = "contributors" if contributors else ""
         self.partitions = Partitions({0: partition_path(directory, 0)}, 1)
         self._batch_size, self.clock = batch_size or BATCH_SIZE, clock or Clock()
         self.heartbeat, self._held_bytes = heartbeat, 0
@@ -76,7 +80,7 @@ class EmbeddedIndex(Destination, Closable):
         with ExitStack() as stack:
             stack.enter_context(StateWriter(directory, "embedded", partitions=1, repair=repair))
             self._feed = stack.enter_context(closing(Feed(directory, feed))) if feed else None
-            tables = ("works", "holders", "waiting", "dead-letters")
+            tables = ("works", "holders", "waiting", "dead-letters", MATCH_TABLE)
             self.store = CitationStore(
                 self.partitions.paths[0], self._feed, [*tables, "contributors"], with_due=True
             )
@@ -87,22 +91,25 @@ class EmbeddedIndex(Destination, Closable):
 
                 chain = OrcidChain(contributors, directory, heartbeat=heartbeat)
                 self._chain = stack.enter_context(chain)
+            self._stages = Stages(self.store, self.clock, match=match)
+            if not self._database.version():
+                self._database.meta.put(FIRST_LOAD, b"")
+            self._stages.upgrade(heartbeat)
             self._resources = stack.pop_all()
-        self._stages = Stages(self.store, self.clock)
         self._dead_letters = self._database.table("dead-letters")
-        if not self._database.version():
-            self._database.meta.put(FIRST_LOAD, b"")
-        self._stages.upgrade(heartbeat)
+        scope, matches = citing.Scope(repair, describes=describe), self._stages.is_matching
+        self._extractor = Extractor(scope, bool(contributors), matches)
+        self.variant = "contributors" * bool(contributors) + " match" * matches
 
     @contextmanager
     def loading(self, pool: Pool, gzipped_bytes: int) -> Iterator[None]:
-        """Around a replay that uses `pool`. A large one with no feed goes in bulk."""
+        """Around a replay that uses `pool`. A large one with no feed or matching goes in bulk."""
         if self.store.kept.mark and gzipped_bytes > _LARGE_INPUT_BYTES * max(
             self.store.citations, 10**6
         ):
             self.store.kept.forget()
             self.commit()
-        if self._feed or self.store.kept.mark:
+        if self._feed or self.store.kept.mark or self._stages.is_matching:
             yield
             return
         self._bulk_size = self._chosen_size or BATCH_SIZE * max(pool.size, 2) // 2
@@ -135,7 +142,7 @@ class EmbeddedIndex(Destination, Closable):
 
     def deliver(self, prepared: Prepared[Extraction]) -> None:
         self._commit_if_due()
-        batch, authorships = prepared.payload
+        batch, authorships, subjects = prepared.payload
         if self._chain:
             from processors.contributors.stage import update
 
@@ -144,7 +151,8 @@ class EmbeddedIndex(Destination, Closable):
         self._keep(prepared.dead_letters)
         if isinstance(batch, bytes):
             self._held_bytes += len(batch)
-            prepared.tally.add(self._stages.take([decode_batch(batch)], Changes()))
+            lost = self._stages.take([decode_batch(batch)], Changes(), subjects=subjects)
+            prepared.tally.add(lost)
         else:
             assert self._bulk
             self._bulk.add(batch)
@@ -255,6 +263,14 @@ class EmbeddedIndex(Destination, Closable):
             newest = max(newest, *(time for time in times if not is_future(time, now)), 0)
         return newest
 
+    def match_counts(self) -> "Counts | None":
+        """Of the whole state. None if matching is off."""
+        if not self._stages.is_matching:
+            return None
+        from processors.match.join.asker import read_counts
+
+        return read_counts(self._stages.match_table)
+
     def dead_letters(self) -> Iterator[bytes]:
         """The committed ones, as JSON."""
         return (letter for _, letter in self._database.scan("dead-letters"))
@@ -270,6 +286,7 @@ class EmbeddedIndex(Destination, Closable):
     def _commit_if_due(self) -> None:
         """Before a batch rather than after it, so that the batch before has its bookmark."""
         held = max(self.store.uncommitted, self._held_bytes // _BYTES_A_CITATION)
+        held += len(self._stages.match_table.changes)
         is_pending = self._bulk and self._bulk.weight  # `deliver` has those written when it is time
         if held >= (1 if self._feed else self._batch_size) and not is_pending:
             self.commit()

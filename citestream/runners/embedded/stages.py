@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
+from citecore.aliases import Alias
 from citecore.citations import merged
 from citecore.events import Registration, Verdict
 from citecore.keys import skeleton_holdings
@@ -21,7 +22,14 @@ from processors.losses import log_losses
 from processors.resolve import upgrade
 from processors.resolve.stage import Join
 from producers.destinations.protocol import Tally
+from sinks.store import recalls
 from sinks.store.write import CitationStore, read_counts
+
+log = logging.getLogger(__name__)
+
+MATCH_TABLE = "match"
+MATCHING = b"matching"
+"""The meta row of a state in which matching is on."""
 
 
 class Filed(NamedTuple):
@@ -34,19 +42,27 @@ class Filed(NamedTuple):
 class Stages:
     """Nothing is durable before the store's next commit, unless a method says that it commits."""
 
-    def __init__(self, store: CitationStore, clock: Clock) -> None:
+    def __init__(self, store: CitationStore, clock: Clock, *, match: bool) -> None:
+        """`match` turns matching on for good: without it, what was matched would go stale."""
         self._store, self._database, self._clock = store, store.database, clock
         self.works = self._database.table("works")
         self._join = Join(store.index, *map(self._database.table, ("holders", "waiting")))
+        self.match_table = self._database.table(MATCH_TABLE)
+        self.is_matching = self._database.meta.get(MATCHING) is not None
+        if match and not self.is_matching:
+            self._begin_matching()
 
     def take(
-        self, batches: Sequence[Extracted], changes: Changes, filed: Filed | None = None
+        self,
+        batches: Sequence[Extracted],
+        changes: Changes,
+        filed: Filed | None = None,
+        subjects: bytes = b"",
     ) -> Tally:
         """Pass batches through all stages. Returns the count of versions that lost."""
         for batch in batches:
-            changes.registrations += batch.registrations
-            extract.update(self.works, batch.works, changes, self._clock.now())
-        self.settle(changes, filed=filed)
+            extract.take(self.works, batch, changes, self._clock.now())
+        self.settle(changes, filed=filed, subjects=subjects)
         log_losses(changes.losses, dated_level=logging.DEBUG)  # the summary counts them
         undated = sum(not loss.is_dated for loss in changes.losses)
         return Tally(lost_versions=len(changes.losses), lost_undated=undated)
@@ -56,6 +72,7 @@ class Stages:
         changes: Changes,
         more: Sequence[Registration | Verdict] = (),
         filed: Filed | None = None,
+        subjects: bytes = b"",
     ) -> None:
         """Pass what extraction has emitted, and `more`, through the other stages into the store."""
         news = register(self._store.index, [*changes.registrations, *more])
@@ -69,6 +86,9 @@ class Stages:
                 break
             extract.hear(self.works, letters, changes)
             letters = []
+        if self.is_matching:
+            self._match(subjects, news, changes)
+        self._store.describe(changes.descriptions)
         self._store.recalls.note(changes.for_sinks)
         first = [work.citations for work in changes.first]
         revised = merged(work.citations for work in changes.revised)
@@ -94,6 +114,24 @@ class Stages:
                 heartbeat()
                 if page:
                     progress.show(done := done + len(page))
+
+    def _begin_matching(self) -> None:
+        """Tell the match stage of the aliases that are known, which a replay would not repeat."""
+        self._database.meta.put(MATCHING, b"on")
+        self.is_matching, changes = True, Changes()
+        changes.for_sinks += (Alias(*pair) for pair in recalls.aliases(self._database))
+        self._match(b"", [], changes)
+        if self._store.citations:
+            log.warning("Matching knows only the works that come from now on: replay all inputs")
+
+    def _match(self, subjects: bytes, news: Sequence[News], changes: Changes) -> None:
+        """Its letters raise no question, so the other stages have nothing to do after it."""
+        from citestream.runners.embedded.matching import letters_from
+
+        aliases = [event for event in changes.for_sinks if isinstance(event, Alias)]
+        dois = (new.doi for new in news)
+        letters = letters_from(self.match_table, self._store.index, subjects, dois, aliases)
+        extract.hear(self.works, letters, changes)
 
     def _announce(self, join: Join, news: Sequence[News], filed: Filed | None) -> list[Letter]:
         """The answers to earlier questions about DOIs that are new."""

@@ -11,6 +11,7 @@ from citecore.kafka.parts import whole_value
 from citecore.kafka.reading import read_pages
 from citecore.kafka.topics import Topics
 from citecore.storage.rocks import Database
+from citecore.storage.tables import Table
 
 NEXT_OFFSETS = b"\0next offsets"
 """The row that says, by input topic, where the next batch starts. It ends every batch."""
@@ -19,6 +20,15 @@ WRITER = b"\0writer"
 
 _APPLIED = b"__faust\0offset__"
 """The local row with the offset of the last changelog message that has been applied."""
+
+
+def table_path(state: Path, stage: str, partition: int) -> Path:
+    return state / "v1" / "tables" / f"{stage}-{partition}.db"
+
+
+def applied_offset(rows: Table) -> int:
+    """How far a copy of a table has followed its changelog."""
+    return int(rows.get(_APPLIED) or -1)
 
 
 def changelog_pages(
@@ -40,7 +50,7 @@ def changelog_pages(
 class LocalTable:
     def __init__(self, state: Path, stage: str, partition: int) -> None:
         self._stage, self._partition = stage, partition
-        path = state / "v1" / "tables" / f"{stage}-{partition}.db"
+        path = table_path(state, stage, partition)
         path.parent.mkdir(parents=True, exist_ok=True)
         self._database = Database(path)
         self.rows = self._database.meta
@@ -55,7 +65,7 @@ class LocalTable:
         Unless `to_the_end`, it stops at an open transaction instead of waiting for it.
         """
         name = f"{self._stage}-changelog"
-        start = int(self.rows.get(_APPLIED) or -1) + 1
+        start = applied_offset(self.rows) + 1
         if start > (end := topics.ends(name)[name, self._partition]):
             raise lost_messages(topics.kafka.name(name), self._partition, start - 1)
         stop = end if to_the_end or start == end else None

@@ -48,9 +48,12 @@ Job = Callable[[], Awaitable[None]]
 
 class Processor:
     def __init__(
-        self, name: str, topics: Topics, state: Path, health: Health, batch_bytes: int = 8 << 20
+        self, name: str, topics: Topics, state: Path, health: Health, batch_bytes: int = 8 << 20, **manifest: object
     ) -> None:
-        """Claim `state`. A batch holds about `batch_bytes` of messages, and at least one."""
+        """Claim `state`, which keeps `manifest` for its readers.
+
+        A batch holds about `batch_bytes` of messages, and at least one.
+        """
         self.topics, self._name, self._state, self._health = topics, name, state, health
         self._batch_bytes = batch_bytes
         self.tenures = Tenures(topics, name, state, self._report_offsets)
@@ -60,7 +63,7 @@ class Processor:
         self._unfetched: dict[tuple[str, int], int] = {}
         self._quiet_turns = 0
         """Of `_watch`, since the last stretch. A pause of the whole process adds none."""
-        self._writer = StateWriter(state, name, topics=topics.identity())
+        self._writer = StateWriter(state, name, topics=topics.identity(), **manifest)
 
     def run(self, stage: Stage, *background: Job) -> None:
         """Process until SIGTERM or SIGINT. Any failure ends the process: nothing is skipped."""

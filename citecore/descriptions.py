@@ -1,0 +1,289 @@
+"""What a record says of its own work: title, authors, date and venue, from either registry.
+
+Every field is read leniently, and cut to a length, so that no record makes a large description.
+"""
+
+import html
+import re
+from typing import Any
+
+import msgspec
+from msgspec import Raw
+from xxhash import xxh32_intdigest
+
+from citecore import records
+from citecore.events import RULES, Doi, Event
+from citecore.keys import FORMAT
+from citecore.records import Record
+
+MAX_AUTHORS = 3
+_MAX_CHARACTERS = 1000
+_MAX_ISSNS = 4
+
+_TAG = re.compile(
+    r"</?(?:[a-z]+:[a-z-]+|i|b|u|em|strong|su[bp]|scp?|tt|ovl|span|font|p|br|italic|bold|title"
+    r"|inline-formula|tex-math|math|m[inot]|mrow|msu[bp])(?:\s[^<>]*)?/?>",
+    re.IGNORECASE,
+)
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
+_ISO_DATE = re.compile(r"\d{4}(?:-\d\d){0,2}")
+_CAPITAL = re.compile(r"(?<=[a-z])(?=[A-Z])")
+
+
+class Description(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
+    """Plain text, with no markup. What a record does not say is empty."""
+
+    title: str = ""
+    authors: list[str] = []
+    """The first `MAX_AUTHORS`, as `Family, Given`. Editors stand in if there is no author."""
+    author_count: int = 0
+    date: str = ""
+    """Of publication: `2019`, `2019-09` or `2019-09-12`."""
+    type: str = ""
+    """Crossref's; or DataCite's general one, spelled alike: `journal-article`, `dataset`."""
+    venue: str = ""
+    """The journal, book or proceedings. For a DataCite record with none, its publisher."""
+    issns: list[str] = []
+    volume: str = ""
+    issue: str = ""
+    pages: str = ""
+    retracted: bool = False
+
+
+class Details(msgspec.Struct, gc=False):
+    """A description, with what else helps to know the work in a reference."""
+
+    description: Description
+    subtitle: str = ""
+    short_venue: str = ""
+    article_number: str = ""
+    years: tuple[int, ...] = ()
+    url: str = ""
+
+
+class Rank(msgspec.Struct, frozen=True, order=True, array_like=True, gc=False):
+    """Orders the descriptions of one work. Crossref's own outrank DataCite's copies."""
+
+    is_crossref: bool
+    updated: int
+    rules: int
+    digest: int
+
+
+class Described(Event, tag="description", kw_only=True):
+    """Replaces any description of the work that has a lower rank."""
+
+    doi: Doi
+    rank: Rank
+    description: Description
+    format: int = FORMAT
+
+
+class Citing(Event, tag="citing", kw_only=True):
+    """All that the work cites now, each as `cited TAB kind`. Replaces any earlier list."""
+
+    doi: Doi
+    cited: list[str]
+    format: int = FORMAT
+
+
+class _Crossref(msgspec.Struct, rename="kebab", omit_defaults=True, gc=False):
+    title: Any = None
+    subtitle: Any = None
+    type: Any = None
+    container_title: Any = None
+    short_container_title: Any = None
+    ISSN: Any = None
+    volume: Any = None
+    issue: Any = None
+    page: Any = None
+    article_number: Any = None
+    issued: Any = None
+    published_print: Any = None
+    resource: Any = None
+    updated_by: Any = None
+    update_to: Any = None
+
+
+class _DataCite(msgspec.Struct, omit_defaults=True, gc=False):
+    titles: Any = None
+    types: Any = None
+    container: Any = None
+    publisher: Any = None
+    publicationYear: Any = None
+    dates: Any = None
+    url: Any = None
+    attributes: Raw = Raw()
+
+
+class _Name(msgspec.Struct, gc=False):
+    family: Any = None
+    given: Any = None
+    familyName: Any = None
+    givenName: Any = None
+    name: Any = None
+
+
+_encode = msgspec.msgpack.Encoder().encode
+_decode_crossref = msgspec.json.Decoder(_Crossref).decode
+_decode_datacite = msgspec.json.Decoder(_DataCite).decode
+_decode_people = msgspec.json.Decoder(list[Raw]).decode
+_decode_name = msgspec.json.Decoder(_Name).decode
+
+
+def details_of(record: Record) -> Details | None:
+    """None for a draft, and for a record that says nothing of its work."""
+    if not record.registry:
+        return None
+    fields = _fields(record)
+    found = _of_crossref(record, fields) if isinstance(fields, _Crossref) else _of_datacite(fields)
+    _add_authors(found.description, record)
+    said = found.description
+    return found if said.title or said.venue or said.date or found.url else None
+
+
+def described(record: Record) -> Described | None:
+    if not (details := details_of(record)):
+        return None
+    said = details.description
+    return Described(doi=record.doi, rank=rank_of(record, _encode(said)), description=said)
+
+
+def rank_of(record: Record, content: bytes) -> Rank:
+    """Of what was made of a record. `content` decides between versions with the same time."""
+    return Rank(record.schema == "crossref", record.updated, RULES, xxh32_intdigest(content))
+
+
+def describing_fields(record: Record) -> dict[str, object]:
+    """The fields that `details_of` reads, apart from authors and editors."""
+    fields = _fields(record)
+    values = zip(fields.__struct_encode_fields__, msgspec.structs.astuple(fields), strict=True)
+    return {name: value for name, value in values if value}
+
+
+def plain(value: object) -> str:
+    """A field as one line of text. Of a list, the first item counts."""
+    if isinstance(value, list):
+        value = value[0] if value else None
+    if not isinstance(value, str):
+        return str(value) if type(value) is int else ""
+    text = value[: 8 * _MAX_CHARACTERS]
+    if "&" in text:
+        text = html.unescape(html.unescape(text))
+    if "<" in text:
+        text = _TAG.sub("", text)
+    if not text.isprintable() or "  " in text:
+        text = " ".join(_CONTROL.sub(" ", text).split())
+    return text.strip()[:_MAX_CHARACTERS]
+
+
+def _fields(record: Record) -> _Crossref | _DataCite:
+    decode: Any = _decode_crossref if record.schema == "crossref" else _decode_datacite
+    try:
+        try:
+            fields: _Crossref | _DataCite = decode(record.raw)
+        except msgspec.DecodeError:
+            fields = decode(records.strict_json(bytes(record.raw)))
+        if isinstance(fields, _DataCite) and bytes(memoryview(fields.attributes)[:1]) == b"{":
+            fields = _decode_datacite(fields.attributes)
+    except (ValueError, RecursionError):
+        return _Crossref() if record.schema == "crossref" else _DataCite()
+    return (
+        msgspec.structs.replace(fields, attributes=Raw())
+        if isinstance(fields, _DataCite)
+        else fields
+    )
+
+
+def _of_crossref(record: Record, work: _Crossref) -> Details:
+    printed = _date(work.published_print)
+    date = _date(work.issued) or printed
+    issns = work.ISSN if isinstance(work.ISSN, list) else [work.ISSN]
+    description = Description(
+        title=plain(work.title),
+        date=date,
+        type=plain(work.type),
+        venue=plain(work.container_title),
+        issns=list(filter(None, map(plain, issns[:_MAX_ISSNS]))),
+        volume=plain(work.volume),
+        issue=plain(work.issue),
+        pages=plain(work.page),
+        retracted=bool(work.updated_by or work.update_to) and _is_retracted(record.doi, work),
+    )
+    return Details(
+        description,
+        plain(work.subtitle),
+        plain(work.short_container_title),
+        plain(work.article_number),
+        tuple(sorted({int(each[:4]) for each in (date, printed) if each})),
+        plain(_field(_field(work.resource, "primary"), "URL")),
+    )
+
+
+def _is_retracted(doi: str, work: _Crossref) -> bool:
+    """By a notice that is another work; or by the record itself, as some publishers do it."""
+    own = (each for each in _objects(work.update_to) if plain(each.get("DOI")).lower() == doi)
+    kinds = (plain(each.get("type")).lower() for each in (*_objects(work.updated_by), *own))
+    return "retraction" in kinds
+
+
+def _of_datacite(work: _DataCite) -> Details:
+    titles, place = _objects(work.titles), work.container
+    main = [each for each in titles if not each.get("titleType")] or titles
+    subtitles = [each for each in titles if each.get("titleType") == "Subtitle"]
+    year = found[0] if (found := _ISO_DATE.match(plain(work.publicationYear))) else ""
+    issued = (plain(e.get("date")) for e in _objects(work.dates) if e.get("dateType") == "Issued")
+    dates = [day[0] for text in issued if (day := _ISO_DATE.match(text)) and text.startswith(year)]
+    publisher = plain(_field(work.publisher, "name") or work.publisher)
+    pages = (plain(_field(place, name)) for name in ("firstPage", "lastPage"))
+    is_serial = _field(place, "identifierType") == "ISSN"
+    description = Description(
+        title=plain([each.get("title") for each in main]),
+        date=max([year, *dates], key=len),
+        type=_CAPITAL.sub("-", plain(_field(work.types, "resourceTypeGeneral"))).lower(),
+        venue=plain(_field(place, "title")) or publisher,
+        issns=[issn] if is_serial and (issn := plain(_field(place, "identifier"))) else [],
+        volume=plain(_field(place, "volume")),
+        issue=plain(_field(place, "issue")),
+        pages="-".join(filter(None, pages)),
+    )
+    return Details(
+        description,
+        subtitle=plain([each.get("title") for each in subtitles]),
+        years=(int(description.date[:4]),) if description.date else (),
+        url=plain(work.url),
+    )
+
+
+def _add_authors(description: Description, record: Record) -> None:
+    stand_ins = record.others if record.schema == "crossref" else None
+    try:
+        people = _decode_people(record.authors or b"[]") or _decode_people(stand_ins or b"[]")
+        names = list(map(_decode_name, people[:MAX_AUTHORS]))
+    except (ValueError, RecursionError):
+        return
+    for name in names:
+        family, given = plain(name.family or name.familyName), plain(name.given or name.givenName)
+        if written := f"{family}, {given}" if family and given else family or plain(name.name):
+            description.authors.append(written)
+    description.author_count = len(people)
+
+
+def _date(written: object) -> str:
+    match written:
+        case {"date-parts": [[int(year), *rest], *_]} if 0 < year < 10_000:
+            match rest:
+                case [int(month), int(day), *_] if 0 < month < 13 and 0 < day < 32:
+                    return f"{year:04}-{month:02}-{day:02}"
+                case [int(month), *_] if 0 < month < 13:
+                    return f"{year:04}-{month:02}"
+            return f"{year:04}"
+    return ""
+
+
+def _field(value: object, name: str) -> Any:
+    return value.get(name) if isinstance(value, dict) else None
+
+
+def _objects(value: object) -> list[dict[str, Any]]:
+    return [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []

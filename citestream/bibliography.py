@@ -1,0 +1,144 @@
+"""Matching references one at a time against the works that a state has listed."""
+
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from citecore.citations import MatchType
+from citecore.errors import IncompleteError, SettingsError
+from citecore.ids import doi as dois
+from citecore.registry import REGISTRY_OF_ROW
+from citecore.runtime.closing import Closable
+from citecore.storage.rocks import Database
+from citecore.storage.state import is_state, read_manifest, with_slots
+from citecore.storage.tables import Table
+from citestream.runners.embedded.stages import MATCH_TABLE, MATCHING
+from processors.agents.host.changelog import applied_offset, table_path
+from processors.extract.mining.references import find_matches
+from processors.match.join.asker import Counts, read_counts
+from processors.match.join.owner import holders_in
+from processors.match.rules import decision, keys
+from processors.match.rules.clues import MAX_CHARACTERS, clues_of
+from sinks.store.locate import locate
+from sinks.store.view import View
+
+Why = Literal[
+    "too-long", "too-little", "no-candidate", "too-common", "contradicted", "too-weak", "tie"
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lookup:
+    """The work that a reference cites, or why none was found."""
+
+    doi: str | None = None
+    match_type: MatchType | Literal["identifier"] | None = None
+    agreed: tuple[str, ...] = ()
+    """With the work; or, if there is none, with the nearest candidate."""
+    reason: Why | None = None
+    contradicted: tuple[str, ...] = ()
+    candidates: tuple[str, ...] = ()
+    """The works that tie, or the nearest one."""
+
+
+class Catalogue(Closable):
+    """The works that matching knows, as of the moment that it is opened. Safe beside a writer."""
+
+    def __init__(self, states: Iterable[str | os.PathLike[str]] | str | os.PathLike[str]) -> None:
+        """Give an embedded state, that of `pipeline --broker`, or those of all `process match`.
+
+        Raises `SettingsError` if matching is not on there, and `StateError` if a part is lacking.
+        """
+        named = [states] if isinstance(states, str | os.PathLike) else states
+        found = with_slots(map(Path, named))
+        self.caveats: list[str] = []
+        """Why the answers may be old or short."""
+        with ExitStack() as stack:
+            if [read_manifest(state)["role"] for state in found] == ["embedded"]:
+                self._open_embedded(stack.enter_context(View(locate(found))), found[0])
+            else:
+                self._open_processors(found, stack)
+            self._resources = stack.pop_all()
+
+    def match(self, reference: str | Mapping[str, object]) -> Lookup:
+        """Take free text, or an item of a Crossref work's `reference` list."""
+        fields = {"unstructured": reference} if isinstance(reference, str) else reference
+        if len(str(fields.get("unstructured"))) > MAX_CHARACTERS:
+            return Lookup(reason="too-long")
+        for doi in (r.doi for found in find_matches(fields, True) for r in found.readings):
+            if self._indexes[self._home(doi)].get(doi.encode()) in REGISTRY_OF_ROW:
+                return Lookup(doi=doi, match_type="identifier")
+        clues = clues_of(fields)
+        scales, contenders = decision.Scales(clues), decision.Contenders()
+        met, asked, is_crowded = {}, keys.asked_by(clues), False
+        for key in asked:
+            holders = holders_in(self._tables[self._home(key[1:])])
+            holders.load([key])
+            is_crowded |= not holders.is_small(key)
+            for doi, target in holders.few(key).items():
+                met[doi] = target
+                if agreed := scales.weigh(key, target):
+                    contenders.setdefault(key, {})[doi] = agreed
+        if choice := decision.choose(contenders):
+            return Lookup(doi=choice.doi, match_type=choice.match_type, agreed=choice.agreed)
+        if contenders:
+            return Lookup(reason="tie", candidates=tuple(sorted(set().union(*contenders.values()))))
+        if not met:
+            return Lookup(
+                reason="too-common" if is_crowded else "no-candidate" if asked else "too-little"
+            )
+        nearest = max(sorted(met), key=lambda doi: len(scales.evidence(met[doi]).agreed))
+        evidence = scales.evidence(met[nearest])
+        return Lookup(
+            reason="contradicted" if evidence.contradicted else "too-weak",
+            agreed=evidence.agreed,
+            contradicted=evidence.contradicted,
+            candidates=(nearest,),
+        )
+
+    def counts(self) -> Counts:
+        """Of the references in the index itself."""
+        each = list(map(read_counts, self._tables))
+        return Counts(sum(c.unidentified for c in each), sum(c.matched for c in each))
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def _home(self, text: str) -> int:
+        return dois.partition(text, len(self._tables))
+
+    def _open_embedded(self, view: View, state: Path) -> None:
+        database = view.database(0)
+        if database.meta.get(MATCHING) is None:
+            raise SettingsError(f"matching is not on in {state}: replay its inputs with --match")
+        self._tables: list[Table] = [database.table(MATCH_TABLE)]
+        self._indexes = [database.table("index")]
+        self.caveats += view.caveats()
+
+    def _open_processors(self, states: list[Path], stack: ExitStack) -> None:
+        """Of the copies of a partition, the one that is furthest on is taken."""
+        states += filter(is_state, [state / ".processors" / "match" for state in states])
+        manifests = {state: read_manifest(state) for state in states}
+        own = {state: found for state, found in manifests.items() if found["role"] == "match"}
+        if not own:
+            raise SettingsError("give the --state of every `process match`, or an embedded one")
+        if len({manifest["topics"] for manifest in own.values()}) > 1:
+            raise SettingsError("these states were made from different topics")
+        self._tables = self._indexes = []
+        for number in range(total := next(iter(own.values()))["partitions"]):
+            paths = [table_path(state, "match", number) for state in own]
+            copies = [
+                stack.enter_context(Database(path, read_only=True)).meta
+                for path in paths
+                if (path / "CURRENT").exists()
+            ]
+            if not copies:
+                raise IncompleteError(
+                    f"none of the states has partition {number} of {total}: give the --state of"
+                    " every `process match`"
+                )
+            self._tables.append(max(copies, key=applied_offset))
+        self.caveats.append("this is as far as these processors have got: see `status --broker`")

@@ -1,0 +1,56 @@
+"""`process match`: works and registrations in; letters about matched references out."""
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from citecore.aliases import Alias
+from citecore.events import Reader, Registration, Verdict
+from citecore.kafka.settings import Kafka
+from citecore.kafka.topics import Topics
+from citecore.registry import register
+from citecore.runtime.health import Health
+from processors.agents import registry_topic, works_topic
+from processors.agents.agreement import agree_on_repair
+from processors.agents.host.intake import Message
+from processors.agents.host.processor import Processor
+from processors.agents.host.tenure import Tenure
+from processors.match.join import stage as match
+from processors.match.join.events import JoinEvent, home_of
+from processors.match.join.subjects import subjects_of
+
+_join_events: Reader[JoinEvent] = Reader(JoinEvent)
+
+
+def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> None:
+    topics = Topics(kafka, matching=True)
+
+    def stage(tenure: Tenure, messages: Sequence[Message]) -> None:
+        table, outbox = tenure.table, tenure.outbox
+        works, registry, keys = (
+            [message for message in messages if message.topic == kafka.name(name)]
+            for name in ("works", "registry", "match-keys")
+        )
+        # Bad lines of the first two topics are the extractor's and the validator's to report.
+        records = works_topic.own_records(works, tenure.partition, topics.partitions, time.time())
+        facts, _ = registry_topic.events_in(registry)
+        news = register(table, [e for e in facts if isinstance(e, Registration | Verdict)])
+        events: list[JoinEvent] = []
+        for message in keys:
+            found, dead_letters = _join_events.lines(message.value, message.topic, message.position)
+            events += found
+            outbox.dead_letters(dead_letters)
+        out = match.take(
+            table,
+            table,
+            subjects=subjects_of(records, repair),
+            registered=(new.doi for new in news),
+            aliases=[event for event in facts if isinstance(event, Alias)],
+            events=events,
+        )
+        outbox.lines("match-keys", ((home_of(event), event) for event in out.events))
+        outbox.letters(out.matched)
+
+    processor = Processor("match", topics, state, health, 4 << 20, partitions=topics.partitions)
+    agree_on_repair(topics, repair)
+    processor.run(stage)

@@ -1,0 +1,163 @@
+"""A work's references: probing for them, weighing what is offered, and saying what they match.
+
+| row                         | holds                                                    |
+|-----------------------------|----------------------------------------------------------|
+| `W <citing>`                | the version of its list, and the ids of its references   |
+| `R <citing> TAB <id>`       | a reference, until one of its identifiers is registered  |
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import msgspec
+import orjson
+
+from citecore.events import Version
+from citecore.matched import Finding, Matched
+from citecore.storage.tables import Table
+from processors.match.join.events import DOI_KEY, Offer, Outgoing, Probe
+from processors.match.join.subjects import Citer, Question, keys_of
+from processors.match.rules import decision
+from processors.match.rules.clues import Clues, clues_of
+from processors.match.rules.decision import Choice, Contenders
+
+_COUNTS = b"\0counts"
+
+
+class Counts(msgspec.Struct):
+    unidentified: int = 0
+    """References with no valid identifier."""
+    matched: int = 0
+    """Those of them that match a work."""
+
+
+class _WorkRow(msgspec.Struct, array_like=True, gc=False):
+    indexed: int = -1
+    digest: str = ""
+    ids: list[str] = []
+    hopeless: int = 0
+
+
+class _ReferenceRow(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
+    reference: bytes
+    keys: list[str]
+    """Those that it has probed, but for the keys of its DOIs."""
+    dois: list[str] = []
+    unanswered: list[str] = []
+    """Those of `dois` of which it is not known yet whether they are registered."""
+    contenders: Contenders = {}
+    choice: Choice | None = None
+
+
+_encode = msgspec.msgpack.Encoder().encode
+_decode_work = msgspec.msgpack.Decoder(_WorkRow).decode
+_decode_reference = msgspec.msgpack.Decoder(_ReferenceRow).decode
+
+
+def read_counts(table: Table) -> Counts:
+    return msgspec.json.decode(table.get(_COUNTS) or b"{}", type=Counts)
+
+
+class Asker:
+    """For one batch. Its table has all its changes after `save`."""
+
+    def __init__(self, table: Table, out: Outgoing) -> None:
+        self._table, self._out, self._counts = table, out, read_counts(table)
+
+    def save(self) -> None:
+        if self._counts != read_counts(self._table):
+            self._table.put(_COUNTS, msgspec.json.encode(self._counts))
+
+    def update(self, citers: Sequence[Citer]) -> None:
+        """Take in lists of references. Only the references that come or go cost anything."""
+        keys = [f"W{citer.doi}".encode() for citer in citers]
+        stored = dict(zip(keys, self._table.get_many(keys), strict=True))
+        for key, citer in zip(keys, citers, strict=True):
+            old = _decode_work(encoded) if (encoded := stored[key]) else _WorkRow()
+            if citer.version < Version(old.indexed, old.digest):
+                continue
+            version, known = citer.version, set(old.ids)
+            gone = [f"{citer.doi}\t{id_}" for id_ in old.ids if id_ not in citer.questions]
+            for asker, row in self._rows(gone).items():
+                self._drop(asker, row)
+            for id_, question in citer.questions.items():
+                if id_ not in known:
+                    self._add(f"{citer.doi}\t{id_}", question)
+            self._counts.unidentified += citer.hopeless - old.hopeless
+            new = _WorkRow(version.indexed, version.digest, list(citer.questions), citer.hopeless)
+            if new != old:
+                stored[key] = self._table.changes[key] = _encode(new)
+
+    def hear(self, offers: Iterable[Offer]) -> None:
+        """Weigh what is offered. An offer can outlive its reference, or come twice."""
+        by_asker: dict[str, list[Offer]] = defaultdict(list)
+        for offer in offers:
+            by_asker[offer.asker].append(offer)
+        for asker, row in self._rows(list(by_asker)).items():
+            of_dois = [offer for offer in by_asker[asker] if offer.key[0] == DOI_KEY]
+            if any(offer.targets for offer in of_dois):
+                self._drop(asker, row)
+                continue
+            before = _encode(row)
+            self._weigh(asker, row, [offer for offer in by_asker[asker] if offer.key in row.keys])
+            if row.unanswered:
+                answered = {offer.key[1:] for offer in of_dois}
+                row.unanswered = [doi for doi in row.unanswered if doi not in answered]
+                if not row.unanswered:
+                    row.keys = keys_of(row.reference)
+                    self._probe(asker, row.keys)
+            if (after := _encode(row)) != before:
+                self._table.put(f"R{asker}".encode(), after)
+
+    def _rows(self, askers: list[str]) -> dict[str, _ReferenceRow]:
+        rows = self._table.get_many([f"R{asker}".encode() for asker in askers])
+        return {a: _decode_reference(row) for a, row in zip(askers, rows, strict=True) if row}
+
+    def _add(self, asker: str, question: Question) -> None:
+        row = _ReferenceRow(question.reference, question.keys, question.dois, question.dois)
+        self._table.put(f"R{asker}".encode(), _encode(row))
+        self._probe(asker, _all_keys(row))
+        self._counts.unidentified += 1
+
+    def _drop(self, asker: str, row: _ReferenceRow) -> None:
+        self._table.delete(f"R{asker}".encode())
+        self._probe(asker, _all_keys(row), is_open=False)
+        self._counts.unidentified -= 1
+        self._choose(asker, row, None, None)
+
+    def _probe(self, asker: str, keys: list[str], is_open: bool = True) -> None:
+        self._out.events += [Probe(key=key, asker=asker, is_open=is_open) for key in keys]
+
+    def _weigh(self, asker: str, row: _ReferenceRow, offers: list[Offer]) -> None:
+        if not offers:
+            return
+        citing, clues = asker.partition("\t")[0], clues_of(orjson.loads(row.reference))
+        scales = decision.Scales(clues)
+        for offer in offers:
+            own = row.contenders.pop(offer.key, {})
+            if offer.is_whole:
+                own.clear()
+            for doi, target in offer.targets.items():
+                own.pop(doi, None)
+                if target and doi != citing and (agreed := scales.weigh(offer.key, target)):
+                    own[doi] = agreed
+            if own:
+                row.contenders[offer.key] = own
+        self._choose(asker, row, decision.choose(row.contenders), clues)
+
+    def _choose(
+        self, asker: str, row: _ReferenceRow, choice: Choice | None, clues: Clues | None
+    ) -> None:
+        if choice == row.choice:
+            return
+        self._counts.matched += (choice is not None) - (row.choice is not None)
+        row.choice, finding = choice, None
+        if choice and clues:
+            raw_match, reference = decision.raw_match(choice, clues), row.reference.decode()
+            finding = Finding(choice.doi, choice.match_type, choice.agreed, raw_match, reference)
+        citing, _, id_ = asker.partition("\t")
+        self._out.matched.append(Matched(citing=citing, reference_id=id_, finding=finding))
+
+
+def _all_keys(row: _ReferenceRow) -> list[str]:
+    return [*(DOI_KEY + doi for doi in row.dois), *row.keys]

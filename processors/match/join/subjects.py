@@ -1,0 +1,109 @@
+"""From a record to what the match stage needs of it. Stateless, so any worker can do it."""
+
+from collections.abc import Iterable
+
+import msgspec
+import orjson
+from xxhash import xxh3_64_hexdigest, xxh3_128_hexdigest
+
+from citecore.descriptions import Rank, details_of, rank_of
+from citecore.events import RULES, Version
+from citecore.records import Record
+from processors.extract import fast_lane, reference_lists
+from processors.extract.mining.references import asserted_by, find_matches
+from processors.match.rules import keys
+from processors.match.rules.clues import clues_of
+from processors.match.rules.targets import target_of
+
+
+class Holder(msgspec.Struct, array_like=True, gc=False):
+    """One version of a work as a target."""
+
+    doi: str
+    rank: Rank
+    keys: list[str]
+    target: bytes
+
+
+class Question(msgspec.Struct, array_like=True, gc=False):
+    """A reference that may need matching."""
+
+    reference: bytes
+    dois: list[str]
+    """What its identifiers may stand for. It needs matching as long as none is registered."""
+    keys: list[str]
+    """Empty while it has `dois`: most of those turn out to be registered."""
+
+
+class Citer(msgspec.Struct, array_like=True, gc=False):
+    """One version of a work's list of references."""
+
+    doi: str
+    version: Version
+    questions: dict[str, Question]
+    """By the id of the reference."""
+    hopeless: int
+    """How many references have no identifier, and too little else for any key."""
+
+
+class Subjects(msgspec.Struct, array_like=True):
+    holders: list[Holder] = []
+    citers: list[Citer] = []
+
+
+def subjects_of(records: Iterable[Record], repair: bool) -> Subjects:
+    subjects = Subjects()
+    for record in records:
+        if details := details_of(record):
+            target = target_of(details)
+            held = sorted(keys.held_by(target, details.url)) if target else []
+            encoded = _encode(target) if held else b""
+            rank = rank_of(record, _encode((held, encoded)))
+            subjects.holders.append(Holder(record.doi, rank, held, encoded))
+        if record.schema == "crossref" and (citer := _citer(record, repair)):
+            subjects.citers.append(citer)
+    return subjects
+
+
+def keys_of(reference: bytes) -> list[str]:
+    return sorted(keys.asked_by(clues_of(orjson.loads(reference))))
+
+
+_encode = msgspec.msgpack.Encoder().encode
+
+
+def _citer(record: Record, repair: bool) -> Citer | None:
+    """None if this version withholds its references, or they cannot be read."""
+    try:
+        listed = reference_lists.decode(record.references)
+    except ValueError:
+        return None
+    if not listed.lines:
+        return (
+            None
+            if record.claims_references
+            else Citer(record.doi, Version(record.updated, ""), {}, 0)
+        )
+    citer = Citer(record.doi, Version(record.updated, xxh3_128_hexdigest(listed.text)), {}, 0)
+    _, plain, to_mine = fast_lane.sort(record.doi, listed, None)
+    for position, (line, fields) in enumerate(zip(listed.lines, listed.usual, strict=True)):
+        if position in to_mine:
+            reference = orjson.loads(line)
+            dois = {r.doi for match in find_matches(reference, repair) for r in match.readings}
+            if reference.get("DOI") and dois and asserted_by(reference) == "crossref":
+                continue
+        elif plain[position] and (fields.doi_asserted_by == "crossref" or not _says_more(fields)):
+            continue
+        else:
+            dois = {plain[position].decode()} if plain[position] else set()
+        question = Question(line, sorted(dois), [] if dois else keys_of(line))
+        if question.dois or question.keys:
+            citer.questions[xxh3_64_hexdigest(line, seed=RULES)] = question
+        else:
+            citer.hopeless += 1
+    return citer
+
+
+def _says_more(reference: reference_lists.Reference) -> bool:
+    texts = (reference.unstructured, reference.article_title, reference.volume_title)
+    return any(isinstance(text, str) for text in (*texts, reference.first_page, reference.URL))

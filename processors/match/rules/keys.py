@@ -1,0 +1,117 @@
+"""The keys by which a reference meets the works that it may cite.
+
+| key | made of                                                      |
+|-----|--------------------------------------------------------------|
+| `v` | first author, volume, and first page or article number       |
+| `y` | first author, year and first page, for a work with no volume |
+| `a` | first author, and the start of the title; or of the venue     |
+| `t` | a longer start of the title                                  |
+| `j` | volume, page, and the initials of the venue's first two words |
+| `u` | the landing page                                             |
+
+A title counts by the letters of its content words, so that hyphens and lost spaces do no harm.
+"""
+
+from collections.abc import Iterable, Iterator
+from itertools import product
+
+from processors.match.rules import urls
+from processors.match.rules.clues import Clues, first_authors, title_starts
+from processors.match.rules.numbers import Numbers, numbers_in
+from processors.match.rules.targets import Target
+from processors.match.rules.words import content, is_venue_word, venue_words
+
+URL_KEY = "u"
+
+_WITH_AUTHOR, _ALONE = 12, 24
+"""Letters of a title."""
+
+
+def held_by(target: Target, url: str) -> set[str]:
+    words = target.title.split()
+    whole, main = "".join(content(words)), "".join(content(words[: target.main_words]))
+    pages = [page for page in (target.page, target.number) if page]
+    keys = {URL_KEY + form} if url and (form := urls.landing(url)) else set()
+    if len(whole) >= _ALONE:
+        keys.add(f"t{whole[:_ALONE]}")
+    if target.authors:
+        author = target.authors[0].rpartition(" ")[2]
+        keys.update(f"a{author} {title[:_WITH_AUTHOR]}" for title in (whole, main) if title)
+        if target.volume:
+            keys.update(f"v{author} {target.volume} {page}" for page in pages)
+        else:
+            keys.update(f"y{author} {year} {page}" for year in target.years for page in pages)
+    if target.authors and target.venues and not (pages and target.years):
+        keys.add(f"a{author} {target.venues[0].replace(' ', '')[:_WITH_AUTHOR]}")
+    if target.volume and target.venues:
+        keys.update(_venue_keys([target.volume], pages, [target.venues[0].split()]))
+    return keys
+
+
+def asked_by(clues: Clues) -> set[str]:
+    keys, authors = {URL_KEY + form for form in clues.urls}, first_authors(clues)
+    for whole, starts in _titles(clues):
+        if len(whole) >= _ALONE:
+            keys.add(f"t{whole[:_ALONE]}")
+        keys.update(f"a{author} {start}" for author in authors for start in starts if start)
+    numbers = numbers_in(clues, range(0))
+    years = [clues.year] if clues.year else numbers.years[:1]
+    if page := clues.page or numbers.page or "".join(numbers.others[-1:]):
+        volumes = [clues.volume] if clues.volume else _volumes(numbers, page)
+        keys.update(f"v{author} {volume} {page}" for author in authors for volume in volumes)
+        if not clues.volume and len(volumes) < 2:
+            keys.update(f"y{author} {year} {page}" for author in authors for year in years)
+        keys.update(_venue_keys(volumes, [page], _venues(clues, volumes)))
+    return keys
+
+
+def _venue_keys(
+    volumes: Iterable[str], pages: Iterable[str], venues: Iterable[list[str]]
+) -> Iterator[str]:
+    initials = ("".join(word[0] for word in venue[:2]) for venue in venues if venue)
+    return ("j{} {} {}".format(*parts) for parts in product(volumes, pages, initials))
+
+
+def _titles(clues: Clues) -> Iterator[tuple[str, set[str]]]:
+    """For each guess at the title: its letters, and the starts under which its work may be."""
+    if clues.title:
+        whole = "".join(content(clues.title))
+        yield whole, {whole[:_WITH_AUTHOR]}
+    for start in title_starts(clues) if clues.is_free_text and not clues.title else ():
+        whole, starts = "", set[str]()
+        for at, word in enumerate(clues.words[start : start + 16], start):
+            if at in clues.breaks and len(starts) < 2 and 2 < len(whole) < _WITH_AUTHOR:
+                starts.add(whole)  # a short title, after which the venue begins
+            whole += "".join(content([word]))
+        yield whole, starts | {whole[:_WITH_AUTHOR]}
+
+
+def _volumes(numbers: Numbers, page: str) -> list[str]:
+    """The one or two numbers before the page; a lone page's year may be its volume too."""
+    others = numbers.others
+    before = others[: len(others) - 1 - others[::-1].index(page)] if page in others else others
+    if numbers.issue and before[-1:] == [numbers.issue]:
+        return before[-2:-1]
+    return before[-2:] or [str(year) for year in numbers.years[:1]]
+
+
+def _venues(clues: Clues, volumes: list[str]) -> Iterator[list[str]]:
+    """In free text: the words before the volume, back to a break. A full stop may be none."""
+    words, gaps = clues.words, clues.gaps
+    if clues.venue or not volumes or volumes[0] not in words:
+        yield (stated := venue_words(clues.venue))
+        if len(stated) == 1 and len(stated[0]) < 6:  # an acronym, such as PNAS
+            yield list(stated[0])
+        return
+    end = len(words) - words[::-1].index(volumes[0]) - 1
+    while end > 0 and not is_venue_word(words[end - 1]):
+        end -= 1
+    for at in range(end - 1, max(end - 12, -1), -1):
+        is_abbreviated = (
+            gaps[at].strip() == "." and len(words[at - 1]) < 7 and clues.cased[at - 1].istitle()
+        )
+        if at == 0 or (at in clues.breaks and not is_abbreviated):
+            yield venue_words(words[at:end])
+            return
+        if at in clues.breaks and len(words[at - 1]) == 1 < len(words[at]):  # after an initial
+            yield venue_words(words[at:end])

@@ -1,0 +1,40 @@
+"""Landing pages: the addresses that may stand for one work, in one spelling."""
+
+import re
+from urllib.parse import unquote
+
+URL = re.compile(r"(?:https?://|ftp://|\bwww\.)[^\s<>\"]+", re.IGNORECASE)
+
+_PARTS = re.compile(r"(?:[a-z]+://)?(?:www\.)?([^/?#]*)([^#]*)(#.*)?", re.IGNORECASE | re.DOTALL)
+_RESOLVER = re.compile(r"(.*\.)?(doi\.org|handle\.net|n2t\.net|identifiers\.org|shortdoi\.org)")
+_ROOT = re.compile(r"/*([a-z]{2}/*)?((index|default|home)(\.\w+)?)?", re.IGNORECASE)
+_MOST_A_REFERENCE = 3
+
+
+def landing(url: str) -> str:
+    """Without scheme, `www.` and a last slash. Empty for an address that names no single work."""
+    parts = _PARTS.fullmatch(url.strip())
+    assert parts
+    host, path, fragment = (
+        parts[1].lower().removesuffix(":80").removesuffix(":443"),
+        *parts.groups("")[1:],
+    )
+    if "." not in host.strip(".") or _RESOLVER.fullmatch(host):
+        return ""
+    if _ROOT.fullmatch(path) and not fragment.startswith(("#/", "#!")):
+        return ""
+    return host + unquote(path.rstrip("/") + fragment)
+
+
+def in_text(text: str) -> dict[str, str]:
+    """The first few addresses in a text: each as it is written, by its `landing` form."""
+    found: dict[str, str] = {}
+    for written in URL.findall(text):
+        url = written.rstrip(".,;:'\u201d\u2019")
+        while url.endswith((")", "]")) and url.count(url[-1]) > url.count(
+            "(" if url[-1] == ")" else "["
+        ):
+            url = url[:-1].rstrip(".,;:")
+        if len(found) < _MOST_A_REFERENCE and (form := landing(url)):
+            found.setdefault(form, url)
+    return found

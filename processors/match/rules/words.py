@@ -1,0 +1,86 @@
+"""Text as it is compared: in ASCII and lower case, cut into words and phrases."""
+
+import re
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+from anyascii import anyascii
+
+STOP_WORDS = frozenset(
+    "a an and are as at by da das de del der des di die do du e el en et for from fur im in is la"  # noqa: SIM905
+    " le les of on or the to und von with y zur".split()
+)
+
+_NOT_OF_A_VENUE = STOP_WORDS | frozenset(
+    "vol no pp p pag n al eds ed available online doi".split()  # noqa: SIM905
+)
+_WORD = re.compile(r"[a-z0-9]+")
+_UMLAUT = re.compile(r"(?<=[aou])e")
+_NUMBER = re.compile(
+    r"""(?P<manuscript> [a-z]{3}\d{3}\b )  # which stands in for the pages before there are any
+      | [a-z]{0,3} \d{1,20} [a-z]{0,2}
+      | (?P<roman> \b[ivxlc]{1,9}\b )""",
+    re.VERBOSE,
+)
+_ROMAN = {"i": 1, "v": 5, "x": 10, "l": 50, "c": 100}
+
+
+def in_ascii(text: str) -> str:
+    """Transliterated, with its case kept. An apostrophe does not part a word."""
+    if not text.isascii():
+        text = anyascii(text.replace("\u2014", " - ").replace("\ufffd", ""))
+    return text.replace("'", "").replace("`", "")
+
+
+def words_of(text: str) -> list[str]:
+    return _WORD.findall(in_ascii(text).lower())
+
+
+def content(words: Iterable[str]) -> list[str]:
+    """Without stop words and numbers."""
+    return [word for word in words if word not in STOP_WORDS and word[0] > "9"]
+
+
+def venue_words(words: Iterable[str]) -> list[str]:
+    return [word for word in words if is_venue_word(word)]
+
+
+def is_venue_word(word: str) -> bool:
+    return word not in _NOT_OF_A_VENUE and word.isalpha()
+
+
+def surname(word: str) -> str:
+    """One word of a name, such that `Müller`, `Mueller` and `Muller` are the same."""
+    return _UMLAUT.sub("", word) if "e" in word else word
+
+
+def number_in(text: str) -> str:
+    """The first volume, issue or page in a field: `pp. 012-19` gives `12`, and `XL` gives `40`."""
+    if text.isascii() and text.isdigit():
+        return text.lstrip("0")
+    if not (found := _NUMBER.search(in_ascii(text).lower())):
+        return ""
+    if found["roman"]:
+        values = [_ROMAN[letter] for letter in found["roman"]]
+        return str(sum(-v if v < after else v for v, after in pairwise([*values, 0])))
+    return "" if found["manuscript"] else found[0].lstrip("0")
+
+
+def abbreviates(one: str, other: str) -> bool:
+    """Whether either word may be short for the other: `j` for `journal`, `natl` for `national`."""
+    if one[0] != other[0]:
+        return False
+    short, long = (one, other) if len(one) <= len(other) else (other, one)
+    if long.startswith(short):
+        return True
+    letters = iter(long)
+    return len(short) < 7 and all(letter in letters for letter in short)
+
+
+def run_of(name: Sequence[str], words: Sequence[str]) -> int | None:
+    """Where `words` have all the words of `name` in a row, each perhaps abbreviated."""
+    initial = name[0][0]
+    for start in range(len(words) - len(name) + 1):
+        if words[start][0] == initial and all(map(abbreviates, name, words[start:])):
+            return start
+    return None
