@@ -45,6 +45,8 @@ class Summary:
     """
     lost_undated: int = 0
     """Those of `lost_versions` that have no readable date."""
+    passed_over: int = 0
+    """Files of the inputs that have no readable records, other than known housekeeping."""
 
     def __str__(self) -> str:
         return "\n".join([*self._reading(), *self._table(), *self._writing()]).strip("\n")
@@ -56,6 +58,8 @@ class Summary:
                 f"Read {self.works:,} works and {self.datacite_records:,} DataCite records;"
                 f" dead letters: {self.dead_letters:,}{where}"
             )
+        if self.passed_over:
+            yield f"Files passed over: {self.passed_over:,}"
         if self.unreadable_dates:
             yield f"Records with an unreadable date, taken as oldest: {self.unreadable_dates:,}"
         if self.lost_versions:

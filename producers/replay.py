@@ -37,7 +37,7 @@ class _Place(msgspec.Struct):
 
 @dataclass
 class Replay:
-    """One run. `strict` raises `InputError` at the first bad record."""
+    """One run. `strict` raises `InputError` at the first bad record or foreign file."""
 
     destination: Receiver
     pool: Pool
@@ -53,7 +53,7 @@ class Replay:
         name = fingerprint and f"{BOOKMARK_OF_INPUT}{fingerprint} {variant}"
         saved = self.destination.bookmark(name) if name else None
         place = msgspec.json.decode(saved or b"{}", type=_Place)
-        if self.strict and place.tally.dead_letters:
+        if self.strict and (place.tally.dead_letters or place.tally.passed_over):
             place = _Place()
         if is_future(max(place.tally.newest.values(), default=0), self.clock.now()):
             log.info(
@@ -66,12 +66,13 @@ class Replay:
         elif place.chunks:
             log.info("Resuming %s after %d works", source.name, place.tally.works)
         first_dead_letter = None
-        unread = self._chunks_after(source, place.chunks)
+        unread = self._chunks_after(source, place.chunks, schema)
         for prepared in (
             () if place.finished else self.pool.map(self.destination.preparer(), unread)
         ):
             prepared.tally.dead_letters = len(prepared.dead_letters)
             self._report(prepared.dead_letters)
+            self._report_files(prepared.tally.first_passed_over)
             first_dead_letter = first_dead_letter or next(iter(prepared.dead_letters), None)
             self.destination.deliver(prepared)
             place.chunks += 1
@@ -89,8 +90,9 @@ class Replay:
         note_newest(self.destination, place.tally.newest, self.clock.now())
 
     def index_file(self, path: Path, registry: Registry) -> None:
-        name = f"index {Input(path).fingerprint()} {registry}"
-        if self.destination.bookmark(name):
+        fingerprint = Input(path).fingerprint()
+        name = fingerprint and f"index {fingerprint} {registry}"
+        if name and self.destination.bookmark(name):
             return
         log.info("Loading the %s index %s", registry, path)
         for events in read_index(path, registry):
@@ -99,11 +101,15 @@ class Replay:
             self.total.dead_letters += len(dead_letters)
             self.destination.register(events)
             self.advance(Tally())
-        self.destination.mark(name, b"true")
+        if name:
+            self.destination.mark(name, b"true")
 
-    def _chunks_after(self, source: Input, skipped: int) -> Iterator[chunks.Chunk]:
+    def _chunks_after(
+        self, source: Input, skipped: int, schema: Registry | None
+    ) -> Iterator[chunks.Chunk]:
         """Skipping decompresses all that it passes, which can take over an hour."""
-        for number, chunk in enumerate(chunks.cut(source.contents(), self.clock)):
+        every = chunks.cut(source.contents(), self.clock, is_datacite=schema == "datacite")
+        for number, chunk in enumerate(every):
             if number < skipped:
                 self.advance(Tally())
             else:
@@ -119,13 +125,20 @@ class Replay:
         for letter in dead_letters[: max(_LOGGED_DEAD_LETTERS - self.total.dead_letters, 0)]:
             log.warning("Dead letter: %s", letter)
 
+    def _report_files(self, passed_over: list[str]) -> None:
+        if passed_over and self.strict:
+            raise InputError(passed_over[0])
+        for file in passed_over[: max(_LOGGED_DEAD_LETTERS - self.total.passed_over, 0)]:
+            log.warning("Passing over %s", file)
+
 
 def _require_records(
     source: Input, tally: Tally, schema: Registry | None, first_dead_letter: DeadLetter | None
 ) -> None:
     name = "standard input" if source.name == "-" else source.name
     if not tally.works + tally.datacite_records:
-        cause = f" ({first_dead_letter})" if first_dead_letter else ""
+        first = first_dead_letter or next(iter(tally.first_passed_over), None)
+        cause = f" ({first})" if first else ""
         raise InputError(f"{name} holds no record{cause}")
     if schema == "crossref" and not tally.works:
         raise InputError(f"{name} holds no Crossref work: give it as --datacite-records")

@@ -1,28 +1,21 @@
 """From a file, folder, glob or zip archive to the documents in it, in batches for the workers."""
 
-import io
-import logging
-import zipfile
-import zlib
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from pathlib import Path, PurePosixPath
-from typing import Any, BinaryIO, NamedTuple
+from pathlib import Path
+from typing import NamedTuple
 
 from citecore.errors import InputError
-from producers.files.archives import Stream, members
+from citecore.reading import archives, kinds, zips
+from citecore.reading.streams import Stream, open_stream
+from producers.files.chunks import PassedOver
 from producers.files.inputs import Input
-
-log = logging.getLogger(__name__)
 
 CSV = (".csv", ".tsv")
 JSON = (".jsonl", ".json", ".jsonld", ".ndjson")
 
 _ARCHIVES = (".zip", ".tar", ".tgz", ".gz", ".zst", ".bz2", ".xz")
-_ZIP_MAGIC = b"PK\x03\x04"
-_MAX_ZIP_LAYERS = 4
 _BATCH_BYTES = 8 << 20
 _BATCHES = 2000
 """Batches grow beyond `_BATCH_BYTES` to stay this few, as each reads a zip's whole directory."""
@@ -30,62 +23,54 @@ _BATCHES = 2000
 
 class _Entry(NamedTuple):
     path: Path
-    member: str | None
+    member: zips.Entry | None
     size: int
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Iterates over documents, decompressed and in UTF-8. Read each before asking for the next."""
+    """Iterates over documents, decompressed. Read each before asking for the next."""
 
     entries: Sequence[_Entry]
-    suffixes: Sequence[str]
+    endings: Sequence[str]
+    passed_over: Sequence[PassedOver] = ()
 
-    def __iter__(self) -> Iterator[Stream]:
+    def __iter__(self) -> Iterator[Stream | PassedOver]:
+        yield from self.passed_over
         for path, entries in groupby(self.entries, lambda entry: entry.path):
-            names = [entry.member for entry in entries if entry.member]
-            with path.open("rb") as file:
-                if names:
-                    yield from self._unzip(file, str(path), names, 1)
+            zipped = [entry.member for entry in entries if entry.member]
+            with open_stream(path) as stream:
+                if zipped:
+                    with zips.open_zip(stream) as archive:
+                        yield from self._documents(archives.zip_members(archive, zipped))
                 else:
-                    yield from self._unpack(Stream(file, str(path)), 0)
+                    yield from self._documents(archives.members(stream))
 
-    def _unpack(self, stream: Stream, layers: int) -> Iterator[Stream]:
-        for member in members(stream):
-            text = member.text
-            if member.archived and not _is_data(text.name.rpartition(":")[2], self.suffixes):
-                continue
-            if text.peek(len(_ZIP_MAGIC)) == _ZIP_MAGIC:
-                yield from self._unzip(io.BytesIO(as_file(text).read()), text.name, (), layers + 1)
+    def _documents(self, members: Iterable[archives.Member]) -> Iterator[Stream | PassedOver]:
+        for member in members:
+            if not member.archived or _is_data(member.text.name, self.endings):
+                yield member.text
             else:
-                yield text
-
-    def _unzip(
-        self, file: BinaryIO, name: str, names: Sequence[str], layers: int
-    ) -> Iterator[Stream]:
-        if layers > _MAX_ZIP_LAYERS:
-            raise InputError(f"{name}: more than {_MAX_ZIP_LAYERS} layers of zip archives")
-        with _zip_damage(name), zipfile.ZipFile(file) as archive:
-            for member in names or _data_in(archive, self.suffixes):
-                with archive.open(member) as inner:
-                    where = f"{name}:{member}"
-                    yield from self._unpack(Stream(_Unzipped(inner, where), where), layers)
+                yield from _passed_over([member.text.name], self.endings)
 
 
-def batches(source: Path, suffixes: Sequence[str]) -> list[Batch]:
+def batches(source: Path, endings: Sequence[str]) -> list[Batch]:
     """The documents of `source` in name order. Raises `InputError` if there are none.
 
-    Of a folder or archive, only the files with one of `suffixes`, and further archives, are taken.
+    Of a folder or archive, only the names with one of `endings`, and further archives, are taken.
     """
     files = Input(source).files
-    if files != [source]:
-        for file in files:
-            if not _is_data(file.name, suffixes) and file.stem != "manifest":
-                log.warning("passing over %s: its name does not end in %s", file, suffixes[0])
-        files = [file for file in files if _is_data(file.name, suffixes)]
-    entries = [entry for file in files for entry in _entries(file, suffixes)]
+    taken = [file for file in files if file == source or _is_data(file.name, endings)]
+    left = [str(file) for file in sorted(set(files).difference(taken))]
+    entries = []
+    for entry in (entry for file in taken for entry in _entries(file)):
+        if not entry.member or _is_data(entry.member.name, endings):
+            entries.append(entry)
+        else:
+            left.append(f"{entry.path}:{entry.member.name}")
     if not entries:
-        raise InputError(f"{source} holds no {suffixes[0]} file, plain or compressed")
+        such_as = f", only others such as {left[0]}" if left else ""
+        raise InputError(f"{source} holds no {endings[0]} file, plain or compressed{such_as}")
     limit = max(_BATCH_BYTES, sum(entry.size for entry in entries) // _BATCHES)
     groups: list[list[_Entry]] = []
     room = 0
@@ -95,57 +80,28 @@ def batches(source: Path, suffixes: Sequence[str]) -> list[Batch]:
             room = limit
         groups[-1].append(entry)
         room -= entry.size
-    return [Batch(group, suffixes) for group in groups]
+    first = Batch(groups[0], endings, _passed_over(left, endings))
+    return [first, *(Batch(group, endings) for group in groups[1:])]
 
 
-def as_file(document: Stream) -> BinaryIO:
-    return io.BufferedReader(_Raw(document), 1 << 20)
-
-
-def _entries(path: Path, suffixes: Sequence[str]) -> list[_Entry]:
+def _entries(path: Path) -> list[_Entry]:
     if not path.is_file():
         raise InputError(f"cannot read {path}: it is not a regular file")
-    with path.open("rb") as file:
-        if file.read(len(_ZIP_MAGIC)) != _ZIP_MAGIC:
+    with open_stream(path) as stream:
+        if not zips.is_zip(stream.peek(1024)):
             return [_Entry(path, None, path.stat().st_size)]
-        with _zip_damage(str(path)), zipfile.ZipFile(file) as archive:
-            names = _data_in(archive, suffixes)
-            return [_Entry(path, name, archive.getinfo(name).compress_size) for name in names]
+        with zips.open_zip(stream) as archive:
+            return [_Entry(path, entry, entry.stored_bytes) for entry in archive.entries]
 
 
-def _data_in(archive: zipfile.ZipFile, suffixes: Sequence[str]) -> list[str]:
-    return sorted(name for name in archive.namelist() if _is_data(name, suffixes))
+def _is_data(name: str, endings: Sequence[str]) -> bool:
+    return name.lower().endswith((*endings, *_ARCHIVES)) and not kinds.is_housekeeping(name)
 
 
-def _is_data(name: str, suffixes: Sequence[str]) -> bool:
-    path = PurePosixPath(name.lower())
-    is_clutter = path.name.startswith(".") or path.stem == "manifest" or name.endswith("/")
-    return not is_clutter and path.suffix in (*suffixes, *_ARCHIVES)
-
-
-@contextmanager
-def _zip_damage(name: str) -> Iterator[None]:
-    try:
-        yield
-    except (zipfile.BadZipFile, zlib.error, RuntimeError) as error:  # the last: encrypted
-        raise InputError(f"{name} is a cut, corrupt or unreadable zip archive: {error}") from None
-
-
-class _Unzipped(NamedTuple):
-    file: Any
-    name: str
-
-    def read(self, size: int, /) -> bytes:
-        with _zip_damage(self.name):
-            return bytes(self.file.read(size))
-
-
-class _Raw(io.RawIOBase):
-    def __init__(self, document: Stream) -> None:
-        self._document = document
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        return self._document.readinto(buffer)
+def _passed_over(names: Iterable[str], endings: Sequence[str]) -> list[PassedOver]:
+    reason = f"its name does not end in {endings[0]}"
+    return [
+        PassedOver(name, "it is XML, which is not read" if name.endswith(".xml") else reason)
+        for name in names
+        if not kinds.is_housekeeping(name)
+    ]

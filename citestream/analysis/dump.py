@@ -6,14 +6,19 @@ from pathlib import Path
 from citecore.errors import InputError, SettingsError
 from citestream.analysis.documents import JSON, batches
 from citestream.analysis.engine import Engine, Step
-from citestream.analysis.openalex import FORMATS
+from citestream.analysis.openalex import DELETION_LOG, FORMATS
 
 _LAYOUTS = ("data/jsonl", "jsonl", "data", ".", "legacy-data")
+_ENDINGS = (*JSON, DELETION_LOG)
 
+# For a deleted work no copy is new enough, nor is its row of the log.
 _REPEATED = Step(
-    "SELECT id, max(position) AS newest FROM copies GROUP BY id HAVING count(*) > 1",
+    """
+    SELECT id, max(position) + bool_or(deleted)::INTEGER AS newest
+    FROM copies GROUP BY id HAVING count(*) > 1 OR bool_or(deleted)
+    """,
     key="id",
-    inputs={"copies": "SELECT id, position FROM records"},
+    inputs={"copies": "SELECT id, position, deleted FROM records"},
 )
 _NEWEST = Step(
     "FROM copies ANTI JOIN latest ON copies.id = latest.id AND position < newest",
@@ -34,12 +39,13 @@ class Dump:
         }
         if root and not self.paths:
             raise InputError(f"{root} is not an OpenAlex dump: it has no works or sources folder")
-        self._batches = {entity: batches(path, JSON) for entity, path in self.paths.items()}
+        self._batches = {entity: batches(path, _ENDINGS) for entity, path in self.paths.items()}
 
     def load(self, engine: Engine, needed: Collection[str]) -> None:
         """Read the `needed` entities. Of a record that comes twice, the last counts.
 
         That is the newest: a copy synced without deleting keeps old `updated_date=` folders.
+        It also keeps deleted works, so those in the dump's deletion log are left out.
         """
         for entity in needed:
             if entity not in self.paths:
@@ -47,8 +53,8 @@ class Dump:
                     f"the input has ids of OpenAlex {entity}: give --openalex-{entity}"
                 )
         for entity, format_ in FORMATS.items():
-            count = engine.load(entity, format_, self._batches[entity] if entity in needed else [])
-            if entity in needed and not count:
+            engine.load(entity, format_, self._batches[entity] if entity in needed else [])
+            if entity in needed and not engine.value(f"SELECT bool_or(NOT deleted) FROM {entity}"):
                 raise InputError(f"{self.paths[entity]} holds no record")
         engine.define("records", "FROM works UNION ALL FROM sources")
         engine.compute("repeated", _REPEATED)

@@ -22,6 +22,7 @@ from citecore.errors import CitestreamError, InputError
 from citecore.runtime.machine import usable_cores
 from citecore.runtime.workers import Pool
 from citecore.storage.files import scratch
+from citestream.analysis.report import Skipped
 from citestream.analysis.staging import Format, Row, Task, stage
 
 log = logging.getLogger(__name__)
@@ -52,12 +53,12 @@ class Engine:
         self, connection: duckdb.DuckDBPyConnection, folder: Path, settings: EngineSettings
     ) -> None:
         self._connection, self._folder, self._settings = connection, folder, settings
-        self.bad_records = 0
+        self.skipped = Skipped()
 
     def load(self, table: str, format_: Format, batches: Sequence[Iterable[Any]]) -> int:
         """Make the rows of `batches` the view `table`, and return their number.
 
-        Bad records are logged and counted. Raises `InputError` if there are no others.
+        What is skipped is logged and counted. Raises `InputError` if all records are bad.
         """
         folder = self._folder / table
         folder.mkdir()
@@ -67,10 +68,13 @@ class Engine:
         ]
         total, first_rejection, last_line = 0, None, time.monotonic()
         with Pool(self._settings.workers) as pool:
-            for done, (count, rejections) in enumerate(pool.map(stage, tasks), 1):
-                total += count
-                self.bad_records += len(rejections)
-                for rejection in rejections:
+            for done, staged in enumerate(pool.map(stage, tasks), 1):
+                total += staged.rows
+                self.skipped.bad_records += len(staged.rejections)
+                self.skipped.passed_over += len(staged.passed_over)
+                for file in staged.passed_over:
+                    log.warning("passing over %s", file)
+                for rejection in staged.rejections:
                     first_rejection = first_rejection or rejection
                     log.warning("skipping %s", rejection)
                 if time.monotonic() - last_line >= _SECONDS_BETWEEN_LINES:

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
@@ -12,7 +12,7 @@ from citestream.analysis import documents, meta, outputs, state
 from citestream.analysis.dump import Dump
 from citestream.analysis.engine import Engine, EngineSettings, Step, open_engine
 from citestream.analysis.identifiers import SOURCE_SCHEMES, WORK_SCHEMES
-from citestream.analysis.report import Report, largest_first
+from citestream.analysis.report import Report, Skipped, largest_first
 
 _OUTCOMES = {"mapped": "mapped", "multi_mapped": "multi-mapped", "non_mapped": "non-mapped"}
 
@@ -83,8 +83,8 @@ def map_resources(
             for row, _ in groupby(engine.rows(_RESOURCES)):
                 seen.add(row)
         totals = {name: sum(counts[name] for counts in by_type.values()) for name in _OUTCOMES}
-        results = totals | left_out | {"bad_records": engine.bad_records, "by_type": by_type}
-        drafts.finish(findings, results, _report(totals, left_out, by_type, engine.bad_records))
+        results = totals | left_out | asdict(engine.skipped) | {"by_type": by_type}
+        drafts.finish(findings, results, _report(totals, left_out, by_type, engine.skipped))
 
 
 def _choose_candidates(engine: Engine, all_rows: bool) -> dict[str, int]:
@@ -126,12 +126,12 @@ def _report(
     totals: Mapping[str, int],
     left_out: Mapping[str, int],
     by_type: Mapping[str, Counter[str]],
-    bad_records: int,
+    skipped: Skipped,
 ) -> Report:
     figures = {"resources": sum(totals.values())}
     figures |= {label: totals[name] for name, label in _OUTCOMES.items()}
     lead = "Resources that match one OpenAlex work or source, several, or none."
-    report = Report("Mapping to OpenAlex", lead, figures, bad_records)
+    report = Report("Mapping to OpenAlex", lead, figures, skipped)
     report.note("Rows left out for having no external id", left_out["without_external_ids"])
     report.note("Rows left out for having an OpenAlex id already", left_out["already_mapped"])
     report.chart("By type", "type", _OUTCOMES, by_type)

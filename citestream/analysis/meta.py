@@ -3,16 +3,17 @@
 import re
 from collections.abc import Iterator
 
+from citecore.reading.streams import Stream
 from citestream.analysis import identifiers
 from citestream.analysis.staging import FLAG, TEXT, TEXTS, Format, Reject, Row
-from citestream.analysis.tables import read_table
-from producers.files.archives import Stream
+from citestream.analysis.tables import sound_rows
 
 _OPENALEX_ID = re.compile(r"[WS][0-9]+")
+_LISTED = re.compile(r"[^\s;,|'\"\[\]]+")
 
 
 def _read_resources(document: Stream, reject: Reject) -> Iterator[Row]:
-    for line, cells in read_table(document, [("omid", "ids"), ("id",)], reject):
+    for line, cells in sound_rows(document, [("omid", "ids"), ("id",)], reject):
         try:
             ids = identifiers.parse(cells["ids" if "ids" in cells else "id"])
         except ValueError as error:
@@ -34,7 +35,7 @@ def _name(ids: list[str]) -> str | None:
 
 
 def _read_non_mapped(document: Stream, reject: Reject) -> Iterator[Row]:
-    for line, cells in read_table(document, [("omid", "openalex_id"), ("omid",)], reject):
+    for line, cells in sound_rows(document, [("omid", "openalex_id"), ("omid",)], reject):
         if cells.get("openalex_id"):
             reject(f"{document.name}, line {line}", "it has an OpenAlex id, so it is mapped")
         elif not cells["omid"]:
@@ -44,9 +45,9 @@ def _read_non_mapped(document: Stream, reject: Reject) -> Iterator[Row]:
 
 
 def _read_multi_mapped(document: Stream, reject: Reject) -> Iterator[Row]:
-    for line, cells in read_table(document, [("omid", "openalex_id")], reject):
+    for line, cells in sound_rows(document, [("omid", "openalex_id")], reject):
         cell = cells["openalex_id"]
-        ids = [identifiers.last_segment(written) for written in cell.split()]
+        ids = [identifiers.last_segment(written) for written in _LISTED.findall(cell)]
         if len(ids) > 1 and all(map(_OPENALEX_ID.fullmatch, ids)):
             yield cells["omid"], cells.get("type", ""), ids
         else:

@@ -10,7 +10,7 @@ from citestream.analysis import documents, meta, outputs
 from citestream.analysis.categories import MEANINGS, UNCLASSIFIED, Record, categorise
 from citestream.analysis.dump import Dump
 from citestream.analysis.engine import Engine, EngineSettings, Step, open_engine
-from citestream.analysis.report import Report, largest_first
+from citestream.analysis.report import Report, Skipped, largest_first
 
 _HEADER = ("omid", "openalex_id", "type", "entity", "category", "evidence")
 _EXAMPLES = 3
@@ -65,7 +65,7 @@ def categorise_multi_mapped(
             }
             for entity, tally in tallies.items()
         }
-        drafts.finish(findings, results, _report(tallies, engine.bad_records))
+        drafts.finish(findings, results, _report(tallies, engine.skipped))
 
 
 def _categorise(engine: Engine, table: outputs.Table) -> dict[str, _Tally]:
@@ -83,12 +83,12 @@ def _categorise(engine: Engine, table: outputs.Table) -> dict[str, _Tally]:
     return tallies
 
 
-def _report(tallies: dict[str, _Tally], bad_records: int) -> Report:
+def _report(tallies: dict[str, _Tally], skipped: Skipped) -> Report:
     totals = {name: sum(tally.by_type.values(), Counter[str]()) for name, tally in tallies.items()}
     figures = {f"mapped to several {entity}": counts.total() for entity, counts in totals.items()}
     figures[UNCLASSIFIED] = sum(counts[UNCLASSIFIED] for counts in totals.values())
     lead = "Resources that match several OpenAlex works or sources, by the likely cause."
-    report = Report("Multi-mapped resources", lead, figures, bad_records)
+    report = Report("Multi-mapped resources", lead, figures, skipped)
     incomplete = sum(tally.incomplete for tally in tallies.values())
     report.note("Rows with an OpenAlex id that is not in the dump", incomplete)
     for entity, tally in tallies.items():

@@ -1,4 +1,4 @@
-"""Reading the works and sources of an OpenAlex dump."""
+"""Reading the works and sources of an OpenAlex dump, and its log of deleted works."""
 
 import json
 from collections.abc import Callable, Iterator
@@ -8,10 +8,15 @@ from typing import Any
 import msgspec
 
 from citecore.errors import InputError
-from citestream.analysis.documents import as_file
-from citestream.analysis.identifiers import canonical, last_segment
-from citestream.analysis.staging import TEXT, TEXTS, Format, Reject, Row
-from producers.files.archives import Stream
+from citecore.reading import kinds, tables
+from citecore.reading.streams import Stream
+from citestream.analysis.identifiers import canonical, last_segment, pmcid_in
+from citestream.analysis.staging import FLAG, TEXT, TEXTS, Format, Reject, Row
+from citestream.analysis.tables import sound_rows
+
+DELETION_LOG = "deleted_ids.csv"
+
+_DELETED = [("work_id",)]
 
 
 class _Ids(msgspec.Struct, gc=False):
@@ -25,6 +30,9 @@ class _Ids(msgspec.Struct, gc=False):
 
 class _Location(msgspec.Struct, gc=False):
     version: str | None = None
+    id: Any = None
+    landing_page_url: Any = None
+    pdf_url: Any = None
 
 
 class _Record(_Ids, kw_only=True, gc=False):
@@ -34,6 +42,7 @@ class _Record(_Ids, kw_only=True, gc=False):
     ids: _Ids | None = None
     type: str | None = None
     primary_location: _Location | None = None
+    locations: list[_Location | None] | None = None
 
 
 _decode = msgspec.json.Decoder(_Record).decode
@@ -41,7 +50,20 @@ _decode = msgspec.json.Decoder(_Record).decode
 
 def _work_ids(record: _Record, ids: _Ids) -> list[str]:
     written = (("doi", ids.doi or record.doi), ("pmid", ids.pmid), ("pmcid", ids.pmcid))
-    return [canonical(scheme, str(value)) for scheme, value in written if value]
+    found = [canonical(scheme, str(value)) for scheme, value in written if value]
+    return found if ids.pmcid else [*found, *dict.fromkeys(_located_pmcids(record))]
+
+
+def _located_pmcids(record: _Record) -> Iterator[str]:
+    """Recent dumps leave `ids.pmcid` empty, and have it only in the address of a copy."""
+    for place in filter(None, record.locations or [record.primary_location]):
+        for address in (place.landing_page_url, place.pdf_url, place.id):
+            if (
+                isinstance(address, str)
+                and ("pmc" in address or "nih.gov" in address)
+                and (id_ := pmcid_in(address))
+            ):
+                yield id_
 
 
 def _source_ids(record: _Record, ids: _Ids) -> list[str]:
@@ -57,10 +79,16 @@ def _read(
     document: Stream,
     reject: Reject,
 ) -> Iterator[Row]:
-    if document.peek(4) == b"PAR1":
+    if document.peek(4) == kinds.PARQUET:
         raise InputError(f"{document.name} is Parquet: give the JSON Lines copy of the dump")
+    if not document.peek(64).lstrip().startswith(b"{"):
+        if DELETION_LOG in document.name or tables.find_header(document, _DELETED):
+            yield from _read_deleted(document, reject)
+            return
+        if foreign := kinds.foreign_format(document.peek(1024)):
+            raise InputError(f"{document.name} is not JSON Lines: {foreign}")
     initial = entity[0].upper()
-    for number, line in enumerate(as_file(document), 1):
+    for number, line in enumerate(document.buffered(), 1):
         try:
             record = _parse(line)
         except (ValueError, RecursionError, msgspec.MsgspecError) as error:
@@ -70,9 +98,20 @@ def _read(
         id_, location = last_segment(record.id), record.primary_location
         if id_.startswith(initial) and id_[1:].isdecimal():
             pids = external_ids(record, record.ids or record)
-            yield id_, pids, record.type, location and location.version
+            yield id_, pids, record.type, location and location.version, False
         else:
             reject(f"{document.name}, line {number}", f"{record.id[:100]!r} is not a {entity}'s id")
+
+
+def _read_deleted(document: Stream, reject: Reject) -> Iterator[Row]:
+    for line, cells in sound_rows(document, _DELETED, reject) if document.peek(1) else ():
+        id_ = last_segment(cells["work_id"])
+        if id_.startswith("W") and id_[1:].isdecimal():
+            yield id_, [], None, None, True
+        else:
+            reject(
+                f"{document.name}, line {line}", f"{cells['work_id'][:100]!r} is not a work's id"
+            )
 
 
 def _parse(line: bytes) -> _Record:
@@ -87,7 +126,7 @@ def _parse(line: bytes) -> _Record:
         return record
 
 
-_COLUMNS = {"id": TEXT, "pids": TEXTS, "type": TEXT, "version": TEXT}
+_COLUMNS = {"id": TEXT, "pids": TEXTS, "type": TEXT, "version": TEXT, "deleted": FLAG}
 FORMATS = {
     "works": Format(_COLUMNS, partial(_read, "work", _work_ids)),
     "sources": Format(_COLUMNS, partial(_read, "source", _source_ids)),

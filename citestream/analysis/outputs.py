@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from citecore.errors import SettingsError
 from citecore.storage.files import replacing, require_writable, scratch
 from citestream.analysis.report import Report
-from citestream.analysis.tables import FORMULA_STARTS
+from citestream.spreadsheets import FORMULA_STARTS
 
 log = logging.getLogger(__name__)
 

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 
 import msgspec
 
-from citestream.analysis.documents import as_file
+from citecore.reading.streams import Stream
 from citestream.analysis.staging import FLAG, TEXT, Format, Reject, Row
-from producers.files.archives import Stream
 
 _META = "https://w3id.org/oc/meta/"
 _SPAR = "http://purl.org/spar/"
@@ -63,7 +62,7 @@ _decode = msgspec.json.Decoder(list[_Node] | _Node).decode
 
 def _read(document: Stream, reject: Reject) -> Iterator[Row]:
     try:
-        graphs = _decode(as_file(document).read())
+        graphs = _decode(document.buffered().read())
     except (msgspec.MsgspecError, UnicodeError, RecursionError) as error:
         reject(document.name, f"not OpenCitations' JSON-LD: {error}")
         return

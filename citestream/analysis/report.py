@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from html import escape
 from importlib.resources import files
 from string import Template
@@ -19,15 +20,25 @@ def largest_first(rows: Mapping[str, Counts]) -> dict[str, Counts]:
     return dict(sorted(rows.items(), key=lambda row: (-sum(row[1].values()), row[0])))
 
 
+@dataclass
+class Skipped:
+    """What an analysis could not use of its inputs."""
+
+    bad_records: int = 0
+    passed_over: int = 0
+    """Files, other than known housekeeping."""
+
+
 class Report:
     """Every text that is passed in is shown as text."""
 
-    def __init__(self, title: str, lead: str, figures: Mapping[str, int], bad_records: int) -> None:
+    def __init__(self, title: str, lead: str, figures: Mapping[str, int], skipped: Skipped) -> None:
         self.figures = figures
         self.notes: list[str] = []
         self._title, self._lead = title, lead
         self._sections: list[str] = []
-        self.note("Bad records, skipped and named in the log", bad_records)
+        self.note("Bad records, skipped and named in the log", skipped.bad_records)
+        self.note("Files passed over, and named in the log", skipped.passed_over)
 
     def note(self, what: str, count: int, examples: Sequence[str] = ()) -> None:
         """Something that qualifies the figures, if `count` is not zero."""

@@ -9,6 +9,7 @@ import pyarrow
 import pyarrow.parquet
 
 from citecore.errors import InputError
+from producers.files.chunks import PassedOver
 
 Row = tuple[Any, ...]
 Reject = Callable[[str, str], None]
@@ -35,12 +36,20 @@ class Task(NamedTuple):
     strict: bool
 
 
-def stage(task: Task) -> tuple[int, list[str]]:
-    """Returns the number of rows, and a message for each bad record.
+class Staged(NamedTuple):
+    rows: int
+    rejections: list[str]
+    """A message for each bad record."""
+    passed_over: list[PassedOver]
 
-    Raises `InputError` at a bad record if `strict`, and where bad records are the rule.
+
+def stage(task: Task) -> Staged:
+    """Raises `InputError` where bad records are the rule.
+
+    If `strict`, so does the first of them, and a file that is passed over.
     """
     rejections: list[str] = []
+    passed_over: list[PassedOver] = []
 
     def reject(where: str, reason: str) -> None:
         rejections.append(f"{where}: {reason}")
@@ -51,7 +60,12 @@ def stage(task: Task) -> tuple[int, list[str]]:
 
     def read() -> Iterator[Row]:
         for document in task.documents:
-            yield from task.format.read(document, reject)
+            if not isinstance(document, PassedOver):
+                yield from task.format.read(document, reject)
+            elif task.strict:
+                raise InputError(str(document))
+            else:
+                passed_over.append(document)
 
     schema = pyarrow.schema(task.format.columns | {"position": pyarrow.int64()})
     rows, count = read(), 0
@@ -63,4 +77,4 @@ def stage(task: Task) -> tuple[int, list[str]]:
             columns = [*zip(*group, strict=True), range(first, first + len(group))]
             writer.write_table(pyarrow.table(columns, schema=schema))
             count += len(group)
-    return count, rejections
+    return Staged(count, rejections, passed_over)

@@ -10,7 +10,7 @@ from pathlib import Path
 from citecore.errors import InputError
 from citestream.analysis import documents, meta, outputs, rdf, state
 from citestream.analysis.engine import Engine, EngineSettings, Step, open_engine
-from citestream.analysis.report import NO_TYPE, Report, largest_first
+from citestream.analysis.report import NO_TYPE, Report, Skipped, largest_first
 
 _SERIES = {"other_pids": "with external ids", "omid_only": "OMID only"}
 _EXAMPLES = 3
@@ -88,7 +88,7 @@ def trace_unmapped(
         if not engine.load("provenance", format_, batches):
             raise InputError(f"{inputs[0]} holds no bibliographic resource and no primary source")
         tally = _count(engine, drafts.split_table(tables.unseen, ("omid", "type", "omid_only")))
-        drafts.finish(findings, _results(tally), _report(tally, engine.bad_records))
+        drafts.finish(findings, _results(tally), _report(tally, engine.skipped))
 
 
 def _count(engine: Engine, unseen_table: outputs.Table) -> _Tally:
@@ -125,14 +125,14 @@ def _type_and_sources(type_: str, sources: str) -> str:
     return f"{type_ or NO_TYPE} · {sources}"
 
 
-def _report(tally: _Tally, bad_records: int) -> Report:
+def _report(tally: _Tally, skipped: Skipped) -> Report:
     by_type = tally.by(_type)
     overall = sum(by_type.values(), Counter[str]())
     figures = {"unmapped": overall.total() + tally.unsourced}
     figures |= {label: overall[series] for series, label in _SERIES.items()}
     figures["never seen by the mapping"] = tally.unseen
     lead = "Resources for which the mapping found nothing in OpenAlex, and those that it never saw."
-    report = Report("Unmapped resources", lead, figures, bad_records)
+    report = Report("Unmapped resources", lead, figures, skipped)
     report.note(
         "Unmapped resources with no primary source, and so in no count by type or source",
         tally.unsourced,

@@ -34,10 +34,16 @@ _datacite_records = option(
     help="DataCite records or CSV lists.",
 )
 _load_crossref = option(
-    "--load-crossref-index", type=PATH, metavar="FILE", help="Add a saved index of Crossref DOIs."
+    "--load-crossref-index",
+    type=PATH,
+    metavar="FILE",
+    help="Add an index or list of Crossref DOIs.",
 )
 _load_datacite = option(
-    "--load-datacite-index", type=PATH, metavar="FILE", help="Add a saved index of DataCite DOIs."
+    "--load-datacite-index",
+    type=PATH,
+    metavar="FILE",
+    help="Add an index or list of DataCite DOIs.",
 )
 _dead_letters = option(
     "--dead-letters",

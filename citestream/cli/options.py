@@ -226,7 +226,7 @@ workers_option = option(
     help="Worker processes.  [default: one a core, as far as memory allows]",
 )
 temp_dir_option = option("--temp-dir", type=PATH, metavar="DIR", help="For intermediate files.")
-strict_option = option("--strict", is_flag=True, help="Stop at the first bad record.")
+strict_option = option("--strict", is_flag=True, help="Stop at a bad record or unread file.")
 batch_size_option = option(
     "--batch-size",
     type=POSITIVE,

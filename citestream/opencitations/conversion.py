@@ -46,6 +46,8 @@ class Report:
             f" {written.citations:,} citations to {self.layout.directory}",
             f"ORCID iDs written: {written.orcids:,}; rejected citations: {written.rejected:,}",
         ]
+        if read.passed_over:
+            lines.insert(1, f"Files passed over: {read.passed_over:,}")
         if written.unverified_orcids:
             lines.append(
                 f"ORCID iDs left out for want of an answer: {written.unverified_orcids:,}."
@@ -105,13 +107,10 @@ class Conversion:
                 raise SettingsError(f"--output must not be inside {read}, which is read")
 
     def _translator(self) -> Translator:
-        version = None
-        if self.publishers:
-            if not self.publishers.is_file():
-                raise SettingsError(f"--publishers: no such file: {self.publishers}")
-            version = Input(self.publishers).fingerprint()
-            publishers.load(self.publishers, version)
-        return Translator(self.source, self.include_mined, self.publishers, version)
+        if self.publishers and (self.publishers.is_dir() or not self.publishers.exists()):
+            raise SettingsError(f"--publishers: no such file: {self.publishers}")
+        known = publishers.read(self.publishers) if self.publishers else publishers.Publishers()
+        return Translator(self.source, self.include_mined, known.packed())
 
     def _job(self, inputs: Sequence[Input], translator: Translator) -> str | None:
         """Equal for runs that write the same files. None if an input is a pipe."""

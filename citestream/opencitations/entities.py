@@ -2,7 +2,6 @@
 
 import struct
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
@@ -56,8 +55,8 @@ class Translator:
 
     source: Registry
     include_mined: bool
-    publishers: Path | None
-    publishers_fingerprint: str | None
+    publishers: bytes
+    """`Publishers.packed`."""
 
     def __call__(self, chunk: chunks.Chunk) -> Prepared[list[Stored]]:
         tally, rows, letters = Tally(), [], []
@@ -79,7 +78,7 @@ class Translator:
         if not (doi := schemes.doi(record.doi)):
             raise ValueError(f"the record's DOI is not a DOI: {record.doi!r}")
         fields = parse(record.raw)
-        known = publishers.load(self.publishers, self.publishers_fingerprint)
+        known = publishers.unpack(self.publishers)
         if self.source == "crossref":
             row = crossref.row(doi, fields, known)
             linked = links.of_crossref(doi, fields, self.include_mined)

@@ -120,6 +120,7 @@ class Job:
             unreadable_dates=tally.unreadable_dates,
             lost_versions=tally.lost_versions,
             lost_undated=tally.lost_undated,
+            passed_over=tally.passed_over,
         )
 
     @contextmanager

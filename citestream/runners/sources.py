@@ -9,7 +9,7 @@ from citecore.citations import Registry
 from citecore.errors import SettingsError
 from citecore.runtime.workers import Pool
 from producers.destinations.protocol import Destination, Tally
-from producers.files.index_files import check_index
+from producers.files.index_files import check_index, is_list
 from producers.files.inputs import Input
 from producers.progress import progress
 from producers.replay import Replay
@@ -60,6 +60,7 @@ class Sources:
 
     def refuse_to_overwrite(self, outputs: Iterable[Path]) -> None:
         files = {file.resolve() for source, _ in self._inputs for file in source.files}
+        files.update(path.resolve() for path in self._indexes.values() if is_list(path))
         for path in outputs:
             if path.resolve() in files:
                 raise SettingsError(f"{path} is both an input and an output")

@@ -1,8 +1,8 @@
 """OpenCitations' DOI-to-ORCID index. It has tens of millions of rows, so it is kept in RocksDB."""
 
-import csv
 import hashlib
 import logging
+import re
 import shutil
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
@@ -13,16 +13,25 @@ import msgspec
 
 from citecore.errors import InputError
 from citecore.ids import schemes
+from citecore.reading import kinds, tables
+from citecore.reading.archives import files_in
 from citecore.runtime.health import Heartbeat, no_heartbeat
 from citecore.storage.rocks import Database
 from processors.contributors.names import Listing
 
 log = logging.getLogger(__name__)
 
-_FORMAT = 1
+_FORMAT = 2
 _LOADED_FROM = b"loaded-from"
 _ROWS_A_COMMIT = 50_000
 _LOGGED_BAD_ROWS = 10
+_LAYOUTS = [("id", "value")]
+_TABLE_NAME = re.compile(r"\.(?:csv|tsv|txt|zip|tar|tgz|gz|zst|bz2|xz)\Z", re.IGNORECASE)
+_WRITTEN_ORCID = re.compile(
+    r"[\[(<]?(?:orcid(?: id)?:? ?)?(?:(?:https?://)?(?:www\.)?orcid\.org/)?"
+    r"(?<!\d)(?P<digits>(?:\d{4}[ \u2010-\u2015-]?){3}\d{3}[\dX])(?!\d)/?[\])>]?",
+    re.IGNORECASE,
+)
 
 _decode = msgspec.msgpack.Decoder(list[Listing]).decode
 
@@ -40,7 +49,7 @@ class OrcidIndex:
 
         Raises `InputError` if `source` has no usable row. Other bad rows are logged and counted.
         """
-        self._bad_rows = 0
+        self._bad_rows, self._first_fault = 0, ""
         wanted = fingerprint(source).encode()
         directory.mkdir(parents=True, exist_ok=True)
         self._database = Database(directory, ("works", "orcids"))
@@ -73,7 +82,7 @@ class OrcidIndex:
     def _load(self, source: Path, heartbeat: Heartbeat) -> None:
         log.info("Loading the ORCID index %s", source)
         works, orcids = self._database.table("works"), self._database.table("orcids")
-        rows, loaded = (row for file in _files(source) for row in self._rows(file)), 0
+        rows, loaded = (row for file in self._tables(source) for row in self._rows(file)), 0
         while batch := list(islice(rows, _ROWS_A_COMMIT)):
             added: dict[str, set[Listing]] = defaultdict(set)
             for doi, listing in batch:
@@ -85,34 +94,61 @@ class OrcidIndex:
             loaded += len(batch)
             heartbeat()
         if not loaded:
-            raise InputError(f"{source} is no DOI-to-ORCID index: it has no usable `id,value` row")
+            cause = self._first_fault or "it has no `id,value` row"
+            raise InputError(f"{source} is no DOI-to-ORCID index: {cause}")
         level = logging.WARNING if self._bad_rows else logging.INFO
         log.log(level, "The ORCID index has %d usable rows and %d bad", loaded, self._bad_rows)
 
-    def _rows(self, file: Path) -> Iterator[tuple[str, Listing]]:
-        with file.open(encoding="utf-8-sig", errors="replace", newline="") as lines:
-            reader = csv.DictReader(lines, restval="")
-            try:
-                if not {"id", "value"} <= set(reader.fieldnames or ()):
-                    log.warning("Passing over %s: it lacks the columns id and value", file)
-                    return
-                for row in reader:
-                    name, _, bracketed = row["value"].rpartition("[")
-                    doi, orcid = schemes.doi(row["id"]), schemes.orcid(bracketed.rstrip("] "))
-                    if doi and orcid:
-                        yield doi, Listing(orcid, name.strip())
-                    elif row["id"] != "None":  # marks an ORCID record without works
-                        self._refuse(file, reader.line_num, "ORCID iD" if doi else "DOI")
-            except csv.Error as error:
-                raise InputError(f"{file}, line {reader.line_num + 1}: {error}") from None
+    def _tables(self, source: Path) -> Iterator[Path]:
+        for file in _files(source):
+            if file == source or _TABLE_NAME.search(file.name):
+                yield file
+            else:
+                self._pass_over(str(file), "its name is not that of a table or an archive")
 
-    def _refuse(self, file: Path, line: int, lacking: str) -> None:
+    def _rows(self, path: Path) -> Iterator[tuple[str, Listing]]:
+        for file in files_in(path):
+            if not (header := tables.find_header(file, _LAYOUTS)):
+                self._pass_over(file.name, tables.header_fault(file, _LAYOUTS))
+                continue
+            for row in tables.rows(file, header):
+                if isinstance(row, tables.BadRow):
+                    self._refuse(file.name, row.line, row.reason)
+                    continue
+                doi, listing = schemes.doi(row.cells["id"]), _listing(row.cells["value"])
+                if doi and listing:
+                    yield doi, listing
+                elif row.cells["id"] != "None":  # marks an ORCID record without works
+                    lacking = "ORCID iD" if doi else "DOI"
+                    self._refuse(file.name, row.line, f"the row has no valid {lacking}")
+
+    def _pass_over(self, name: str, reason: str) -> None:
+        self._first_fault = self._first_fault or f"{name}: {reason}"
+        log.warning("Passing over %s: %s", name, reason)
+
+    def _refuse(self, name: str, line: int, reason: str) -> None:
+        self._first_fault = self._first_fault or f"{name}, line {line}: {reason}"
         self._bad_rows += 1
         if self._bad_rows <= _LOGGED_BAD_ROWS:
-            log.warning("%s, line %d: the row has no valid %s", file, line, lacking)
+            log.warning("%s, line %d: %s", name, line, reason)
+
+
+def _listing(value: str) -> Listing | None:
+    """From `Doe, Jane [iD]`, or from a name and an iD that is written in any other way."""
+    name, _, bracketed = value.rpartition("[")
+    if orcid := schemes.orcid(bracketed.rstrip("] ")):
+        return Listing(orcid, name.strip())
+    found = list(_WRITTEN_ORCID.finditer(value))
+    if len(found) == 1 and (orcid := schemes.orcid(found[0]["digits"])):
+        return Listing(orcid, value.replace(found[0][0], " ").strip(" ,;:-"))
+    return None
 
 
 def _files(source: Path) -> list[Path]:
+    """In a folder, all that is not housekeeping."""
     if not source.is_dir():
         return [source]
-    return sorted(file for file in source.rglob("[!.]*.[cC][sS][vV]") if file.is_file())
+    files = (file for file in source.rglob("*") if file.is_file())
+    return sorted(
+        file for file in files if not kinds.is_housekeeping(str(file.relative_to(source)))
+    )

@@ -9,7 +9,9 @@ import msgspec
 
 from citecore.events import DeadLetter, Registration
 from citecore.records import Record
-from producers.files.chunks import Chunk
+from producers.files.chunks import Chunk, PassedOver
+
+_NAMED_FILES = 10
 
 
 class Tally(msgspec.Struct):
@@ -25,10 +27,19 @@ class Tally(msgspec.Struct):
     """Versions that lost to a stored one. A destination that knows adds them in `deliver`."""
     lost_undated: int = 0
     """Those of `lost_versions` that have no readable date."""
+    passed_over: int = 0
+    """Files with no records that we can read, housekeeping aside."""
+    first_passed_over: list[str] = []
+    """Some of those, each with its reason."""
 
-    def counting(self, found: Iterable[Record | DeadLetter]) -> Iterator[Record | DeadLetter]:
-        """Pass `found` through, counting its records."""
+    def counting(
+        self, found: Iterable[Record | DeadLetter | PassedOver]
+    ) -> Iterator[Record | DeadLetter]:
+        """Pass the records and dead letters of `found` through, counting its records and files."""
         for record in found:
+            if isinstance(record, PassedOver):
+                self.add(Tally(passed_over=1, first_passed_over=[str(record)]))
+                continue
             if isinstance(record, Record):
                 self.works += record.schema == "crossref"
                 self.datacite_records += record.schema == "datacite"
@@ -52,6 +63,8 @@ class Tally(msgspec.Struct):
         self.unreadable_dates += other.unreadable_dates
         self.lost_versions += other.lost_versions
         self.lost_undated += other.lost_undated
+        self.passed_over += other.passed_over
+        self.first_passed_over = [*self.first_passed_over, *other.first_passed_over][:_NAMED_FILES]
         for schema, time in other.newest.items():
             self.newest[schema] = max(time, self.newest.get(schema, 0))
 

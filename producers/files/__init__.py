@@ -1,1 +1,1 @@
-"""From a file as users have it to chunks of whole records: archives, encodings, JSON and CSV."""
+"""From what a user names as input to chunks of whole records, and to the DOIs of an index."""

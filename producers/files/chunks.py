@@ -3,7 +3,6 @@
 Cutting is cheap and sequential. Decoding is the costly part, and any worker can do it.
 """
 
-import csv
 import logging
 import math
 import re
@@ -12,14 +11,16 @@ from functools import partial
 from itertools import chain, islice, pairwise
 from typing import Literal, NamedTuple
 
-import msgspec
-
 from citecore import records
 from citecore.errors import InputError
 from citecore.events import DeadLetter
+from citecore.reading import kinds, tables
+from citecore.reading.archives import Member, Packed
+from citecore.reading.streams import Stream
+from citecore.reading.tables import BadRow
 from citecore.records import MAX_RECORD_BYTES, TOO_LARGE, BadRecord, MalformedError, Record
 from citecore.runtime.clock import Clock
-from producers.files.archives import Member, Packed
+from producers.files import datacite_lists
 from producers.files.splitting import BrokenDocumentError, split
 
 log = logging.getLogger(__name__)
@@ -29,21 +30,21 @@ _WHOLE_DOCUMENT_BYTES = 256 << 20
 _HEAD_BYTES = 64 << 10
 _LINE = re.compile(rb"\S[^\n]*")
 _DATA_NAME = re.compile(r"\.(?:jsonl?|ndjson|ldj|csv)(?:\.\w+)?\Z", re.IGNORECASE)
-_CSV_HEADER = re.compile(
-    rb'\s*(?P<header>(?:"?[\w ]*"?[,;\t])*"?doi"?(?:[,;\t]"?[\w ]*"?)*)\r?\n', re.IGNORECASE
-)
+_HAS_DOI = re.compile(rb'\s*[{\[].*?"doi"\s*:', re.IGNORECASE | re.DOTALL)
+_PASSED_OVER_BYTES = CHUNK_BYTES // 64
+"""What such a file counts for in a chunk, so that `--strict` does not wait for thousands."""
 
 
 class Part(NamedTuple):
-    """A piece of one file. `start` is a line number for lines and CSV, else a byte offset."""
+    """A piece of one file. `start` is a line number for lines, else a byte offset."""
 
     source: str
-    layout: Literal["lines", "csv", "document", "record", "refused"]
+    layout: Literal["lines", "document", "record", "refused", "foreign"]
     start: int
     data: bytes
     archived: bool = False
     note: str = ""
-    """The header of a CSV part; the position and reason of a refused one."""
+    """The position and reason of a refused part; why a foreign file is passed over."""
     read_at: float = math.inf
     """In seconds since the epoch. A record dated over a day later is a dead letter."""
 
@@ -53,50 +54,69 @@ class PackedPart(NamedTuple):
 
     packed: Packed
     read_at: float
+    is_datacite: bool = False
+
+
+class PassedOver(NamedTuple):
+    """A file that has no records that we can read, and is not known as housekeeping."""
+
+    source: str
+    reason: str
+
+    def __str__(self) -> str:
+        return f"{self.source}: {self.reason}"
 
 
 Chunk = list[Part | PackedPart]
 
 
-def cut(members: Iterable[Member | Packed], clock: Clock | None = None) -> Iterator[Chunk]:
-    """The same members always give the same chunks, so a count of chunks is a resume point."""
+def cut(
+    members: Iterable[Member | Packed], clock: Clock | None = None, *, is_datacite: bool = False
+) -> Iterator[Chunk]:
+    """The same members always give the same chunks, so a count of chunks is a resume point.
+
+    A bare list of DOIs does not say whose they are, and is read only if the input `is_datacite`.
+    """
     clock = clock or Clock()
     chunk: Chunk = []
     size = 0
-    for part in chain.from_iterable(map(_pieces, members)):
-        if isinstance(part, Packed):
-            chunk.append(PackedPart(part, clock.now()))
-            size += part.inflated_bytes
-        else:
-            chunk.append(part._replace(read_at=clock.now()))
-            size += len(part.data) + 256
-        if size >= CHUNK_BYTES // 2:
-            yield chunk
-            chunk, size = [], 0
+    for member in members:
+        for part in [member] if isinstance(member, Packed) else _parts(member, is_datacite):
+            if isinstance(part, Packed):
+                chunk.append(PackedPart(part, clock.now(), is_datacite))
+                size += part.inflated_bytes
+            else:
+                chunk.append(part._replace(read_at=clock.now()))
+                size += _PASSED_OVER_BYTES if part.layout == "foreign" else len(part.data) + 256
+            if size >= CHUNK_BYTES // 2:
+                yield chunk
+                chunk, size = [], 0
     if chunk:
         yield chunk
 
 
-def decode(chunk: Chunk) -> Iterator[Record | DeadLetter]:
+def decode(chunk: Chunk) -> Iterator[Record | DeadLetter | PassedOver]:
     """The records of a chunk. Raises `InputError` for a JSON file that was cut short."""
     for item in chunk:
-        each = [[item]] if isinstance(item, Part) else map(_parts, item.packed.members())
-        for part in chain.from_iterable(each):
-            yield from records.accepted(_records(part), part.source, item.read_at)
+        for part in [item] if isinstance(item, Part) else _unpacked_parts(item):
+            if part.layout == "foreign":
+                yield PassedOver(part.source, part.note)
+            else:
+                yield from records.accepted(_records(part), part.source, item.read_at)
 
 
-def _pieces(member: Member | Packed) -> Iterable[Part | Packed]:
-    return [member] if isinstance(member, Packed) else _parts(member)
+def _unpacked_parts(item: PackedPart) -> Iterator[Part]:
+    for member in item.packed.members():
+        yield from _parts(member, item.is_datacite)
 
 
-def _parts(member: Member) -> Iterator[Part]:
+def _parts(member: Member, is_datacite: bool) -> Iterator[Part]:
     text = member.text
     source = text.name.encode(errors="backslashreplace").decode()
     head = text.peek(_HEAD_BYTES)
     blocks = iter(partial(text.read, CHUNK_BYTES), b"")
-    if header := _CSV_HEADER.match(head):
-        first_line = text.read(header.end()).count(b"\n") + 1
-        yield from _line_parts(source, blocks, first_line, header["header"].decode())
+    if kinds.is_housekeeping(source) and not _has_records(text, head):
+        log.debug("Passing over %s, which is housekeeping", source)
     elif _is_json_lines(head):
         yield from _line_parts(source, blocks)
     elif re.match(rb'\s*(?:\{\s*["}]|\[\s*[{\[\]]|[{\[]?\s*\Z)', head):
@@ -108,10 +128,34 @@ def _parts(member: Member) -> Iterator[Part]:
             yield from _split_parts(source, chain([data], blocks), member.archived)
         elif data and not data.isspace():
             yield Part(source, "document", 0, data, member.archived)
-    elif _DATA_NAME.search(source) and "/._" not in source:
-        yield _refused(source, "byte 0", "the file is not JSON or a DataCite CSV list", head)
+    elif header := datacite_lists.find_header(text, may_be_bare=is_datacite):
+        for piece in datacite_lists.as_json_lines(text, header):
+            if isinstance(piece, BadRow):
+                sample = piece.text.encode(errors="surrogateescape").rstrip()
+                yield _refused(source, f"line {piece.line}", f"invalid CSV: {piece.reason}", sample)
+            else:
+                yield Part(source, "lines", piece.first_line, piece.data)
+    elif member.archived and kinds.is_registry_xml(head):
+        raise InputError(
+            f"{source} is XML, which is not read: get the JSON edition of these records"
+        )
+    elif _DATA_NAME.search(source):
+        yield _refused(source, "byte 0", _why_unread(text), head)
     else:
-        log.warning("Passing over %s: it is not JSON or a DataCite CSV list", source)
+        yield Part(source, "foreign", 0, b"", note=_why_unread(text))
+
+
+def _has_records(text: Stream, head: bytes) -> bool:
+    """Whether a file is data in spite of its name, as someone's `manifest.csv` of DOIs is."""
+    is_table = _DATA_NAME.search(text.name) and datacite_lists.find_header(text)
+    return bool(is_table or _HAS_DOI.match(head))
+
+
+def _why_unread(text: Stream) -> str:
+    if text.peek(4) == kinds.PARQUET or datacite_lists.is_bare_list(text):
+        what = "Parquet" if text.peek(4) == kinds.PARQUET else "a bare list of DOIs"
+        return f"it is {what}: give that as --load-crossref-index or --load-datacite-index"
+    return f"the file is not JSON or a DataCite CSV list: {tables.describe(text)}"
 
 
 def _is_json_lines(head: bytes) -> bool:
@@ -127,12 +171,9 @@ def _is_json_lines(head: bytes) -> bool:
     ) or (len(lines) == 2 and lines[1].startswith(b"{") and not lines[0].endswith((b"[", b",")))
 
 
-def _line_parts(
-    source: str, blocks: Iterable[bytes], line: int = 1, csv_header: str = ""
-) -> Iterator[Part]:
-    layout: Literal["csv", "lines"] = "csv" if csv_header else "lines"
+def _line_parts(source: str, blocks: Iterable[bytes]) -> Iterator[Part]:
     pending: list[bytes] = []  # the start of a line that is not finished yet
-    size = 0
+    line, size = 1, 0
     for block in chain(blocks, [b"\n"]):
         first_end = block.find(b"\n")
         if first_end < 0:
@@ -146,7 +187,7 @@ def _line_parts(
         last_end = block.rfind(b"\n") + 1
         data = b"".join([*pending, memoryview(block)[:last_end]])
         if data != b"\n":
-            yield Part(source, layout, line, data, note=csv_header)
+            yield Part(source, "lines", line, data)
         line += block.count(b"\n")
         pending, size = [block[last_end:]], len(block) - last_end
 
@@ -172,8 +213,6 @@ def _records(part: Part) -> Iterator[Record | BadRecord]:
     match part.layout:
         case "lines":
             return records.decode_lines(part.data, part.start)
-        case "csv":
-            return _csv_records(part)
         case "record":
             return records.decode_leniently(part.data, f"byte {part.start}")
         case "refused":
@@ -184,21 +223,3 @@ def _records(part: Part) -> Iterator[Record | BadRecord]:
     except MalformedError:
         pieces = _split_parts(part.source, [part.data], part.archived)
         return chain.from_iterable(map(_records, pieces))
-
-
-def _csv_records(part: Part) -> Iterator[Record | BadRecord]:
-    """DataCite's lists have the columns doi, state, client_id and updated."""
-    delimiter = max(",;\t", key=part.note.count)
-    columns = [name.strip('" ').lower() for name in part.note.split(delimiter)]
-    for number, line in enumerate(part.data.split(b"\n"), part.start):
-        if not line.strip(b" \r,;\t"):
-            continue
-        try:
-            cells = next(csv.reader([line.decode()], delimiter=delimiter))
-            if len(cells) > len(columns):
-                raise ValueError(f"{len(cells)} cells under {len(columns)} columns")
-        except (ValueError, csv.Error) as error:
-            yield BadRecord(f"line {number}", f"invalid CSV: {error}", line)
-        else:
-            flat = msgspec.json.encode(dict(zip(columns, map(str.strip, cells), strict=False)))
-            yield from records.decode_leniently(flat, f"line {number}")

@@ -1,20 +1,39 @@
-"""Reading Parquet index files: a `doi` column, and beside it `<path>.prefixes`."""
+"""Reading an index: any list of DOIs, or a saved one in Parquet with its `<path>.prefixes`."""
 
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from citecore.citations import Registry
 from citecore.errors import InputError
 from citecore.events import DeadLetter, Registration, dead_letter
 from citecore.ids import doi as dois
+from citecore.reading import kinds
+from citecore.reading.lists import DOI_COLUMNS, Listed, listed
+from citecore.reading.streams import open_stream
 
 _BATCH_ROWS = 50_000
+_CHECKED_ROWS = 1000
 
 
 def check_index(path: Path) -> None:
-    """Raise `InputError` unless `path` is an index file."""
-    _open(path, "doi").close()
+    """Raise `InputError` unless `path` starts as a list of DOIs does. A pipe is left unread."""
+    if path.is_fifo() or path.is_char_device():
+        return
+    first = list(islice(listed(path, DOI_COLUMNS), _CHECKED_ROWS))
+    if first and not any(not cell.fault and dois.normalise(cell.text) for cell in first):
+        cause = first[0].fault or f"{first[0].text[:100]!r} is not a DOI"
+        raise InputError(f"{path} is no list of DOIs: in {first[0].position}, {cause}")
+    if not first and is_list(path):
+        raise InputError(f"{path} holds no DOI")
+
+
+def is_list(path: Path) -> bool:
+    """Whether `path` is a file that someone wrote, as opposed to an index that a run may save."""
+    if not path.is_file():
+        return False
+    with open_stream(path) as stream:
+        return stream.peek(4) != kinds.PARQUET
 
 
 def read_index(path: Path, registry: Registry) -> Iterator[list[Registration | DeadLetter]]:
@@ -27,32 +46,14 @@ def read_index(path: Path, registry: Registry) -> Iterator[list[Registration | D
 def _read_column(
     path: Path, column: str, registry: Registry
 ) -> Iterator[list[Registration | DeadLetter]]:
-    import pyarrow
-
-    def event(row: int, value: str | None) -> Registration | DeadLetter:
-        doi = dois.normalise(f"{value}/x" if column == "prefix" else value or "")
+    def event(cell: Listed) -> Registration | DeadLetter:
+        source, position, text, fault = cell
+        doi = None if fault else dois.normalise(f"{text}/x" if column == "prefix" else text)
         if doi is None:
-            return dead_letter(str(path), f"row {row}", f"not a {column}", str(value).encode())
+            written = text.encode(errors="surrogateescape")
+            return dead_letter(source, position, fault or f"not a {column}", written)
         return Registration(dois.prefix(doi) if column == "prefix" else doi, registry)
 
-    first_row = 1
-    try:
-        with _open(path, column) as file:
-            for batch in file.iter_batches(_BATCH_ROWS, columns=[column], use_threads=False):
-                values = batch.column(0).cast(pyarrow.string()).to_pylist()
-                yield [event(*numbered) for numbered in enumerate(values, first_row)]
-                first_row += len(values)
-    except (pyarrow.ArrowException, OSError) as error:
-        raise InputError(f"{path} is corrupt after row {first_row - 1}: {error}") from None
-
-
-def _open(path: Path, column: str) -> Any:
-    import pyarrow.parquet
-
-    try:
-        file = pyarrow.parquet.ParquetFile(path, pre_buffer=False, buffer_size=1 << 20)
-    except (pyarrow.ArrowException, OSError) as error:
-        raise InputError(f"cannot read {path} as a Parquet index: {error}") from None
-    if column not in file.schema_arrow.names:
-        raise InputError(f"{path} has no `{column}` column, only {file.schema_arrow.names}")
-    return file
+    events = map(event, listed(path, [column]))
+    while batch := list(islice(events, _BATCH_ROWS)):
+        yield batch

@@ -9,7 +9,8 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from citecore.errors import InputError
-from producers.files.archives import Member, Packed, Stream, contents
+from citecore.reading.archives import Member, Packed, contents, unpacked
+from citecore.reading.streams import Stream, open_stream
 
 _LOST_AND_FOUND = "lost+found"
 """A file system's own folder at the top of a volume, which only root can read."""
@@ -43,23 +44,20 @@ class Input:
 
     def members(self) -> Iterator[Member]:
         """Every file of text in it."""
-        for found in self.contents():
-            yield from found.members() if isinstance(found, Packed) else [found]
+        return unpacked(self.contents())
 
     def contents(self) -> Iterator[Member | Packed]:
         """As `members`, but small gzip files among others are left for workers to inflate."""
         self._finished_bytes = 0
         files: list[Path | None] = [*self.files] or [None]
         for file in files:
-            name = str(file or "standard input")
-            try:
-                opened = file.open("rb") if file else nullcontext(sys.stdin.buffer)
-            except OSError as error:
-                raise InputError(f"cannot read {name}: {error.strerror}") from None
-            with opened as raw:
-                self._open = Stream(raw, name)
+            with open_stream(file) if file else _standard_input() as self._open:
                 yield from contents(self._open, may_pack=len(files) > 1)
             self._finished_bytes, self._open = self.bytes_read, None
+
+
+def _standard_input() -> nullcontext[Stream]:
+    return nullcontext(Stream(sys.stdin.buffer, "standard input"))
 
 
 def _expand(name: str) -> list[Path]:

@@ -35,7 +35,7 @@ def test_resources_go_to_the_table_for_one_id_several_or_none(analyze):
     assert files["non_mapped/0.csv"] == b'"omid","type"\n"omid:br/3","book"\n'
     assert rows("analysis/resources")[2:] == [("omid:br/3", "doi:10.5555/c", "book")]
     counts = {"mapped": 1, "multi_mapped": 1, "non_mapped": 1}
-    others = {"without_external_ids": 1, "already_mapped": 0, "bad_records": 0}
+    others = {"without_external_ids": 1, "already_mapped": 0, "bad_records": 0, "passed_over": 0}
     assert results("mapping") == counts | others | {"by_type": {"book": counts}}
 
 

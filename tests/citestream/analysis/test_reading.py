@@ -68,7 +68,6 @@ def test_meta_csv_reads_the_same_however_it_is_saved(analyze, form):
         ("id,id\na:1,b:1\n", "line 1: two columns are named id"),
         ("id,type\n", "holds no resource"),
         (TABLE + '"omid:br/2,x,book\n', "line 4: broken quoting"),
-        (TABLE.encode() + b"omid:br/2,x,\xe9\n", "line 4: not UTF-8"),
         (zipped({"0.csv": TABLE})[:-9], "cut, corrupt or unreadable zip"),
         (zipped({"0.txt": TABLE}), "holds no .csv file"),
     ],
@@ -81,13 +80,13 @@ def test_unreadable_meta_csv_is_refused_with_the_cause(analyze, content, message
 
 
 def test_bad_records_are_named_counted_and_skipped_unless_strict(analyze):
-    write("meta.csv", TABLE + "omid:br/2,short\n10.5555/bare,x,book\n")
+    write("meta.csv", TABLE + "omid:br/2,short\n12345,x,book\n")
     write("works.jsonl", '{"id": "W2", "ids"\n\n{"ids": {}}\n{"id": "S1"}\n' + LINE)
     command = "map --meta meta.csv --openalex-works works.jsonl"
     output = analyze(command)
     for message in (
         "meta.csv, line 4: 2 cells, where the header has 3",
-        "meta.csv, line 5: '10.5555/bare' is not an id of the form scheme:value",
+        "meta.csv, line 5: '12345' is not an id of the form scheme:value",
         "works.jsonl, line 1: not an OpenAlex record",
         "works.jsonl, line 3: not an OpenAlex record: Object missing required field `id`",
         "works.jsonl, line 4: 'S1' is not a work's id",

@@ -175,7 +175,10 @@ def test_a_publisher_is_named_by_member_then_prefix_then_record(convert, tmp_pat
 
 @pytest.mark.parametrize(
     ("content", "error"),
-    [("", "line 1: the columns"), ("id,name,prefix\n1,A, B,10.1\n", "line 2: 4 cells under 3")],
+    [
+        ("", "line 1: expected a CSV header"),
+        ("id,name,prefix\n1,A, B,10.1\n", "line 2: 4 cells, where the header has 3"),
+    ],
 )
 def test_a_bad_publishers_file_is_refused_with_its_line(convert, tmp_path, content, error):
     (tmp_path / "publishers.csv").write_text(content)

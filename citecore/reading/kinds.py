@@ -1,0 +1,58 @@
+"""Files with none of our data: housekeeping by its name, other formats by their first bytes."""
+
+import re
+
+PARQUET = b"PAR1"
+ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+
+_HOUSEKEEPING = re.compile(
+    r"""
+    (?:\A|[/:])
+    (?: (?:lost\+found|__MACOSX)/.*
+      | \.[^/:.][^/:]*
+      | (?: (?:[^/:]*[-_.])?manifest(?:-\w+)? | readme | licen[cs]e | changelog | release_notes
+          | (?:md5|sha\d+|check)sums?
+        )(?:\.(?:json|txt|md|rst|html|pdf|csv))?(?:\.gz)?
+      | status\.json | robots\.txt | _SUCCESS | thumbs\.db | desktop\.ini
+      | [^/:]+\.(?:md5|sha\d+|torrent)
+    )\Z
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+_WORKBOOK = re.compile(
+    rb"PK\x03\x04.{26}(?:mimetypeapplication/vnd\.oasis|\[Content_Types\]\.xml|_rels/|docProps/|xl/)"
+    rb"|\xd0\xcf\x11\xe0",
+    re.DOTALL,
+)
+_FOREIGN = {
+    rb"\s*<(?i:!doctype html|html)": "it is a web page: did a download fail?",
+    rb"\s*<(?:\?xml|!--|[A-Za-z][\w:.-]*[\s>])": "it is XML, which is not read",
+    PARQUET: "it is Parquet",
+    _WORKBOOK.pattern: "it is a workbook or an office document: save it as CSV",
+    rb"7z\xbc\xaf|Rar!\x1a": "it is a 7z or RAR archive: unpack it first",
+    rb"%PDF-": "it is a PDF",
+}
+_REGISTRY_XML = re.compile(
+    rb"\s*<.*?xmlns[:\w]*=.https?://(?:www\.)?(?:crossref|datacite|openarchives)\.org/", re.DOTALL
+)
+
+
+def is_housekeeping(name: str) -> bool:
+    """Whether a path, perhaps inside an archive, is of a kind that travels beside data."""
+    return _HOUSEKEEPING.search(name) is not None
+
+
+def is_workbook(head: bytes) -> bool:
+    """Whether a file that starts with `head` is an office document, though it may be a zip."""
+    return _WORKBOOK.match(head) is not None
+
+
+def is_registry_xml(head: bytes) -> bool:
+    """Whether a file that starts with `head` has Crossref's or DataCite's records in XML."""
+    return _REGISTRY_XML.match(head) is not None
+
+
+def foreign_format(head: bytes) -> str | None:
+    """A clause such as "it is a PDF", if `head` starts a known format other than JSON or text."""
+    found = (said for start, said in _FOREIGN.items() if re.match(start, head, re.DOTALL))
+    return next(found, None)

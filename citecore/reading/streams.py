@@ -1,0 +1,111 @@
+"""`Stream`: the bytes of a file or of an archive's member, under a name for messages."""
+
+import io
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO, Protocol
+
+from citecore.errors import InputError
+from citecore.storage import compression
+
+BLOCK_BYTES = 1 << 20
+
+_DAMAGE: tuple[type[Exception], ...] = (
+    *compression.DAMAGE,
+    tarfile.TarError,
+    zipfile.BadZipFile,
+    zlib.error,
+    UnicodeError,
+)
+
+
+class Readable(Protocol):
+    def read(self, size: int, /) -> bytes: ...
+
+
+class Stream:
+    """A forward-only stream that can look ahead, and names itself when it turns out damaged."""
+
+    def __init__(self, inner: Readable, name: str) -> None:
+        self.name, self._inner = name, inner
+        self._ahead, self._position = memoryview(b""), 0
+
+    def peek(self, size: int) -> bytes:
+        if len(self._ahead) < size:
+            self._ahead = memoryview(
+                b"".join((self._ahead, self._read_inner(size - len(self._ahead))))
+            )
+        return bytes(self._ahead[:size])
+
+    def read(self, size: int, /) -> bytes:
+        data, self._ahead = bytes(self._ahead[:size]), self._ahead[size:]
+        if len(data) < size:
+            data += self._read_inner(size - len(data))
+        self._position += len(data)
+        return data
+
+    def readinto(self, buffer: memoryview) -> int:
+        data = self.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+    def tell(self) -> int:
+        return self._position
+
+    def seek(self, position: int) -> int:
+        while self._position < position and self.read(min(position - self._position, BLOCK_BYTES)):
+            pass
+        return self._position
+
+    def plain_file(self) -> BinaryIO | None:
+        """The file under this stream, if it allows random access. Using it ends the stream."""
+        inner = self._inner
+        return inner if isinstance(inner, io.BufferedReader) and inner.seekable() else None
+
+    def count(self, size: int) -> None:
+        """Let `tell` include `size` bytes that were read from the `plain_file`."""
+        self._position += size
+
+    def buffered(self) -> BinaryIO:
+        """The rest of the stream as a file object, which can be read by lines or to its end."""
+        return io.BufferedReader(_Raw(self), BLOCK_BYTES)
+
+    @contextmanager
+    def naming_damage(self) -> Iterator[None]:
+        """Turn what a cut or corrupt archive raises in the block into an `InputError`."""
+        try:
+            yield
+        except _DAMAGE as error:
+            raise InputError(
+                f"{self.name} is cut or corrupt after byte {self.tell():,} of its content: {error}"
+            ) from None
+
+    def _read_inner(self, size: int) -> bytes:
+        with self.naming_damage():
+            return self._inner.read(size)
+
+
+@contextmanager
+def open_stream(path: Path) -> Iterator[Stream]:
+    """Raises `InputError` if the file cannot be opened."""
+    try:
+        file = path.open("rb")
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    with file:
+        yield Stream(file, str(path))
+
+
+class _Raw(io.RawIOBase):
+    def __init__(self, stream: Stream) -> None:
+        self._stream = stream
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        return self._stream.readinto(buffer)
