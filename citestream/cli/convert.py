@@ -50,6 +50,12 @@ def _add_command(source: Registry, summary: str) -> None:
     @option("--publishers", type=PATH, metavar="FILE", help="A CSV of id, name and prefix.")
     @option("--include-mined", is_flag=True, help="Also cite the DOIs and arXiv ids found in text.")
     @option("--exclude-existing", is_flag=True, help="Write no row for a DOI that Redis has.")
+    @option("--iso-dates", is_flag=True, help="Write 2012-03-31, as oc-validator wants it.")
+    @option(
+        "--guard-formulas",
+        is_flag=True,
+        help="Put ' before a cell that a spreadsheet would run. Not for loading into Meta.",
+    )
     @option(
         "--chunk-size", type=POSITIVE, default=10_000, metavar="N", help="Works in a set of files."
     )

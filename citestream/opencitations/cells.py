@@ -1,12 +1,12 @@
 """The syntax of the cells of OpenCitations' Meta CSV."""
 
-import html
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from citecore.ids import schemes
+from citestream.opencitations.markup import without_markup
 from processors.contributors.people import Person
 
 
@@ -39,12 +39,6 @@ _VENUE_ISSN = _types(
     " monograph, peer review, proceedings, reference book, reference entry, report, report series"
 )
 
-_MARKUP = re.compile(
-    r"""</?[a-z][\w:.-]*+(?:\s++[\w:.-]++\s*+=\s*+(?:"[^"<]*+"|'[^'<]*+'|[^\s<>]++))*+\s*+/?>"""
-    r"|<!--[^<]*?-->|<\?[^<>]*+>|<!\[CDATA\[|\]\]>",
-    re.IGNORECASE,
-)
-_ENTITY = re.compile(r"&#?\w{1,32};")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1b\x7f]")
 _IDS_IN_BRACKETS = re.compile(r"\[((?:\s*+[^\s\[\]:]++:[^\s\[\]]++)*+\s*+)\]")
 _NOT_IN_A_NAME = re.compile(r"[\[\]{}()?;,]|(?<![^\W\d_])\.")
@@ -53,6 +47,7 @@ _DASH = re.compile(r"[\u00ad\u2010-\u2015\u2043\u2212]")
 _PAGE = re.compile(r"[^\W_]+(?:\.[^\W_]+)*")
 _THOUSANDS = re.compile(r"\b(\d\d?),(?=\d{3}\b)")
 _DIGITS = re.compile(r"\d+")
+_DATE = re.compile(r"\b(\d{4})(?!\d)(?:-(1[0-2]|0?[1-9])\b(?:-(3[01]|[12]\d|0?[1-9])(?!\d))?)?")
 _ROMAN = re.compile(r"[ivxlcdm]+", re.IGNORECASE)
 
 
@@ -65,16 +60,9 @@ def plain(text: str) -> str:
     return " ".join((text if text.isprintable() else _CONTROL.sub("", text)).split())
 
 
-def unescaped(text: str) -> str:
-    """As `plain`, with character references resolved. Deposits often escape them twice."""
-    for _ in range(2 if "&" in text else 0):
-        text = _ENTITY.sub(lambda entity: html.unescape(entity[0]), text)
-    return plain(text)
-
-
 def prose(text: str) -> str:
-    """As `unescaped`, without HTML, JATS or MathML tags. The `<` of a formula stays."""
-    return unescaped(_MARKUP.sub("", text) if "<" in text else text)
+    """As `plain`, and `without_markup`."""
+    return plain(without_markup(text) if "<" in text or "&" in text else text)
 
 
 def with_ids(name: str, ids: Sequence[str]) -> str:
@@ -101,11 +89,18 @@ def venue_ids(type_: str, isbns: list[str], issns: list[str]) -> list[str]:
 
 def page_range(written: str) -> str:
     """`first-last`. As in OpenCitations' own data, a range is in digits or Roman numerals."""
-    pages = _PAGE.findall(plain(_THOUSANDS.sub(r"\1", written) if "," in written else written))
+    pages = _PAGE.findall(prose(_THOUSANDS.sub(r"\1", written) if "," in written else written))
     if len(pages) > 1:
         numbers = (_ROMAN.fullmatch(page) or _DIGITS.search(page) for page in pages)
         pages = [number[0] for number in numbers if number]
     return f"{pages[0]}-{pages[-1]}" if pages else ""
+
+
+def iso_date(written: str) -> str:
+    """`2012-03-31`, `2012-03` or `2012`: as much of a date as is certain, without any time."""
+    if not (found := _DATE.search(written)):
+        return ""
+    return "-".join(part.zfill(2) for part in found.groups() if part)
 
 
 def agent_name(person: Person) -> str:
@@ -125,5 +120,5 @@ def agents(named: Iterable[tuple[str, str | None]]) -> str:
 def _name_part(text: str) -> str:
     if _TIDY_NAME.fullmatch(text):
         return text
-    spaced = unescaped(text).replace(",", " ").replace(";", " ")
+    spaced = prose(text).replace(",", " ").replace(";", " ")
     return " ".join(_DASH.sub("-", _NOT_IN_A_NAME.sub("", spaced)).split())

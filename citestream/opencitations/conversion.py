@@ -71,13 +71,15 @@ class Conversion:
     resolver: HttpFallback | None = None
     strict: bool = False
     workers: int | None = None
+    guard_formulas: bool = False
+    iso_dates: bool = False
 
     def run(self, names: Sequence[str], clock: Clock | None = None) -> Report:
         """Convert the named inputs. If it raises or is killed, the same call resumes."""
         inputs, clock = [Input(name) for name in dict.fromkeys(names)], clock or Clock()
         self._check(inputs)
         translator = self._translator()
-        layout = Layout(self.output, self.source)
+        layout = Layout(self.output, self.source, self.guard_formulas)
         store = self.orcid_store or self.output / ".orcid-store"
         with stores.exclusive(self.output):
             with ExitStack() as stack:
@@ -110,7 +112,7 @@ class Conversion:
         if self.publishers and (self.publishers.is_dir() or not self.publishers.exists()):
             raise SettingsError(f"--publishers: no such file: {self.publishers}")
         known = publishers.read(self.publishers) if self.publishers else publishers.Publishers()
-        return Translator(self.source, self.include_mined, known.packed())
+        return Translator(self.source, self.include_mined, known.packed(), self.iso_dates)
 
     def _job(self, inputs: Sequence[Input], translator: Translator) -> str | None:
         """Equal for runs that write the same files. None if an input is a pipe."""
@@ -119,7 +121,7 @@ class Conversion:
         facts = (
             (files, translator, self.chunk_size, self.exclude_existing, bool(self.resolver)),
             (orcid, bool(orcid.redis_url), orcid.index and index.fingerprint(orcid.index)),
-            self.orcid_store,
+            (self.orcid_store, self.guard_formulas),
         )
         return hashlib.sha256(ascii(facts).encode()).hexdigest() if all(files) else None
 

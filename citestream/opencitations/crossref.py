@@ -9,14 +9,14 @@ from processors.contributors.fields import Object, first_object, listed, text, t
 
 
 def row(doi: str, work: Object, publishers: Publishers) -> cells.Row:
-    type_ = cells.plain(text(work.get("type"))).replace("-", " ")
+    type_ = cells.prose(text(work.get("type"))).replace("-", " ")
     isbns, issns = texts(work.get("ISBN")), texts(work.get("ISSN"))
     venue = cells.prose(text(work.get("container-title")))
     return cells.Row(
         id=cells.own_ids(doi, type_, isbns, issns, bool(venue)),
         title=cells.prose(text(work.get("title"))),
-        issue=cells.plain(text(work.get("issue"))),
-        volume=cells.plain(text(work.get("volume"))),
+        issue=cells.prose(text(work.get("issue"))),
+        volume=cells.prose(text(work.get("volume"))),
         venue=venue and cells.with_ids(venue, cells.venue_ids(type_, isbns, issns)),
         pub_date=_date(first_object(work.get("issued"))),
         page=cells.page_range(text(work.get("page"))),
@@ -38,4 +38,4 @@ def _publisher(doi: str, work: Object, publishers: Publishers) -> str:
     prefix = text(work.get("prefix")).rpartition("/")[2] or dois.prefix(doi)
     member = member if member.isdecimal() else ""
     name, member = publishers.find(member, prefix) or (text(work.get("publisher")), member)
-    return cells.with_ids(cells.unescaped(name), [f"crossref:{member}"] if member else [])
+    return cells.with_ids(cells.prose(name), [f"crossref:{member}"] if member else [])

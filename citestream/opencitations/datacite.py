@@ -6,14 +6,22 @@ from citecore.ids import doi as dois
 from citestream.opencitations import cells
 from citestream.opencitations.datacite_types import meta_type
 from citestream.opencitations.publishers import Publishers
-from processors.contributors.fields import Object, first_object, objects, text
+from processors.contributors.fields import Object, first_object, objects, text, texts
 
 _NO_PUBLISHER = re.compile(
-    r"\W*(?::un(?:av|kn|ap|as)\b.*|(?:unknown\W*)+|(?:s\W*[ln]\b\W*)+|not yet(?: published)?"
-    r"|(?:publisher |information )?not (?:identified|specified|provided|known|available))\W*"
-    r"|.*publisher not identified.*",
-    re.IGNORECASE,
+    r"""
+    \W*(?: :(?:un(?:av|kn|ap|as|ac|al)|none|null|tba|etal)\b.*    # DataCite's own codes
+         | (?:unknown\W*)+ (?:publisher)? | n/a | none | null
+         | (?:s\W*[ln]\b\W*)+
+         | not\ yet(?:\ published)?
+         | (?:publisher\ |information\ )?
+           not\ (?:identified|specified|provided|known|available|applicable)\b.*
+    )\W*
+    | .*publ?isher\ not\ identified.*
+    """,
+    re.IGNORECASE | re.VERBOSE,
 )
+_SERIAL_OR_BOOK = ("ISSN", "EISSN", "LISSN", "ISBN")
 
 
 def row(doi: str, attributes: Object, publishers: Publishers) -> cells.Row:
@@ -29,19 +37,30 @@ def row(doi: str, attributes: Object, publishers: Publishers) -> cells.Row:
     venue_ids = venue_ids or cells.venue_ids(type_, *_isbns_and_issns(wholes, "relatedIdentifier"))
     own = _isbns_and_issns(objects(attributes.get("identifiers")), "identifier")
     # DataCite fills any other container by cutting free text at its commas.
-    place = container if text(container.get("identifierType")) in ("ISSN", "ISBN") else {}
-    pages = (text(place.get(end)) for end in ("firstPage", "lastPage"))
+    places = [container] if text(container.get("identifierType")) in ("ISSN", "ISBN") else []
+    places += [w for w in wholes if text(w.get("relatedIdentifierType")).upper() in _SERIAL_OR_BOOK]
     return cells.Row(
         id=cells.own_ids(doi, type_, *own, has_venue=bool(venue)),
         title=_title(objects(attributes.get("titles"))),
-        issue=cells.plain(text(place.get("issue"))),
-        volume=cells.plain(text(place.get("volume"))),
+        issue=_first(places, "issue"),
+        volume=_first(places, "volume"),
         venue=cells.with_ids(venue, venue_ids),
         pub_date=_date(attributes),
-        page=cells.page_range("-".join(pages)),
+        page=_pages(places),
         type=type_,
         publisher=_publisher(doi, attributes.get("publisher"), publishers),
     )
+
+
+def _first(places: list[Object], field: str) -> str:
+    return next(filter(None, (cells.prose(text(place.get(field))) for place in places)), "")
+
+
+def _pages(places: list[Object]) -> str:
+    """Of the first place that gives both ends, or else one."""
+    ends = (texts([place.get("firstPage"), place.get("lastPage")]) for place in places)
+    fullest: list[str] = max(ends, key=len, default=[])
+    return cells.page_range("-".join(fullest))
 
 
 def _isbns_and_issns(entries: list[Object], field: str) -> tuple[list[str], list[str]]:
@@ -64,12 +83,12 @@ def _title(titles: list[Object]) -> str:
 def _date(attributes: Object) -> str:
     for date in objects(attributes.get("dates")):
         if text(date.get("dateType")).lower() == "issued" and (issued := text(date.get("date"))):
-            return cells.plain(issued)
-    return cells.plain(text(attributes.get("publicationYear")))
+            return cells.prose(issued)
+    return cells.prose(text(attributes.get("publicationYear")))
 
 
 def _publisher(doi: str, publisher: object, publishers: Publishers) -> str:
     if found := publishers.find("", dois.prefix(doi)):
-        return cells.with_ids(cells.unescaped(found[0]), [f"datacite:{found[1]}"])
-    name = cells.unescaped(text(publisher) or text(first_object(publisher).get("name")))
-    return "" if len(name) < 100 and _NO_PUBLISHER.fullmatch(name) else cells.with_ids(name, [])
+        return cells.with_ids(cells.prose(found[0]), [f"datacite:{found[1]}"])
+    name = cells.prose(text(publisher) or text(first_object(publisher).get("name")))
+    return "" if len(name) < 300 and _NO_PUBLISHER.fullmatch(name) else cells.with_ids(name, [])

@@ -57,6 +57,7 @@ class Translator:
     include_mined: bool
     publishers: bytes
     """`Publishers.packed`."""
+    iso_dates: bool
 
     def __call__(self, chunk: chunks.Chunk) -> Prepared[list[Stored]]:
         tally, rows, letters = Tally(), [], []
@@ -90,6 +91,8 @@ class Translator:
             linked = links.of_datacite(doi, fields, self.include_mined)
             described = bool(record.authors or row.title)  # a row of a DOI list is not
             lists = described or "relatedIdentifiers" in fields
+        if self.iso_dates:
+            row = row._replace(pub_date=cells.iso_date(row.pub_date))
         contributors = people(record)
         entity = Entity(row, contributors, list(map(cells.agent_name, contributors)))
         updated = max(record.updated, 0)

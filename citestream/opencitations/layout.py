@@ -10,6 +10,7 @@ from typing import Literal
 from citecore.citations import Registry
 from citecore.storage.files import replacing
 from citestream.opencitations.cells import Row
+from citestream.spreadsheets import guarded
 
 Kind = Literal["citing", "cited", "citations", "rejected"]
 
@@ -25,6 +26,8 @@ _FILES: dict[Kind, tuple[str, Sequence[str]]] = {
 class Layout:
     directory: Path
     source: Registry
+    guard_formulas: bool = False
+    """Guard cells against spreadsheets in Meta's files too, and not only in those for people."""
 
     @property
     def work(self) -> Path:
@@ -41,6 +44,8 @@ class Layout:
         if not rows:
             path.unlink(missing_ok=True)  # a killed run may have had other verdicts
             return
+        if kind == "rejected" or self.guard_formulas:
+            rows = [list(map(guarded, row)) for row in rows]
         text = io.StringIO()
         csv.writer(text, quoting=csv.QUOTE_ALL, escapechar="\\").writerows([header, *rows])
         path.parent.mkdir(exist_ok=True)

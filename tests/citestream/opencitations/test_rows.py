@@ -148,12 +148,24 @@ def test_the_first_specific_datacite_type_decides(types, expected):
     assert datacite.row(A, {"types": types}, Publishers()).type == expected
 
 
-@pytest.mark.parametrize("name", ["(:unav)", "Unknown", "[s.n.]", "[S.l.] : [s.n.]", "Not known"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "(:unav)",
+        "Unknown",
+        "[s.n.]",
+        "[S.l.] : [s.n.]",
+        "Not known",
+        "(:none)",
+        "N/A",
+        "Not available (lost)",
+    ],
+)
 def test_a_placeholder_is_no_publisher(name):
     assert datacite.row(A, {"publisher": name}, Publishers()).publisher == ""
 
 
-@pytest.mark.parametrize("name", ["SLAC", "SNSB", "Unknown Worlds"])
+@pytest.mark.parametrize("name", ["SLAC", "SNSB", "Unknown Worlds", "Nonesuch", "Not Yet Books"])
 def test_a_name_that_starts_like_a_placeholder_is_kept(name):
     assert datacite.row(A, {"publisher": name}, Publishers()).publisher == name
 
@@ -184,6 +196,56 @@ def test_a_bad_publishers_file_is_refused_with_its_line(convert, tmp_path, conte
     (tmp_path / "publishers.csv").write_text(content)
     with pytest.raises(InputError, match=f"publishers.csv, {error}"):
         convert("crossref", work(A), publishers=tmp_path / "publishers.csv")
+
+
+@pytest.mark.parametrize(
+    ("written", "cell"),
+    [
+        ("Tides &lt;i&gt;in situ&lt;/i&gt;", "Tides in situ"),
+        ("H&amp;lt;SUB&amp;gt;2&amp;lt;/SUB&amp;gt;O &amp;amp; ice", "H2O & ice"),
+        ('<mml:math xmlns:mml="x"><mml:mi>T</mml:mi></mml:math><mml:mspace/>', "T"),
+        ("<p>One<br>two</p><p>three <i>cut", "One two three cut"),
+        ("<tide>High</tide> <!-- note --><![CDATA[water]]>", "High water"),
+        ("The <Tide> project, List<T>, Pair<A> and vector<int>", None),
+        ("Universität <Marburg>, the <111> face, a<b and c>d, x[y[0]]>1", None),
+        ("AT&T; R&D; &notes; &copyright;", None),
+        ("At &lt;http://example.org&gt; or &lt;T&gt;", "At <http://example.org> or <T>"),
+    ],
+)
+def test_markup_goes_and_nothing_else(written, cell):
+    assert cells.prose(written) == (cell or written)
+
+
+def test_no_cell_keeps_markup(convert):
+    marked = "&lt;i&gt;{}&lt;/i&gt;".format
+    person = [{"family": marked("Doe"), "given": "<scp>Jo</scp>"}, {"name": marked("Lab")}]
+    fields = {name: marked(7) for name in ("title", "issue", "volume", "page", "publisher")}
+    record = work(A, author=person, editor=person, **fields) | {"container-title": marked(7)}
+    (row,) = convert("crossref", record).citing
+    assert "|".join(row.values()) == f"doi:{A}|7|Doe, Jo; Lab|7|7|7||7-7||7|Doe, Jo; Lab"
+
+
+def test_a_datacite_record_takes_its_place_from_what_it_is_part_of():
+    whole = {"relationType": "IsPartOf", "relatedIdentifierType": "ISSN", "volume": 7, "issue": "2"}
+    attributes = {
+        "container": {"identifierType": "ISSN", "issue": "1", "firstPage": "583"},
+        "relatedIdentifiers": [
+            whole | {"relatedIdentifierType": "URL", "volume": "9"},
+            whole | {"firstPage": "583", "lastPage": 584},
+        ],
+    }
+    row = datacite.row(A, attributes, Publishers())
+    assert (row.volume, row.issue, row.page) == ("7", "1", "583-584")
+
+
+def test_dates_are_padded_on_request(convert):
+    written = ["2012-3-1", "2011-02-01T17:22:41Z", "19 May 2016", "2010/2012", "2010-2012", "n.d."]
+    records = [
+        dataset(f"{A}{n}", dates=[{"dateType": "Issued", "date": date}])
+        for n, date in enumerate(written)
+    ]
+    dates = [row["pub_date"] for row in convert("datacite", *records, iso_dates=True).citing]
+    assert dates == ["2012-03-01", "2011-02-01", "2016", "2010", "2010", ""]
 
 
 KEYS = st.sampled_from(

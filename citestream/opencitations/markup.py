@@ -1,0 +1,71 @@
+"""Taking HTML, JATS and MathML out of a text, and leaving what only looks like them."""
+
+import html
+import re
+from html.entities import html5
+
+_ESCAPES = 3
+"""Deposits often escape their markup, and some do it twice."""
+
+_BREAKS = "br break p div li list-item tr td h1 h2 h3 h4 h5 h6 hr"
+_INLINE = """
+    a b i u em strong sub sup inf small big span font tt strike nobr wbr img ul ol
+    bold italic ital emph underline overline ovl sc scp smallcaps roman monospace sans-serif
+    subscript superscript ext-link xref named-content styled-content inline-formula inline-graphic
+    tex-math math mi mn mo mrow msub msup msubsup mtext mspace mfrac
+"""
+_ELEMENTS = frozenset(f"{_BREAKS} {_INLINE}".split())
+_NAMESPACES = ("mml", "jats", "xhtml", "html", "ce", "m", "o", "st1")
+
+_TAG = re.compile(
+    r"""
+    <(?P<closing>/)?(?P<name>[a-z][\w.-]*+(?::[a-z][\w.-]*+)?+)
+    (?P<attributes>(?:\s++[\w:.-]++\s*+=\s*+(?:"[^"<]*+"|'[^'<]*+'|[^\s<>]++))*+)
+    \s*+(?P<empty>/)?>
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+_ASIDE = re.compile(r"<!--[^<]*?-->|<\?[a-z][^<>]*+>", re.IGNORECASE)
+_ENTITY = re.compile(r"&(#\d{1,7};|#[xX][\da-fA-F]{1,6};|\w{1,32};)")
+
+
+def without_markup(text: str) -> str:
+    """The text with its character references resolved, and without tags, even escaped ones.
+
+    `<T>` in `List<T>` stays: a lone tag is markup only if it names an element that is in use.
+    """
+    for _ in range(_ESCAPES):
+        if "<" in text:
+            text = _without_tags(text)
+        if "&" not in text:
+            return text
+        text = _ENTITY.sub(_character, text)
+    return _without_tags(text)
+
+
+def _character(entity: re.Match[str]) -> str:
+    return html.unescape(entity[0]) if entity[1][0] == "#" else html5.get(entity[1], entity[0])
+
+
+def _without_tags(text: str) -> str:
+    if "<![CDATA[" in text:
+        text = text.replace("<![CDATA[", "").replace("]]>", "")
+    text = _ASIDE.sub("", text)
+    closed = {tag["name"].lower() for tag in _TAG.finditer(text) if tag["closing"]}
+
+    def replacement(tag: re.Match[str]) -> str:
+        name = tag["name"].lower()
+        if name not in closed and not _is_markup_alone(tag):
+            return tag[0]
+        return " " if name.rpartition(":")[2] in _BREAKS.split() else ""
+
+    return _TAG.sub(replacement, text)
+
+
+def _is_markup_alone(tag: re.Match[str]) -> bool:
+    """For a tag that nothing closes. One capital, as in `Pair<A>`, is a parameter."""
+    name = tag["name"]
+    namespace, _, _ = name.lower().rpartition(":")
+    if tag["empty"] or namespace in _NAMESPACES or re.search("[\"']", tag["attributes"]):
+        return True
+    return name in _ELEMENTS or (len(name) > 1 and name.isupper() and name.lower() in _ELEMENTS)
