@@ -53,6 +53,8 @@ class Summary:
     """With matching on: the references in the whole index that have no valid identifier."""
     matched_references: int | None = None
     """Those of them that match a work."""
+    passed_over: int = 0
+    """Files of the inputs that have no readable records, other than known housekeeping."""
 
     def __str__(self) -> str:
         return "\n".join([*self._reading(), *self._table(), *self._writing()]).strip("\n")
@@ -64,6 +66,8 @@ class Summary:
                 f"Read {self.works:,} works and {self.datacite_records:,} DataCite records;"
                 f" dead letters: {self.dead_letters:,}{where}"
             )
+        if self.passed_over:
+            yield f"Files passed over: {self.passed_over:,}"
         if self.unreadable_dates:
             yield f"Records with an unreadable date, taken as oldest: {self.unreadable_dates:,}"
         if self.lost_versions:

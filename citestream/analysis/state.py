@@ -31,7 +31,7 @@ def batches(states: Sequence[Path]) -> list[Batch]:
 def _dois(partition: Partitions) -> Iterator[tuple[str, str, str]]:
     """Each DOI with its type and source. A state knows of no types but these two."""
     with View(partition) as view:
-        aliases = set(recalls.aliases(*view.databases()))
+        aliases = dict(recalls.aliases(*view.databases()))
         works = (row for row in view.index_rows() if "/" in row[0])
         registered = ((doi, registry) for doi, registry in works if doi not in aliases)
         cited = ((piece.cited, _cited_by(piece.entries)) for piece in view.pieces())

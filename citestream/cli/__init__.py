@@ -6,7 +6,17 @@ import click
 
 from citecore.runtime.children import collect_garbage_rarely
 from citestream import __version__
-from citestream.cli import analyze, batch, convert, failures, follow, operating, reading, services
+from citestream.cli import (
+    analyze,
+    batch,
+    bibliography,
+    convert,
+    failures,
+    follow,
+    operating,
+    reading,
+    services,
+)
 from citestream.cli.help import Group
 
 
@@ -41,6 +51,7 @@ for _command in (
     batch.validate,
     reading.tail,
     reading.lookup,
+    bibliography.match,
     reading.serve,
     operating.status,
     operating.verify,

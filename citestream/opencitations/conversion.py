@@ -46,6 +46,8 @@ class Report:
             f" {written.citations:,} citations to {self.layout.directory}",
             f"ORCID iDs written: {written.orcids:,}; rejected citations: {written.rejected:,}",
         ]
+        if read.passed_over:
+            lines.insert(1, f"Files passed over: {read.passed_over:,}")
         if written.unverified_orcids:
             lines.append(
                 f"ORCID iDs left out for want of an answer: {written.unverified_orcids:,}."
@@ -69,13 +71,15 @@ class Conversion:
     resolver: HttpFallback | None = None
     strict: bool = False
     workers: int | None = None
+    guard_formulas: bool = False
+    iso_dates: bool = False
 
     def run(self, names: Sequence[str], clock: Clock | None = None) -> Report:
         """Convert the named inputs. If it raises or is killed, the same call resumes."""
         inputs, clock = [Input(name) for name in dict.fromkeys(names)], clock or Clock()
         self._check(inputs)
         translator = self._translator()
-        layout = Layout(self.output, self.source)
+        layout = Layout(self.output, self.source, self.guard_formulas)
         store = self.orcid_store or self.output / ".orcid-store"
         with stores.exclusive(self.output):
             with ExitStack() as stack:
@@ -105,13 +109,10 @@ class Conversion:
                 raise SettingsError(f"--output must not be inside {read}, which is read")
 
     def _translator(self) -> Translator:
-        version = None
-        if self.publishers:
-            if not self.publishers.is_file():
-                raise SettingsError(f"--publishers: no such file: {self.publishers}")
-            version = Input(self.publishers).fingerprint()
-            publishers.load(self.publishers, version)
-        return Translator(self.source, self.include_mined, self.publishers, version)
+        if self.publishers and (self.publishers.is_dir() or not self.publishers.exists()):
+            raise SettingsError(f"--publishers: no such file: {self.publishers}")
+        known = publishers.read(self.publishers) if self.publishers else publishers.Publishers()
+        return Translator(self.source, self.include_mined, known.packed(), self.iso_dates)
 
     def _job(self, inputs: Sequence[Input], translator: Translator) -> str | None:
         """Equal for runs that write the same files. None if an input is a pipe."""
@@ -120,7 +121,7 @@ class Conversion:
         facts = (
             (files, translator, self.chunk_size, self.exclude_existing, bool(self.resolver)),
             (orcid, bool(orcid.redis_url), orcid.index and index.fingerprint(orcid.index)),
-            self.orcid_store,
+            (self.orcid_store, self.guard_formulas),
         )
         return hashlib.sha256(ascii(facts).encode()).hexdigest() if all(files) else None
 

@@ -16,8 +16,8 @@ from starlette.middleware.trustedhost import TrustedHostMiddleware
 
 from citecore.errors import CitestreamError, SettingsError, StateError
 from citecore.runtime.health import Health
-from citestream import __version__
 from citecore.storage.state import read_manifest, with_slots
+from citestream import __version__
 from citestream.web import matching
 from citestream.web.api import routes
 from citestream.web.survey import Survey

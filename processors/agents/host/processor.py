@@ -48,7 +48,13 @@ Job = Callable[[], Awaitable[None]]
 
 class Processor:
     def __init__(
-        self, name: str, topics: Topics, state: Path, health: Health, batch_bytes: int = 8 << 20, **manifest: object
+        self,
+        name: str,
+        topics: Topics,
+        state: Path,
+        health: Health,
+        batch_bytes: int = 8 << 20,
+        **manifest: object,
     ) -> None:
         """Claim `state`, which keeps `manifest` for its readers.
 
