@@ -13,7 +13,6 @@ from xxhash import xxh32_intdigest
 
 from citecore import records
 from citecore.events import RULES, Doi, Event
-from citecore.keys import FORMAT
 from citecore.records import Record
 
 MAX_AUTHORS = 3
@@ -76,7 +75,6 @@ class Described(Event, tag="description", kw_only=True):
     doi: Doi
     rank: Rank
     description: Description
-    format: int = FORMAT
 
 
 class Citing(Event, tag="citing", kw_only=True):
@@ -84,7 +82,6 @@ class Citing(Event, tag="citing", kw_only=True):
 
     doi: Doi
     cited: list[str]
-    format: int = FORMAT
 
 
 class _Crossref(msgspec.Struct, rename="kebab", omit_defaults=True, gc=False):

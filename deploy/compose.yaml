@@ -102,6 +102,12 @@ services:
     command: [process, contributors, --state, /state, --slots]
     volumes: ["contributors:/state"]
 
+  match:
+    <<: *service
+    profiles: [match]
+    command: [process, match, --state, /state, --slots]
+    volumes: ["match:/state"]
+
   sink:
     <<: *service
     command: [sink, --state, /state, --slots]
@@ -148,6 +154,7 @@ volumes:
   extract:
   validate:
   contributors:
+  match:
   sink:
   output:
   scratch:

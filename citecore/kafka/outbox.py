@@ -29,7 +29,7 @@ ANSWERS = f"answers/{events.FORMAT}"
 LETTERS = f"answers/{keys.FORMAT}"
 CORRECTIONS = f"corrections/{events.FORMAT}"
 """Values of the `citestream` header on the works topic. A message without one holds records."""
-DESCRIPTIONS = f"descriptions/{keys.FORMAT}"
+DESCRIPTIONS = f"descriptions/{events.FORMAT}"
 """Its value on the registry topic, for messages that only sinks need to read."""
 
 _MESSAGE_BYTES = 512 << 10

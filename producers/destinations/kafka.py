@@ -102,7 +102,7 @@ def _prepare(partitions: int, full: bool, chunk: chunks.Chunk) -> Prepared[list[
             if isinstance(record, DeadLetter):
                 dead_letters.append(record)
             else:
-                yield record.doi, one_line(bytes(record.raw) if full else _slim(record))
+                yield record.doi, one_line(bytes(record.raw) if full else slim(record))
 
     messages = list(pack(lines(), partitions))
     return Prepared(tally, dead_letters, messages)
@@ -126,7 +126,7 @@ _decode_people = msgspec.json.Decoder(list[_Person]).decode
 _encode = msgspec.json.Encoder().encode
 
 
-def _slim(record: Record) -> bytes:
+def slim(record: Record) -> bytes:
     """A record that reads as the same `Record`, but for its `raw`."""
     fields: dict[str, object]
     if record.schema == "crossref":

@@ -42,10 +42,11 @@ def main():
     root, failed = Path(tempfile.mkdtemp(prefix="citestream-chaos-")), []
     (root / "broker").mkdir()
     print(f"Logs and states are in {root}", flush=True)
+    stages = schedule.stages_of(arguments.product)
     with LocalBroker(root / "broker") as broker:
         for seed in arguments.seeds:
             folder = root / f"seed-{seed}"
-            steps = schedule.draw(seed, arguments.seconds, arguments.faults)
+            steps = schedule.draw(seed, arguments.seconds, arguments.faults, stages)
             report = run_seed(
                 seed, steps, broker, arguments.product.resolve(), folder, arguments.verbose
             )

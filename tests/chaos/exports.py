@@ -44,7 +44,8 @@ def contrast_with_embedded(product, records, folder):
     if not right.exists():
         right.mkdir()
         path = write_jsonl(right / "input", (record.json for record in records))
-        for command in (["replay", path, "--no-feed"], ["export", *output_flags(right)]):
+        replay = ["replay", path, "--no-feed", *["--match"] * product.matches]
+        for command in (replay, ["export", *output_flags(right)]):
             done = product.run(*command, "--state", right / "state", "--workers", 1)
             assert done.returncode == 0, last_line(done.stderr)
     if names := differing(folder, right):

@@ -3,6 +3,7 @@
 import os
 import subprocess
 
+from tests.chaos.schedule import stages_of
 from tests.support.cli import COMMAND, Process
 
 PARTITIONS = 4
@@ -22,6 +23,7 @@ class Product:
         self.address, self.prefix, self.folder, self._report = address, prefix, folder, report
         self.sinks = folder / "sinks"
         """The parent of the sinks' slots."""
+        self.matches = "match" in stages_of(checkout)
         properties = folder / "kafka.properties"
         properties.write_text(f"session.timeout.ms={SESSION_SECONDS * 1000:.0f}\n")
         self.kafka_flags = ["--broker", address, "--topic-prefix", prefix]

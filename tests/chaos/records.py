@@ -6,11 +6,13 @@
 - *Changing* works get new versions all the time. Each keeps one reference, and draws the others
   anew. Their `key` names the version, so an entry shows which version it is from.
 - *Late* targets are registered during the run. Some are a better reading of a doubtful match.
+- *Articles* are cited with no identifier. Some get a twin, and some move to other pages and back.
 """
 
 import random
 from typing import NamedTuple
 
+from tests.support import articles
 from tests.support.data import dataset, text, work
 
 HUBS = [f"10.5555/hub.{number}" for number in range(12)]
@@ -20,6 +22,7 @@ CHANGING_WORKS = 800
 
 _TARGETS = [f"10.5555/t.{number}" for number in range(100, 400)]
 _DATASETS = [f"10.5556/d.{number}" for number in range(30)]
+_ARTICLES = 40
 _PREPRINTS = [f"2101.{number:05}" for number in range(1, 30)]
 _ARXIV_PREFIX = "10.48550/arxiv."
 
@@ -52,18 +55,26 @@ def citing(doi, version=1, references=()):
     return Record(doi, work(doi, *listed, indexed=version), (doi,), version, tuple(references))
 
 
+def article(number, version=1, suffix=""):
+    """In its even versions, it is not on the page that references give."""
+    doi, page = f"10.5555/article.{number}{suffix}", 100 + number + 500 * (version % 2 == 0)
+    return Record(doi, articles.article(doi, number, page=page, indexed=version), (doi,), version)
+
+
 class Author:
     """Writes the records of one seed. Not for two threads at once."""
 
     def __init__(self, seed):
         self._rng = random.Random(f"records {seed}")
         self._versions = [0] * CHANGING_WORKS
-        self._superseded = []
+        self._superseded, self._article_versions = [], [1] * _ARTICLES
         targets = [citing(doi) for doi in _TARGETS + [f"{doi}.003" for doi in _TARGETS[::3]]]
         targets += [Record(doi, dataset(doi), (doi,)) for doi in _DATASETS]
         for name in _PREPRINTS:
             doi = _ARXIV_PREFIX + name
             targets.append(Record(doi, dataset(doi), (doi, name)))
+        targets += map(article, range(_ARTICLES))
+        targets += (article(number, suffix=".twin") for number in range(0, _ARTICLES, 5))
         self._rng.shuffle(targets)
         self._early, self._late = targets[: len(targets) // 2], targets[len(targets) // 2 :]
 
@@ -87,6 +98,10 @@ class Author:
         records = [self._next_version(rng.randrange(CHANGING_WORKS)) for _ in range(4)]
         if self._late and rng.random() < 0.7:
             records.append(self._late.pop())
+        if rng.random() < 0.3:
+            number = rng.randrange(_ARTICLES)
+            self._article_versions[number] += 1
+            records.append(article(number, self._article_versions[number]))
         if self._superseded and rng.random() < 0.3:
             records.append(rng.choice(self._superseded))
         self._superseded.append(records[0])
@@ -103,6 +118,10 @@ class Author:
         if rng.random() < 0.2:
             name = rng.choice(_PREPRINTS)
             references.append(Reference(text(f"A preprint. arXiv:{name}") | {"key": key}, (name,)))
+        if rng.random() < 0.3:
+            doi = article(cited := rng.randrange(_ARTICLES)).doi
+            fields = text(articles.in_text(cited)) | {"key": key}
+            references.append(Reference(fields, (doi, f"{doi}.twin")))
         return citing(f"10.5555/w.{number}", version, references)
 
     def _reference(self, doi, key):

@@ -52,10 +52,11 @@ class _Run(ExitStack):
 
     def lay_foundation(self):
         """With one sink, so that no slot is left with a copy from before the foundation."""
-        for stage in ("sink", "extract", "extract", "validate", "validate"):
+        processors = ("extract", "validate", *["match"] * self._product.matches)
+        for stage in ("sink", *processors * 2):
             self._supervisor.add_replica(stage)
-        works = f"{self._product.prefix}.works"
-        assert within(60, lambda: works in self._topics.names()), "no topics were made"
+        last = f"{self._product.prefix}.{'match-changelog' if self._product.matches else 'works'}"
+        assert within(60, lambda: last in self._topics.names()), "no topics were made"
         self._flow.lay_foundation()
         assert within(_SETTLE_SECONDS, self._readers.is_settled, 1), "the foundation did not settle"
         self._truth.foundation = self._truth.settled

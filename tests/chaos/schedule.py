@@ -3,7 +3,7 @@
 import random
 from typing import NamedTuple
 
-STAGES = ("extract", "validate", "sink")
+STAGES = ("extract", "validate", "match", "sink")
 _USUAL_SECONDS = {
     "kill": 1,
     "pause": 9,
@@ -20,6 +20,11 @@ KINDS = tuple(_USUAL_SECONDS)
 _MORE_OFTEN = ("kill", "pause", "lose-disk-at-rest")
 
 
+def stages_of(checkout):
+    """An earlier release has no matching."""
+    return tuple(s for s in STAGES if s != "match" or (checkout / "processors/match").exists())
+
+
 class Step(NamedTuple):
     kind: str
     stage: str
@@ -30,7 +35,7 @@ class Step(NamedTuple):
     """Until the next step. Often that comes while the last rebalance is still going on."""
 
 
-def draw(seed, seconds, kinds=KINDS):
+def draw(seed, seconds, kinds=KINDS, stages=STAGES):
     """Steps for about `seconds`. If `kinds` allows it, one of them pauses an extractor."""
     rng = random.Random(f"schedule {seed}")
 
@@ -44,8 +49,8 @@ def draw(seed, seconds, kinds=KINDS):
             rng.shuffle(deck)
         kind = deck.pop()
         # At rest, a lost disk tests the readers and `tail`, and those read the sinks' disks.
-        stages = (*STAGES, "sink", "sink") if kind == "lose-disk-at-rest" else STAGES
-        steps.append(step(kind, rng.choice(stages)))
+        more = ("sink", "sink") if kind == "lose-disk-at-rest" else ()
+        steps.append(step(kind, rng.choice((*stages, *more))))
     rng.shuffle(steps)
     steps.sort(key=lambda step: step.kind != "compact")  # first, so that rebuilds meet its result
     return steps

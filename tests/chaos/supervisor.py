@@ -48,7 +48,7 @@ class Supervisor:
             self._start(name)
 
     def add_replica(self, stage):
-        """Start one more extract, validate or sink under the first free name, and return that."""
+        """Start one more processor or sink under the first free name, and return that."""
         with self._lock:
             names = (f"{stage}-{number}" for number in range(1, len(self._services) + 2))
             name = next(name for name in names if name not in self._services)

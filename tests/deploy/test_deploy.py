@@ -107,7 +107,10 @@ def test_every_kubernetes_container_has_a_command_line_that_parses(monkeypatch):
         while hasattr(command, "commands"):
             command = command.commands[arguments.pop(0)]
         parsed.append(command.make_context(command.name, arguments).info_name)
-    assert set(parsed) == {"extract", "validate", "sink", "serve", "crossref", "datacite", "replay"}
+    assert set(parsed) == {
+        *("extract", "validate", "match", "sink", "serve"),
+        *("crossref", "datacite", "replay"),
+    }
 
 
 def test_each_kubernetes_page_is_beside_a_sink_that_has_every_partition():
@@ -159,7 +162,7 @@ def test_the_compose_services_work_together_also_when_scaled(
     installed, broker, tmp_path, monkeypatch
 ):
     records = [r for path in sorted((ROOT / "examples").glob("*.jsonl")) for r in read_jsonl(path)]
-    expected = embedded(tmp_path / "expected", records) / "crossref.jsonl"
+    expected = embedded(tmp_path / "expected", records, "--match") / "crossref.jsonl"
     monkeypatch.setenv("CITESTREAM_TOPIC_PREFIX", f"compose-{uuid.uuid4().hex[:8]}")
     with (
         serving(CrossrefApi()) as crossref,
@@ -172,6 +175,7 @@ def test_the_compose_services_work_together_also_when_scaled(
             compose.up("contributors", CITESTREAM_NO_ORCID_API="true"),
             compose.up("follow-crossref", CITESTREAM_API_URL=crossref.url),
             compose.up("follow-datacite", CITESTREAM_API_URL=datacite.url),
+            compose.up("match"),
         ]
         eventually(lambda: len(list(tmp_path.glob("sink/*/state.json"))) == 2)
         services.append(compose.up("export"))

@@ -2,6 +2,7 @@
 
 import random
 
+from tests.support import articles
 from tests.support.data import dataset, text, work
 
 
@@ -46,3 +47,35 @@ def works(size, *, seed=1, indexed=1000, share=1.0):
 def datasets():
     preprints = [dataset(f"10.48550/arXiv.2101.{number:05}") for number in range(1, 20)]
     return [dataset(f"10.5556/d.{number}") for number in range(30)] + preprints
+
+
+def to_match(size, *, seed=1, indexed=1000):
+    """Articles, some with a twin or an alias, and works that cite them in every way."""
+    rng, count = random.Random(seed), size // 4
+
+    def cite(number):
+        fields = articles.in_fields(number)
+        return rng.choice(
+            [
+                fields,
+                text(articles.in_text(number)),
+                text(f"See {articles.address(number)}."),
+                fields | {"DOI": f"10.5555/a.{number}", "doi-asserted-by": "publisher"},
+                fields | {"DOI": f"10.5555/wrong.{rng.randrange(40)}"},
+            ]
+        )
+
+    def article(name, number):
+        page, time = 100 + number + (rng.random() < 0.1) * 500, indexed + rng.randrange(1000)
+        aliases = [f"10.5555/twin.{number}"] if name == "a" and rng.random() < 0.1 else []
+        doi = f"10.5555/{name}.{number}"
+        return articles.article(doi, number, page=page, indexed=time, aliases=aliases)
+
+    records = [article("a", number) for number in range(count) if rng.random() < 0.8]
+    records += [article("twin", number) for number in range(count) if rng.random() < 0.2]
+    records += [work(f"10.5555/wrong.{rng.randrange(40)}") for _ in range(8)]
+    for number in range(size):
+        listed = (cite(int(count * rng.random() ** 2)) for _ in range(rng.randrange(5)))
+        records.append(work(f"10.5555/c.{number}", *listed, indexed=indexed + rng.randrange(1000)))
+    rng.shuffle(records)
+    return records

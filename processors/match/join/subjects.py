@@ -13,7 +13,7 @@ from processors.extract import fast_lane, reference_lists
 from processors.extract.mining.references import asserted_by, find_matches
 from processors.match.rules import keys
 from processors.match.rules.clues import clues_of
-from processors.match.rules.targets import target_of
+from processors.match.rules.targets import encode_target, target_of
 
 
 class Holder(msgspec.Struct, array_like=True, gc=False):
@@ -57,7 +57,7 @@ def subjects_of(records: Iterable[Record], repair: bool) -> Subjects:
         if details := details_of(record):
             target = target_of(details)
             held = sorted(keys.held_by(target, details.url)) if target else []
-            encoded = _encode(target) if held else b""
+            encoded = encode_target(target) if held else b""
             rank = rank_of(record, _encode((held, encoded)))
             subjects.holders.append(Holder(record.doi, rank, held, encoded))
         if record.schema == "crossref" and (citer := _citer(record, repair)):

@@ -1,5 +1,6 @@
 """Comparing a reference with one work. Each field agrees, contradicts, or is unknown."""
 
+from operator import add
 from string import ascii_lowercase
 from typing import Literal, NamedTuple
 
@@ -99,8 +100,10 @@ def _is_among(name: list[str], words: list[str]) -> bool:
     if any(len(word) > 1 and word in words for word in (name[-1], max(name, key=len))):
         return True
     joined = "".join(name)
-    text = "".join(words).ljust(len(joined))
-    return len(joined) > 4 and fuzz.partial_ratio(joined, text, score_cutoff=85) > 0
+    if len(joined) < 5:
+        return False
+    spellings = [*words, *map(add, words, words[1:])]  # a space may have got into it
+    return any(word.endswith(joined) or fuzz.ratio(joined, word) >= 82 for word in spellings)
 
 
 def _year(years: list[int], target: Target) -> Verdict:

@@ -38,6 +38,7 @@ class Target(msgspec.Struct, array_like=True, gc=False):
     """It appeared in a journal, book or proceedings, which a reference would name."""
 
 
+encode_target = msgspec.msgpack.Encoder().encode
 decode_target = msgspec.msgpack.Decoder(Target).decode
 
 

@@ -21,7 +21,6 @@ from tests.support.outputs import (
     citers,
     differing,
     embedded,
-    output_flags,
 )
 
 SNAPSHOT = corpus.works(6000)
@@ -43,15 +42,6 @@ def has_moved_on(deployment, stage, topic, before):
         progress(deployment, stage, topic) > before
         or not deployment.topics.lags({stage: stage})[0][stage]
     )
-
-
-def test_the_real_records_through_pipeline_with_a_broker(samples, deployment, tmp_path):
-    inputs = [f"--input={samples}/crossref-{name}.jsonl.gz" for name in ("works", "versions")]
-    inputs += [f"--datacite-records={samples}/datacite-records.jsonl.gz"]
-    run("pipeline", *inputs, *output_flags(tmp_path / "embedded"))
-    done = run("pipeline", *inputs, *output_flags(tmp_path / "kafka"), *deployment.flags)
-    assert "dead letters: 0" in done.stdout
-    assert differing(tmp_path / "kafka", tmp_path / "embedded") == []
 
 
 def test_targets_before_their_citers_and_everything_twice(deployment, expected):

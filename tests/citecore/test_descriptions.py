@@ -1,0 +1,102 @@
+import itertools
+
+import orjson
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from citecore import records
+from citecore.descriptions import Description, details_of
+from producers.destinations.kafka import slim
+from sinks.store.locate import locate
+from sinks.store.view import View
+from tests.support.data import dataset, work
+
+DOI = "10.5555/a"
+WORK = {
+    "title": ["Tides of\n <i>Mare</i> &amp;amp; marsh at p < 0.05 and n > 3"],
+    "author": [{"family": f"Example{n}", "given": "A."} for n in range(4)],
+    "issued": {"date-parts": [[2019, 3]]},
+    "type": "journal-article",
+    "container-title": ["Journal of Examples"],
+    "ISSN": ["0000-0019", "0000-0027"],
+    "volume": 12,
+    "page": "3-9",
+}
+DATASET = {
+    "titles": [{"title": "Gauges", "titleType": "Subtitle"}, {"title": "Readings"}],
+    "creators": [{"name": "Example Institute"}, {"familyName": "Sample", "givenName": "Bo"}],
+    "publicationYear": "2021",
+    "dates": [{"date": "2021-05-06T10:00:00Z", "dateType": "Issued"}],
+    "types": {"resourceTypeGeneral": "ComputationalNotebook"},
+    "publisher": {"name": "Example Repository"},
+}
+
+
+def decoded(record):
+    (found,) = records.decode(record if isinstance(record, bytes) else orjson.dumps(record))
+    return found
+
+
+def test_both_registries_are_read_into_one_form():
+    assert details_of(decoded(work(DOI, **WORK))).description == Description(
+        "Tides of Mare & marsh at p < 0.05 and n > 3",
+        ["Example0, A.", "Example1, A.", "Example2, A."], 4, "2019-03", "journal-article",
+        "Journal of Examples", ["0000-0019", "0000-0027"], "12", "", "3-9",
+    )  # fmt: skip
+    assert details_of(decoded(dataset(DOI, **DATASET))).description == Description(
+        "Readings", ["Example Institute", "Sample, Bo"], 2, "2021-05-06",
+        "computational-notebook", "Example Repository",
+    )  # fmt: skip
+    assert details_of(decoded(dataset(DOI, "draft", **DATASET))) is None
+
+
+@pytest.mark.parametrize(
+    ("field", "notice", "is_retracted"),
+    [
+        ("updated-by", {"DOI": "10.5555/notice", "type": "retraction"}, True),
+        ("updated-by", {"DOI": "10.5555/notice", "type": "correction"}, False),
+        ("update-to", {"DOI": DOI.upper(), "type": "retraction"}, True),
+        ("update-to", {"DOI": "10.5555/other", "type": "retraction"}, False),
+    ],
+)
+def test_a_work_is_retracted_and_not_its_notice(field, notice, is_retracted):
+    record = decoded(work(DOI, **WORK, **{field: [notice]}))
+    assert details_of(record).description.retracted is is_retracted
+
+
+JSON = st.recursive(
+    st.none() | st.integers(-9, 3000) | st.text(max_size=5),
+    lambda inner: (
+        st.lists(inner, max_size=2)
+        | st.dictionaries(
+            st.sampled_from(["date-parts", "title", "family", "name"]), inner, max_size=2
+        )
+    ),
+    max_leaves=4,
+)
+
+
+@given(st.dictionaries(st.sampled_from([*WORK, *DATASET, "editor", "resource"]), JSON, max_size=3))
+def test_a_wrongly_typed_field_costs_no_other_and_kafka_is_sent_all_that_counts(odd):
+    for record in map(decoded, (work(DOI, **WORK | odd), dataset(DOI, **DATASET | odd))):
+        details = details_of(record)
+        assert details == details_of(decoded(slim(record)))
+        assert details.description.title or odd.keys() & {"title", "titles"}
+
+
+@pytest.mark.parametrize("feed", [True, False])
+def test_the_newest_description_wins_in_any_order_and_crossrefs_over_a_copy(
+    pipeline, tmp_path, feed
+):
+    other = "10.5556/b"
+    versions = [
+        [work(DOI, title=["Old"], indexed=1), dataset(other, titles=[{"title": "New"}], updated=2)],
+        [work(DOI, title=["New"], indexed=2), dataset(DOI, titles=[{"title": "Copy"}], updated=9)],
+        [work(DOI, indexed=3), dataset(other, titles=[{"title": "Old"}], updated=1)],
+    ]
+    for number, order in enumerate(itertools.islice(itertools.permutations(versions), 0, 6, 2)):
+        for crossref, datacite in order:
+            pipeline([crossref], [datacite], state=tmp_path / str(number), feed=feed)
+        with View(locate([tmp_path / str(number)])) as view:
+            assert [each.title for each in view.descriptions([DOI, other]).values()] == ["New"] * 2

@@ -1,0 +1,107 @@
+"""The join, with every event delayed at random, comes to what comparing all pairs gives."""
+
+import random
+from collections import defaultdict, deque
+
+import orjson
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from citecore import records
+from citecore.events import Registration
+from citecore.registry import register
+from citecore.storage.tables import Table
+from processors.match.join import bags, stage
+from processors.match.join.asker import read_counts
+from processors.match.join.events import home_of
+from processors.match.join.subjects import subjects_of
+from processors.match.rules import decision, keys
+from processors.match.rules.clues import clues_of
+from tests.support import articles
+from tests.support.data import text, work
+
+NUMBER = st.integers(0, 1)
+TARGET = st.builds(
+    lambda name, number, page: articles.article(f"10.5555/t{name}", number, page=page),
+    st.integers(0, 3), NUMBER, st.sampled_from([None, None, 900]),
+)  # fmt: skip
+REFERENCE = st.one_of(
+    NUMBER.map(articles.in_fields),
+    NUMBER.map(lambda number: text(articles.address(number))),
+    NUMBER.map(lambda number: articles.in_fields(number) | {"DOI": "10.5555/t3"}),
+)
+CITER = st.builds(
+    lambda name, listed: work(f"10.5555/c{name}", *listed),
+    st.integers(0, 2), st.lists(REFERENCE, max_size=2),
+)  # fmt: skip
+
+
+def subjects(record):
+    return subjects_of(records.decode(orjson.dumps(record)), True)
+
+
+def joined(versions, rng):
+    """Keeps the order only between one sender and one receiver."""
+    table, queues, found = Table(), defaultdict(deque), {}
+    for number, version in enumerate(versions):
+        queues[number].append((version["DOI"], {"subjects": subjects(version)}))
+        queues[number, "registry"].append((version["DOI"], None))
+    while busy := [queue for queue in queues.values() if queue]:
+        home, batch = rng.choice(busy).popleft()
+        if batch is None:
+            news = register(table, [Registration(home, "crossref")])
+            batch = {"registered": [new.doi for new in news]}
+        out = stage.take(table, table, **batch)
+        for event in out.events:
+            queues[home, home_of(event)].append((home_of(event), {"events": [event]}))
+        found |= {(each.citing, each.reference_id): each.finding for each in out.matched}
+    matches = {asker: finding.doi for asker, finding in found.items() if finding}
+    assert read_counts(table).matched == len(matches)
+    return matches
+
+
+def naive(versions):
+    newest = {version["DOI"]: subjects(version) for version in versions}
+    holders = [holder for each in newest.values() for holder in each.holders]
+    found = {}
+    for citer in (citer for each in newest.values() for citer in each.citers):
+        for id_, question in citer.questions.items():
+            clues, contenders = clues_of(orjson.loads(question.reference)), {}
+            for key in keys.asked_by(clues) if newest.keys().isdisjoint(question.dois) else ():
+                met = [holder for holder in holders if key in holder.keys]
+                for holder in met if len(met) <= bags.SMALL else ():
+                    if agreed := decision.Scales(clues).weigh(key, holder.target):
+                        contenders.setdefault(key, {})[holder.doi] = agreed
+            if choice := decision.choose(contenders):
+                found[citer.doi, id_] = choice.doi
+    return found
+
+
+@settings(max_examples=150)
+@given(
+    st.lists(TARGET | CITER, min_size=3, max_size=12), st.integers(), st.sampled_from([1, 2, 16])
+)
+def test_any_order_of_versions_and_events_gives_the_same_matches(drawn, seed, small):
+    versions = [record | {"indexed": {"timestamp": time}} for time, record in enumerate(drawn, 1)]
+    rng = random.Random(seed)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(bags, "SMALL", small)
+        assert joined(versions + rng.choices(versions, k=2), rng) == naive(versions)
+
+
+@given(st.lists(st.tuples(st.booleans(), st.integers(0, 24)), max_size=120))
+def test_a_bag_is_a_set_at_any_size_and_leaves_no_row_behind(steps):
+    table, model = Table(), {}
+    filling, emptying = ([(is_put, n) for n in range(25)] for is_put in (True, False))
+    for number, (is_put, member) in enumerate([*filling, *steps, *emptying]):
+        (bag := bags.Bags(table, "H")).load(["key"])
+        if is_put:
+            bag.put("key", str(member), model.setdefault(str(member), b"%d" % number))
+        else:
+            bag.remove("key", str(member))
+            model.pop(str(member), None)
+        bag.save()
+        assert sorted(bag.members("key")) == sorted(model)
+        assert bag.few("key") == (model if len(model) <= bags.SMALL else {})
+    assert not any(table.changes.values())
