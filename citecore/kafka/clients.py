@@ -12,6 +12,9 @@ from citecore.errors import BrokerError, CitestreamError, RefusedError, Settings
 from citecore.kafka.layout import MAX_MESSAGE_BYTES
 from citecore.kafka.settings import Kafka
 
+GATHERED_BYTES = 64 << 10
+"""A service's fetch waits a moment for this much. One for each message would keep a broker busy."""
+
 _LASTING = ("AUTHORIZATION", "AUTHENTICATION", "TOO_LARGE", "UNSUPPORTED", "POLICY_VIOLATION")
 """Parts of the names of the errors that no retry cures."""
 

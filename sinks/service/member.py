@@ -19,7 +19,7 @@ from pathlib import Path
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
-from citecore.kafka.clients import consumer, explained, is_lasting, lost_messages
+from citecore.kafka.clients import GATHERED_BYTES, consumer, explained, is_lasting, lost_messages
 from citecore.kafka.layout import INPUTS
 from citecore.kafka.outbox import Outbox
 from citecore.kafka.provisioning import partitions_changed
@@ -36,7 +36,8 @@ from sinks.store.write import partition_path
 log = logging.getLogger(__name__)
 
 _MESSAGES_A_POLL = 20_000
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.03
+_GATHERING = {"fetch.min.bytes": GATHERED_BYTES, "fetch.wait.max.ms": 40}
 _BULK_BYTES = 192 << 20
 _BULK_SECONDS = 20
 """Without a feed, or with a backlog, a sink holds this much or this long between commits."""
@@ -58,7 +59,7 @@ class Member:
         self._unflushed = False
         self._last_commit = self._last_message = self._last_report = clock.monotonic()
         self._group = topics.kafka.name(currency.standing.group)
-        self._consumer = consumer(topics.kafka, currency.standing.group)
+        self._consumer = consumer(topics.kafka, currency.standing.group, **_GATHERING)
         self._consumer.subscribe(
             list(self._names), on_assign=self._assign, on_revoke=self._revoke, on_lost=self._lose
         )

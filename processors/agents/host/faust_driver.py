@@ -17,7 +17,7 @@ from faust.transport.drivers import aiokafka as stock
 from faust.types import TP, ConsumerMessage
 
 from citecore.kafka import parts
-from citecore.kafka.clients import lost_messages
+from citecore.kafka.clients import GATHERED_BYTES, lost_messages
 from citecore.kafka.sender import KIND
 from processors.agents.host.intake import Cursor, Message, Stretch
 
@@ -50,7 +50,8 @@ class _Thread(stock.AIOKafkaConsumerThread):
             auto_offset_reset="none",
             enable_auto_commit=False,
             metadata_max_age_ms=conf.consumer_metadata_max_age_ms,
-            fetch_max_wait_ms=_WAIT_MS,
+            fetch_min_bytes=GATHERED_BYTES,
+            fetch_max_wait_ms=self.consumer.gather_ms,
             max_poll_interval_ms=int(conf.broker_max_poll_interval * 1000),
             request_timeout_ms=int(conf.broker_request_timeout * 1000),
             session_timeout_ms=int(conf.broker_session_timeout * 1000),
@@ -147,6 +148,7 @@ class Consumer(stock.Consumer):
     """What to fetch. Replace it as a whole: another thread reads it."""
     on_failure: Callable[[Exception], object]
     """Called, from any thread, with an error after which consuming must not go on."""
+    gather_ms: int
 
     _thread: _Thread
     _stretch_numbers = itertools.count(1)
@@ -171,12 +173,15 @@ class _Transport(stock.Transport):
     Consumer = Consumer
 
 
-def install(app: faust.App, on_failure: Callable[[Exception], object]) -> Consumer:
-    """Make `app` consume through this driver. Each event's `message.value` is then a `Stretch`."""
+def install(app: faust.App, on_failure: Callable[[Exception], object], gather_ms: int) -> Consumer:
+    """Make `app` consume through this driver. Each event's `message.value` is then a `Stretch`.
+
+    The broker holds a trickle of messages back for up to `gather_ms`, to hand them over together.
+    """
     app.transport = _Transport(app.conf.broker_consumer, app)
     consumer = app.consumer
     assert isinstance(consumer, Consumer)
-    consumer.on_failure = on_failure
+    consumer.on_failure, consumer.gather_ms = on_failure, gather_ms
     return consumer
 
 

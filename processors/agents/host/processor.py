@@ -35,6 +35,8 @@ from processors.agents.host.tenures import Tenures
 log = logging.getLogger(__name__)
 
 _QUEUED_STRETCHES = 16
+_GATHER_MS, _USUAL_GATHER_MS = {"extract": 40}, 300
+"""Each batch costs a transaction, and only the extractor is on a clean citation's way to a sink."""
 _TURN_SECONDS = 0.2
 _STALLED_SECONDS = 30
 """Even an idle partition gets a stretch every second."""
@@ -80,12 +82,13 @@ class Processor:
 
     async def _serve(self, stage: Stage, background: Sequence[Job]) -> None:
         loop, app = asyncio.get_running_loop(), self._build_app(stage)
+        gather_ms = _GATHER_MS.get(self._name, _USUAL_GATHER_MS)
         self._consumer = faust_driver.install(
-            app, lambda e: loop.call_soon_threadsafe(self._fail, e)
+            app, lambda e: loop.call_soon_threadsafe(self._fail, e), gather_ms
         )
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, self._stopping.set)
-        jobs = [app.start, lambda: self._watch(app), *background]
+        jobs = [app.start, lambda: self._watch(app), self._keep_reporting, *background]
         tasks = [asyncio.create_task(self._guarded(job)) for job in jobs]
         await self._stopping.wait()
         self._health.ready = False
@@ -106,7 +109,7 @@ class Processor:
         os._exit(1 if self._failure else 0)
 
     async def _leave(self, app: faust.App) -> None:
-        await self._report_offsets(*self._unreported())
+        await self._report()
         await asyncio.gather(self.tenures.close(), app.stop())
 
     def _build_app(self, stage: Stage) -> faust.App:
@@ -164,7 +167,7 @@ class Processor:
                 if self._stopping.is_set():
                     return
                 self._process(batch, stage)
-                await self._report_offsets(*self._unreported())
+                await asyncio.sleep(0.005)  # in a backlog, the other tasks get no other turn
 
     def _admitted(self, stretches: Iterable[Stretch]) -> list[tuple[Tenure, Stretch]]:
         """Those that go on where their partition has got to, each with the partition's tenure."""
@@ -200,9 +203,12 @@ class Processor:
         value = fetch_parts(self.topics.kafka, message.value)
         return message._replace(value=value, is_pointer=False)
 
-    def _unreported(self) -> list[Tenure]:
+    async def _report(self) -> None:
+        """Tell the group of the offsets that it does not have yet."""
         held = self.tenures.held.values()
-        return [tenure for tenure in held if tenure.offsets != self._reported.get(tenure.partition)]
+        await self._report_offsets(
+            *(t for t in held if t.offsets != self._reported.get(t.partition))
+        )
 
     async def _report_offsets(self, *tenures: Tenure) -> bool:
         """Commit their offsets to the group. True if it took them, as only from the owner."""
@@ -211,6 +217,11 @@ class Processor:
         if is_taken := bool(offsets) and await self._consumer.commit_as_member(offsets):
             self._reported |= reached
         return is_taken
+
+    async def _keep_reporting(self) -> None:
+        while True:
+            await self._report()
+            await asyncio.sleep(_TURN_SECONDS)
 
     async def _watch(self, app: faust.App) -> None:
         """Take over partitions, tell the consumer what to fetch, and keep the probes current."""
