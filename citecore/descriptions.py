@@ -158,20 +158,20 @@ def describing_fields(record: Record) -> dict[str, object]:
     return {name: value for name, value in values if value}
 
 
-def plain(value: object) -> str:
+def plain(value: object, most: int = _MAX_CHARACTERS) -> str:
     """A field as one line of text. Of a list, the first item counts."""
     if isinstance(value, list):
         value = value[0] if value else None
     if not isinstance(value, str):
         return str(value) if type(value) is int else ""
-    text = value[: 8 * _MAX_CHARACTERS]
+    text = value[: 8 * most]
     if "&" in text:
         text = html.unescape(html.unescape(text))
     if "<" in text:
         text = _TAG.sub("", text)
     if not text.isprintable() or "  " in text:
         text = " ".join(_CONTROL.sub(" ", text).split())
-    return text.strip()[:_MAX_CHARACTERS]
+    return text.strip()[:most]
 
 
 def _fields(record: Record) -> _Crossref | _DataCite:

@@ -7,14 +7,13 @@ from typing import Literal, NamedTuple
 from rapidfuzz import fuzz
 
 from processors.match.rules.clues import Clues
+from processors.match.rules.imprints import Verdict, compare_imprint
 from processors.match.rules.numbers import Numbers, numbers_in
 from processors.match.rules.targets import Target
 from processors.match.rules.titles import Likeness, find_title
 from processors.match.rules.words import is_venue_word, run_of, surname, venue_words, words_of
 
 Field = Literal["title", "author", "coauthor", "year", "venue", "volume", "issue", "page", "part"]
-Verdict = bool | None
-"""True: it agrees. False: it contradicts."""
 
 _YEARS_APART = 1
 """A work is often online in the year before its issue."""
@@ -38,7 +37,7 @@ def compare(clues: Clues, target: Target) -> Evidence:
     title = find_title(clues, target)
     numbers = numbers_in(clues, title.words)
     venue, venue_span = _venue(clues, target, title.words)
-    volume, issue, page, has_more = _imprint(clues, target, numbers)
+    volume, issue, page = compare_imprint(clues, numbers, target)
     author, coauthor = _authors(clues, target, title.words, venue_span)
     verdicts: dict[Field, Verdict] = {
         "title": _title(clues, target, title.likeness, venue_span),
@@ -53,13 +52,13 @@ def compare(clues: Clues, target: Target) -> Evidence:
     if title.likeness is Likeness.OTHER_PART or (title.likeness is Likeness.SIBLING and not page):
         verdicts["part"] = False
     return Evidence(
-        tuple(field for field, verdict in verdicts.items() if verdict),
-        tuple(field for field, verdict in verdicts.items() if verdict is False),
-        target.is_part,
-        bool(target.page or target.number),
-        len(target.page.lstrip(ascii_lowercase)) == 1,
-        has_more
-        or (not target.page and "".join(clues.words[title.words.stop :][:1]) in numbers.others),
+        agreed=tuple(field for field, verdict in verdicts.items() if verdict),
+        contradicted=tuple(field for field, verdict in verdicts.items() if verdict is False),
+        is_part=target.is_part,
+        has_page=bool(target.page or target.number),
+        is_page_common=len(target.page.lstrip(ascii_lowercase)) == 1,
+        has_more_numbers=not (target.volume or target.page)
+        and _has_numbers(clues, numbers, title.words),
     )
 
 
@@ -73,11 +72,10 @@ def _title(clues: Clues, target: Target, likeness: Likeness, venue: range) -> Ve
         is_alike = fuzz.token_set_ratio(stated, target.title) >= 70
         return None if is_alike or stated in target.venues else False
     # Names are capitalised, so words in lower case before the venue are some other title.
-    before = range(venue.start if venue else len(clues.words))
-    others = [clues.words[at] for at in before if clues.cased[at].islower()]
-    own = set(target.title.split())
-    others = [word for word in others if len(word) > 3]
-    return False if len(others) > 2 and sum(w in own for w in others) * 2 < len(others) else None
+    before = clues.cased[: venue.start] if venue else clues.cased
+    others = [word for word in before if word.islower() and len(word) > 3]
+    shared = sum(map(set(target.title.split()).__contains__, others))
+    return False if len(others) > 2 and shared * 2 < len(others) else None
 
 
 def _authors(clues: Clues, target: Target, title: range, venue: range) -> tuple[Verdict, Verdict]:
@@ -132,9 +130,8 @@ def _is_named(name: list[str], stated: list[str]) -> bool:
     short, long = sorted((name, stated), key=len)
     if run_of(short, long) is not None and (len(short) > 1 or len(long) < 3):
         return True
-    is_acronym = short == _acronym(long)[:1] or (
-        len(short) == 1 and len(short[0]) > 3 and _acronym(long)[0].startswith(short[0])
-    )
+    initials = _acronym(long)[0]
+    is_acronym = short == [initials] or (len(short[0]) > 3 and initials.startswith(" ".join(short)))
     return is_acronym or fuzz.ratio("".join(name), "".join(stated)) >= 88
 
 
@@ -142,57 +139,10 @@ def _acronym(name: list[str]) -> list[str]:
     return ["".join(word[0] for word in name)] if len(name) > 2 else name
 
 
-def _imprint(
-    clues: Clues, target: Target, numbers: Numbers
-) -> tuple[Verdict, Verdict, Verdict, bool]:
-    """The verdicts on volume, issue and page; and whether the work lacks what the reference has."""
-    rest = list(numbers.others)
-
-    def takes(*own: str) -> bool:
-        taken = next((number for number in own if number in rest), None)
-        if taken:
-            rest.remove(taken)
-        return bool(taken)
-
-    def verdict(stated: str, *own: str) -> Verdict:
-        if not any(own):
-            return None
-        if stated:
-            takes(stated)
-            return any(_same_number(stated, number) for number in own)
-        return takes(*own) or None
-
-    page = verdict(clues.page or numbers.page, target.page, target.number)
-    is_year = target.volume.isdigit() and int(target.volume) in numbers.years
-    volume = (
-        verdict(clues.volume, target.volume)
-        if clues.volume or not is_year
-        else takes(target.volume) or True
+def _has_numbers(clues: Clues, numbers: Numbers, title: range) -> bool:
+    """Whether it gives a volume or a page. A lone number may be a report's, unless it is at once
+    after the title."""
+    is_after_title = any(
+        word in numbers.others for word in clues.words[title.stop : title.stop + 1]
     )
-    issue = verdict(clues.issue or numbers.issue, target.issue)
-    if page is False and _may_be_in(clues.page or numbers.page, target):
-        page = None
-    if volume is False and clues.volume in (target.issue, target.page, *map(str, target.years)):
-        volume = None  # a right number in the wrong field
-    # A number that nothing explains stands against whichever of the two was not found.
-    for written in (numbers.page, numbers.issue):
-        takes(written)
-    if rest and volume is None and target.volume and not clues.volume:
-        volume = False
-    elif rest and page is None and (target.page or target.number) and (rest[1:] or target.issue):
-        page = False
-    has_numbers = clues.volume or clues.page or numbers.page or len(numbers.others) > 1
-    return volume, issue, page, bool(has_numbers) and not (target.volume or target.page)
-
-
-def _may_be_in(page: str, target: Target) -> bool:
-    """A page inside the work, as in a quotation; or page 1, as before it was in an issue."""
-    pages = (target.page, page, target.last_page)
-    return page == "1" or (
-        all(map(str.isdigit, pages)) and int(pages[0]) < int(page) <= int(pages[2])
-    )
-
-
-def _same_number(one: str, other: str) -> bool:
-    """`e123` and `123` are; `s12` is in a supplement, and is not page 12."""
-    return bool(other) and one.lstrip("ep0") == other.lstrip("ep0")
+    return bool(clues.volume or clues.page or numbers.page or numbers.others[1:]) or is_after_title

@@ -1,13 +1,13 @@
 """The keys by which a reference meets the works that it may cite.
 
-| key | made of                                                      |
-|-----|--------------------------------------------------------------|
-| `v` | first author, volume, and first page or article number       |
-| `y` | first author, year and first page, for a work with no volume |
-| `a` | first author, and the start of the title; or of the venue     |
-| `t` | a longer start of the title                                  |
+| key | made of                                                       |
+|-----|---------------------------------------------------------------|
+| `v` | first author, volume, and first page or article number        |
+| `y` | first author, year and first page, for a work with no volume  |
+| `a` | first author, and the start of the title, or of the venue     |
+| `t` | a longer start of the title                                   |
 | `j` | volume, page, and the initials of the venue's first two words |
-| `u` | the landing page                                             |
+| `u` | the landing page                                              |
 
 A title counts by the letters of its content words, so that hyphens and lost spaces do no harm.
 """
@@ -15,11 +15,11 @@ A title counts by the letters of its content words, so that hyphens and lost spa
 from collections.abc import Iterable, Iterator
 from itertools import product
 
-from processors.match.rules import urls
-from processors.match.rules.clues import Clues, first_authors, title_starts
+from processors.match.rules import layout, urls
+from processors.match.rules.clues import Clues
 from processors.match.rules.numbers import Numbers, numbers_in
 from processors.match.rules.targets import Target
-from processors.match.rules.words import content, is_venue_word, venue_words
+from processors.match.rules.words import content, venue_words
 
 URL_KEY = "u"
 
@@ -41,15 +41,15 @@ def held_by(target: Target, url: str) -> set[str]:
             keys.update(f"v{author} {target.volume} {page}" for page in pages)
         else:
             keys.update(f"y{author} {year} {page}" for year in target.years for page in pages)
-    if target.authors and target.venues and not (pages and target.years):
-        keys.add(f"a{author} {target.venues[0].replace(' ', '')[:_WITH_AUTHOR]}")
+        if target.venues and not (pages and target.years):  # where a style with no title has it
+            keys.add(f"a{author} {target.venues[0].replace(' ', '')[:_WITH_AUTHOR]}")
     if target.volume and target.venues:
         keys.update(_venue_keys([target.volume], pages, [target.venues[0].split()]))
     return keys
 
 
 def asked_by(clues: Clues) -> set[str]:
-    keys, authors = {URL_KEY + form for form in clues.urls}, first_authors(clues)
+    keys, authors = {URL_KEY + form for form in clues.urls}, layout.first_authors(clues)
     for whole, starts in _titles(clues):
         if len(whole) >= _ALONE:
             keys.add(f"t{whole[:_ALONE]}")
@@ -77,7 +77,7 @@ def _titles(clues: Clues) -> Iterator[tuple[str, set[str]]]:
     if clues.title:
         whole = "".join(content(clues.title))
         yield whole, {whole[:_WITH_AUTHOR]}
-    for start in title_starts(clues) if clues.is_free_text and not clues.title else ():
+    for start in layout.title_starts(clues) if clues.is_free_text and not clues.title else ():
         whole, starts = "", set[str]()
         for at, word in enumerate(clues.words[start : start + 16], start):
             if at in clues.breaks and len(starts) < 2 and 2 < len(whole) < _WITH_AUTHOR:
@@ -95,23 +95,8 @@ def _volumes(numbers: Numbers, page: str) -> list[str]:
     return before[-2:] or [str(year) for year in numbers.years[:1]]
 
 
-def _venues(clues: Clues, volumes: list[str]) -> Iterator[list[str]]:
-    """In free text: the words before the volume, back to a break. A full stop may be none."""
-    words, gaps = clues.words, clues.gaps
-    if clues.venue or not volumes or volumes[0] not in words:
-        yield (stated := venue_words(clues.venue))
-        if len(stated) == 1 and len(stated[0]) < 6:  # an acronym, such as PNAS
-            yield list(stated[0])
-        return
-    end = len(words) - words[::-1].index(volumes[0]) - 1
-    while end > 0 and not is_venue_word(words[end - 1]):
-        end -= 1
-    for at in range(end - 1, max(end - 12, -1), -1):
-        is_abbreviated = (
-            gaps[at].strip() == "." and len(words[at - 1]) < 7 and clues.cased[at - 1].istitle()
-        )
-        if at == 0 or (at in clues.breaks and not is_abbreviated):
-            yield venue_words(words[at:end])
-            return
-        if at in clues.breaks and len(words[at - 1]) == 1 < len(words[at]):  # after an initial
-            yield venue_words(words[at:end])
+def _venues(clues: Clues, volumes: list[str]) -> Iterable[list[str]]:
+    if not (stated := venue_words(clues.venue)):
+        return layout.venues_before(clues, volumes[0]) if volumes else ()
+    may_be_acronym = len(stated) == 1 and len(stated[0]) < 6
+    return [stated, list(stated[0])] if may_be_acronym else [stated]

@@ -5,11 +5,18 @@ import re
 import msgspec
 
 from citecore.descriptions import Details
-from processors.match.rules.words import in_ascii, number_in, surname, venue_words, words_of
+from processors.match.rules.words import (
+    in_ascii,
+    number_in,
+    surname,
+    venue_words,
+    word_set,
+    words_of,
+)
 
-_NEVER_MEANT = frozenset(
-    "journal journal-issue journal-volume proceedings-series book-series report-series component"  # noqa: SIM905
-    " report-component peer-review grant".split()
+_NEVER_MEANT = word_set(
+    "journal journal-issue journal-volume proceedings-series book-series report-series component"
+    " report-component peer-review grant"
 )
 """Types whose title or address a reference has only because it cites something else."""
 _MAIN_TITLE_END = re.compile(r"[:?!(\[]|\.\s|\s-+\s")

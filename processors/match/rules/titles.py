@@ -15,13 +15,12 @@ _NOTICE = re.compile(
     r"comments?|commentary|reply|replies|response|rejoinder|errat(um|a)|corrigend(um|a)|correction"
     r"|retract(ion|ed)|addendum|discussion|supplement(ary|al)?|appendix|replication|revisited"
 )
-_ROMAN = {
-    numeral: str(value)
-    for value, numeral in enumerate("i ii iii iv v vi vii viii ix x xi xii".split(), 1)  # noqa: SIM905
-} | {"one": "1", "two": "2", "three": "3"}
+_NUMERALS = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii")
+_NUMBERS = {numeral: str(value) for value, numeral in enumerate(_NUMERALS, 1)}
+_NUMBERS |= {"one": "1", "two": "2", "three": "3"}
 _SAME, _ALIKE = 92, 75
 """Similarities, of 100."""
-_FEWEST_LETTERS_TO_GUESS, _FEWEST_LETTERS_IF_CUT = 18, 24
+_FEWEST_LETTERS_TO_GUESS, _FEWEST_LETTERS_IF_CUT, _UNMISTAKABLE_LETTERS = 18, 24, 40
 
 
 class Likeness(Enum):
@@ -46,14 +45,7 @@ def find_title(clues: Clues, target: Target) -> Found:
     whole, main = "".join(title), "".join(title[: target.main_words])
     if not whole or not clues.letters:
         return Found(Likeness.ABSENT, range(0))
-    span, score = _locate(clues, whole)
-    if score < _SAME and len(main) >= 6 and main != whole:
-        main_span, main_score = _locate(clues, main)
-        if main_score >= _SAME and _ends_there(clues, main_span):
-            span, score = main_span, main_score
-    start = clues.letters.find(whole[:_FEWEST_LETTERS_IF_CUT]) if score < _SAME else -1
-    if start >= 0 and whole.startswith(clues.letters[start:]):  # the reference breaks off in it
-        span, score = range(bisect_left(clues.offsets, start), len(clues.words)), 100
+    span, score = _locate_title(clues, whole, main)
     if score < _ALIKE:
         return Found(Likeness.ABSENT, range(0))
     ours, theirs = _marks(title), _marks(clues.title or _with_sequel(clues, span))
@@ -62,8 +54,23 @@ def find_title(clues: Clues, target: Target) -> Found:
             {mark for mark in marks if mark.isdigit()} for marks in (ours - theirs, theirs - ours)
         ]
         return Found(Likeness.OTHER_PART if all(numbered) else Likeness.SIBLING, span)
-    is_whole = _is_phrase(clues, span) or len(whole) > 40
+    is_whole = _is_phrase(clues, span) or len(whole) > _UNMISTAKABLE_LETTERS
     return Found(Likeness.SAME if score >= _SAME and is_whole else Likeness.ALIKE, span)
+
+
+def _locate_title(clues: Clues, whole: str, main: str) -> tuple[range, float]:
+    """A reference may leave out the subtitle, or break off in the middle of the title."""
+    span, score = _locate(clues, whole)
+    if score >= _SAME:
+        return span, score
+    if len(main) >= 6 and main != whole:
+        main_span, main_score = _locate(clues, main)
+        if main_score >= _SAME and _ends_there(clues, main_span):
+            return main_span, main_score
+    start = clues.letters.find(whole[:_FEWEST_LETTERS_IF_CUT])
+    if start >= 0 and whole.startswith(clues.letters[start:]):
+        return range(bisect_left(clues.offsets, start), len(clues.words)), 100
+    return span, score
 
 
 def _locate(clues: Clues, letters: str) -> tuple[range, float]:
@@ -112,7 +119,7 @@ def _with_sequel(clues: Clues, span: range) -> list[str]:
     is_next = after and (
         _NOTICE.fullmatch(after[0])
         or words[stop] == "part"
-        or (len(after[0]) > 1 and after[0] in _ROMAN)
+        or (len(after[0]) > 1 and after[0] in _NUMBERS)
     )
     is_paper = after[1:2] in (["paper"], ["papers"])
     before = [
@@ -124,7 +131,7 @@ def _with_sequel(clues: Clues, span: range) -> list[str]:
 def _marks(title: Sequence[str]) -> set[str]:
     """What tells a work from its siblings: small numbers, and words such as `reply`."""
     return {
-        _ROMAN.get(word, word[:5])
+        _NUMBERS.get(word, word[:5])
         for word in title
-        if word in _ROMAN or (word.isdigit() and len(word) != 3) or _NOTICE.fullmatch(word)
+        if word in _NUMBERS or (word.isdigit() and len(word) != 3) or _NOTICE.fullmatch(word)
     }

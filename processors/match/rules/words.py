@@ -6,14 +6,16 @@ from itertools import pairwise
 
 from anyascii import anyascii
 
-STOP_WORDS = frozenset(
-    "a an and are as at by da das de del der des di die do du e el en et for from fur im in is la"  # noqa: SIM905
-    " le les of on or the to und von with y zur".split()
-)
 
-_NOT_OF_A_VENUE = STOP_WORDS | frozenset(
-    "vol no pp p pag n al eds ed available online doi".split()  # noqa: SIM905
+def word_set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+_STOP_WORDS = word_set(
+    "a an and are as at by da das de del der des di die do du e el en et for from fur im in is la"
+    " le les of on or the to und von with y zur"
 )
+_NOT_OF_A_VENUE = _STOP_WORDS | word_set("vol no pp p pag n al eds ed available online doi")
 _WORD = re.compile(r"[a-z0-9]+")
 _UMLAUT = re.compile(r"(?<=[aou])e")
 _NUMBER = re.compile(
@@ -38,7 +40,7 @@ def words_of(text: str) -> list[str]:
 
 def content(words: Iterable[str]) -> list[str]:
     """Without stop words and numbers."""
-    return [word for word in words if word not in STOP_WORDS and word[0] > "9"]
+    return [word for word in words if word not in _STOP_WORDS and word[0].isalpha()]
 
 
 def venue_words(words: Iterable[str]) -> list[str]:
