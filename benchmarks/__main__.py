@@ -5,7 +5,7 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import batch, chart, opens, recurring, snapshots, streaming, texts
+from benchmarks import batch, chart, matching, opens, recurring, snapshots, streaming, texts
 from benchmarks.measuring import earlier_release
 from citecore.runtime.machine import usable_cores
 
@@ -19,6 +19,7 @@ LOCAL = (
     "start-up",
     "texts",
     "opens",
+    "matching",
 )
 ON_KAFKA = ("services", "scaling", "delay", "kafka-pipeline")
 
@@ -35,6 +36,9 @@ def main() -> None:
     parser.add_argument("--datacite", type=path, help="the DataCite records that it cites")
     parser.add_argument("--against", metavar="REVISION", help="also run this earlier commit")
     parser.add_argument("--larger", type=path, help="a second snapshot, to see how costs grow")
+    parser.add_argument(
+        "--targets", type=int, nargs="+", default=[200_000], help="how many to match against"
+    )
     parser.add_argument("--peer", type=path, help="a binary of crossref-citation-extraction")
     parser.add_argument("--broker", help="a Kafka address; `make broker` gives 127.0.0.1:9092")
     parser.add_argument("--only", nargs="+", choices=(*LOCAL, *ON_KAFKA))
@@ -73,6 +77,9 @@ def main() -> None:
             texts.report()
         if "opens" in chosen:
             opens.report(folder)
+        if "matching" in chosen:
+            matching.speed(args.targets, folder, runs)
+            matching.state_sizes(50_000, folder)
         if "services" in chosen:
             streaming.services(snapshot, args.broker, folder, runs, earlier)
         if "scaling" in chosen:

@@ -5,6 +5,7 @@ Every field is read leniently, and cut to a length, so that no record makes a la
 
 import html
 import re
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -124,8 +125,7 @@ class _Name(msgspec.Struct, gc=False):
 _encode = msgspec.msgpack.Encoder().encode
 _decode_crossref = msgspec.json.Decoder(_Crossref).decode
 _decode_datacite = msgspec.json.Decoder(_DataCite).decode
-_decode_people = msgspec.json.Decoder(list[Raw]).decode
-_decode_name = msgspec.json.Decoder(_Name).decode
+_decode_people = msgspec.json.Decoder(list[_Name]).decode
 
 
 def details_of(record: Record) -> Details | None:
@@ -133,16 +133,33 @@ def details_of(record: Record) -> Details | None:
     if not record.registry:
         return None
     fields = _fields(record)
-    found = _of_crossref(record, fields) if isinstance(fields, _Crossref) else _of_datacite(fields)
-    _add_authors(found.description, record)
-    said = found.description
-    return found if said.title or said.venue or said.date or found.url else None
+    if isinstance(fields, _DataCite):
+        found = _of_datacite(record, fields)
+    else:
+        said = _of_crossref(record, fields)
+        years = {int(date[:4]) for date in (said.date, _date(fields.published_print)) if date}
+        found = Details(
+            said,
+            plain(fields.subtitle),
+            plain(fields.short_container_title),
+            plain(fields.article_number),
+            tuple(sorted(years)),
+            plain(_field(_field(fields.resource, "primary"), "URL")),
+        )
+    return found if _says_anything(found.description) or found.url else None
 
 
 def described(record: Record) -> Described | None:
-    if not (details := details_of(record)):
+    """As `details_of`, for the description alone."""
+    if not record.registry:
         return None
-    said = details.description
+    fields = _fields(record)
+    if isinstance(fields, _DataCite):
+        said = _of_datacite(record, fields).description
+    else:
+        said = _of_crossref(record, fields)
+    if not _says_anything(said):
+        return None
     return Described(doi=record.doi, rank=rank_of(record, _encode(said)), description=said)
 
 
@@ -160,18 +177,16 @@ def describing_fields(record: Record) -> dict[str, object]:
 
 def plain(value: object, most: int = _MAX_CHARACTERS) -> str:
     """A field as one line of text. Of a list, the first item counts."""
-    if isinstance(value, list):
-        value = value[0] if value else None
-    if not isinstance(value, str):
+    if not value:
+        return ""
+    if type(value) is list:
+        value = value[0]
+    if type(value) is not str:
         return str(value) if type(value) is int else ""
-    text = value[: 8 * most]
-    if "&" in text:
-        text = html.unescape(html.unescape(text))
-    if "<" in text:
-        text = _TAG.sub("", text)
-    if not text.isprintable() or "  " in text:
-        text = " ".join(_CONTROL.sub(" ", text).split())
-    return text.strip()[:most]
+    if value.isprintable() and "&" not in value and "<" not in value and "  " not in value:
+        return value.strip()[:most]
+    text = _TAG.sub("", html.unescape(html.unescape(value[: 8 * most])))
+    return " ".join(_CONTROL.sub(" ", text).split())[:most]
 
 
 def _fields(record: Record) -> _Crossref | _DataCite:
@@ -192,13 +207,16 @@ def _fields(record: Record) -> _Crossref | _DataCite:
     )
 
 
-def _of_crossref(record: Record, work: _Crossref) -> Details:
-    printed = _date(work.published_print)
-    date = _date(work.issued) or printed
+def _says_anything(said: Description) -> bool:
+    return bool(said.title or said.venue or said.date)
+
+
+def _of_crossref(record: Record, work: _Crossref) -> Description:
     issns = work.ISSN if isinstance(work.ISSN, list) else [work.ISSN]
-    description = Description(
-        title=plain(work.title),
-        date=date,
+    return Description(
+        plain(work.title),
+        *_authors(record.authors, record.others),
+        date=_date(work.issued) or _date(work.published_print),
         type=plain(work.type),
         venue=plain(work.container_title),
         issns=list(filter(None, map(plain, issns[:_MAX_ISSNS]))),
@@ -206,14 +224,6 @@ def _of_crossref(record: Record, work: _Crossref) -> Details:
         issue=plain(work.issue),
         pages=plain(work.page),
         retracted=bool(work.updated_by or work.update_to) and _is_retracted(record.doi, work),
-    )
-    return Details(
-        description,
-        plain(work.subtitle),
-        plain(work.short_container_title),
-        plain(work.article_number),
-        tuple(sorted({int(each[:4]) for each in (date, printed) if each})),
-        plain(_field(_field(work.resource, "primary"), "URL")),
     )
 
 
@@ -224,7 +234,7 @@ def _is_retracted(doi: str, work: _Crossref) -> bool:
     return "retraction" in kinds
 
 
-def _of_datacite(work: _DataCite) -> Details:
+def _of_datacite(record: Record, work: _DataCite) -> Details:
     titles, place = _objects(work.titles), work.container
     main = [each for each in titles if not each.get("titleType")] or titles
     subtitles = [each for each in titles if each.get("titleType") == "Subtitle"]
@@ -235,7 +245,8 @@ def _of_datacite(work: _DataCite) -> Details:
     pages = (plain(_field(place, name)) for name in ("firstPage", "lastPage"))
     is_serial = _field(place, "identifierType") == "ISSN"
     description = Description(
-        title=plain([each.get("title") for each in main]),
+        plain([each.get("title") for each in main]),
+        *_authors(record.authors, Raw()),
         date=max([year, *dates], key=len),
         type=_CAPITAL.sub("-", plain(_field(work.types, "resourceTypeGeneral"))).lower(),
         venue=plain(_field(place, "title")) or publisher,
@@ -252,30 +263,37 @@ def _of_datacite(work: _DataCite) -> Details:
     )
 
 
-def _add_authors(description: Description, record: Record) -> None:
-    stand_ins = record.others if record.schema == "crossref" else None
+def _authors(authors: Raw, editors: Raw) -> tuple[list[str], int]:
+    """The names of the first few, and the number of all."""
     try:
-        people = _decode_people(record.authors or b"[]") or _decode_people(stand_ins or b"[]")
-        names = list(map(_decode_name, people[:MAX_AUTHORS]))
+        people = _decode_people(authors or b"[]") or _decode_people(editors or b"[]")
     except (ValueError, RecursionError):
-        return
-    for name in names:
+        return [], 0
+    names = []
+    for name in people[:MAX_AUTHORS]:
         family, given = plain(name.family or name.familyName), plain(name.given or name.givenName)
         if written := f"{family}, {given}" if family and given else family or plain(name.name):
-            description.authors.append(written)
-    description.author_count = len(people)
+            names.append(written)
+    return names, len(people)
 
 
-def _date(written: object) -> str:
-    match written:
-        case {"date-parts": [[int(year), *rest], *_]} if 0 < year < 10_000:
-            match rest:
-                case [int(month), int(day), *_] if 0 < month < 13 and 0 < day < 32:
-                    return f"{year:04}-{month:02}-{day:02}"
-                case [int(month), *_] if 0 < month < 13:
-                    return f"{year:04}-{month:02}"
-            return f"{year:04}"
-    return ""
+def _date(written: Any) -> str:
+    try:
+        parts = tuple(written["date-parts"][0][:3])
+        return _iso_date(*parts) if parts else ""
+    except (TypeError, LookupError):
+        return ""
+
+
+@lru_cache(1 << 16, typed=True)
+def _iso_date(year: object, month: object = None, day: object = None) -> str:
+    """As far as its parts are sound."""
+    texts = []
+    for part, most, digits in ((year, 9999, 4), (month, 12, 2), (day, 31, 2)):
+        if type(part) is not int or not 0 < part <= most:
+            break
+        texts.append(f"{part:0{digits}}")
+    return "-".join(texts)
 
 
 def _field(value: object, name: str) -> Any:

@@ -7,7 +7,8 @@ which `evidence` looks for a target's fields. Only the keys rest on guesses at i
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import accumulate
+from functools import lru_cache
+from itertools import accumulate, compress, count
 
 from citecore.descriptions import plain
 from processors.match.rules import urls
@@ -16,7 +17,6 @@ from processors.match.rules.words import in_ascii, number_in, words_of
 MAX_CHARACTERS = 2000
 """A longer text is several references, or none."""
 
-_NUMBERS = ("volume", "first-page", "year")
 _LABEL = re.compile(r"\W*\[?\d{1,4}[a-z]?[\]).]*\s*(?=[A-Z\"])")
 """A reference's number in its list."""
 _NOISE = re.compile(
@@ -28,9 +28,10 @@ _NOISE = re.compile(
     """,
     re.IGNORECASE | re.VERBOSE,
 )
+_SIGNS_OF_NOISE = ("/", "www.", "pm", "isbn", "issn", "accessed", "retrieved", "cited", "visited")
 _BROKEN_WORD = re.compile(r"(?<=[a-z])- ?\n\s*(?=[a-z])")
-_TOKEN = re.compile(r"([^A-Za-z0-9]*)([A-Za-z0-9]+)")
-_BREAK = re.compile(r"[.,:;?!()\[\]\"]|\s[-/]|-\s|--|//")
+_WORD = re.compile(r"([A-Za-z0-9]+)")
+_is_break = lru_cache(4096)(re.compile(r"[.,:;?!()\[\]\"]|\s[-/]|-\s|--|//").search)
 _YEAR = re.compile(r"(?:1[6-9]|20)\d\d(?=[a-z]?$)")
 
 
@@ -69,8 +70,9 @@ def clues_of(reference: Mapping[str, object]) -> Clues:
 
     free = _free_text(reference.get("unstructured"))
     author, title, book = field("author"), field("article-title"), field("volume-title")
-    venue = field("journal-title") or field("series-title")
-    if title or field("journal-title"):
+    volume, page, year = field("volume"), field("first-page"), field("year")
+    venue = (journal := field("journal-title")) or field("series-title")
+    if title or journal:
         venue = venue or book
     else:
         title = book
@@ -78,15 +80,16 @@ def clues_of(reference: Mapping[str, object]) -> Clues:
     text = in_ascii(free) if free else f"{in_ascii(author)}; {in_ascii(title)}; {in_ascii(venue)}"
     if free and (label := _LABEL.match(text)):
         text = text[label.end() :]
-    tokens = _TOKEN.findall(_NOISE.sub(";", text) if free or addresses else text)
-    gaps, cased = [gap for gap, _ in tokens], [word for _, word in tokens]
+    if any(map(text.lower().__contains__, _SIGNS_OF_NOISE)):
+        text = _NOISE.sub(";", text)
+    parts = _WORD.split(text)
+    gaps, cased = parts[:-1:2], parts[1::2]
     words = " ".join(cased).lower().split()
-    breaks = {at for at, gap in enumerate(gaps) if gap != " " and _BREAK.search(gap)}
     return Clues(
         words=words,
         cased=cased,
         gaps=gaps,
-        breaks=breaks | {0, len(words)},
+        breaks={0, len(words), *compress(count(), map(_is_break, gaps))},
         letters="".join(words),
         offsets=list(accumulate(map(len, words), initial=0)),
         is_free_text=bool(free),
@@ -94,21 +97,21 @@ def clues_of(reference: Mapping[str, object]) -> Clues:
         title=words_of(title),
         venue=words_of(venue),
         issn=field("ISSN")[-9:].replace("-", "").lower(),
-        year=year_in(field("year")[:4]),
-        volume=number_in(field("volume")),
+        year=year_in(year[:4]),
+        volume=number_in(volume),
         issue=number_in(field("issue")),
-        page=number_in(field("first-page")),
+        page=number_in(page),
         urls=addresses,
-        written=free or ", ".join(filter(None, (author, title, venue, *map(field, _NUMBERS)))),
+        written=free or ", ".join(filter(None, (author, title, venue, volume, page, year))),
     )
 
 
 def year_in(word: str) -> int:
     """0 if it is not a year, such as `2019` or `2019b`."""
-    return int(word[:4]) if _YEAR.match(word) else 0
+    return int(word[:4]) if word[:1].isdigit() and _YEAR.match(word) else 0
 
 
 def _free_text(written: object) -> str:
     if not isinstance(written, str) or len(written) > MAX_CHARACTERS:
         return ""
-    return plain(_BROKEN_WORD.sub("", written), MAX_CHARACTERS)
+    return plain(_BROKEN_WORD.sub("", written) if "\n" in written else written, MAX_CHARACTERS)

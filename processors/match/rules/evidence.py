@@ -4,7 +4,7 @@ from operator import add
 from string import ascii_lowercase
 from typing import Literal, NamedTuple
 
-from rapidfuzz import fuzz
+from rapidfuzz import fuzz, process
 
 from processors.match.rules.clues import Clues
 from processors.match.rules.imprints import Verdict, compare_imprint
@@ -101,7 +101,10 @@ def _is_among(name: list[str], words: list[str]) -> bool:
     if len(joined) < 5:
         return False
     spellings = [*words, *map(add, words, words[1:])]  # a space may have got into it
-    return any(word.endswith(joined) or fuzz.ratio(joined, word) >= 82 for word in spellings)
+    is_glued = f"{joined} " in " ".join([*words, ""])
+    return is_glued or bool(
+        process.extractOne(joined, spellings, scorer=fuzz.ratio, score_cutoff=82)
+    )
 
 
 def _year(years: list[int], target: Target) -> Verdict:

@@ -78,12 +78,12 @@ def _titles(clues: Clues) -> Iterator[tuple[str, set[str]]]:
         whole = "".join(content(clues.title))
         yield whole, {whole[:_WITH_AUTHOR]}
     for start in layout.title_starts(clues) if clues.is_free_text and not clues.title else ():
-        whole, starts = "", set[str]()
-        for at, word in enumerate(clues.words[start : start + 16], start):
-            if at in clues.breaks and len(starts) < 2 and 2 < len(whole) < _WITH_AUTHOR:
-                starts.add(whole)  # a short title, after which the venue begins
-            whole += "".join(content([word]))
-        yield whole, starts | {whole[:_WITH_AUTHOR]}
+        whole = "".join(content(clues.words[start : start + 16]))
+        # A short title ends at one of the next breaks, after which the venue begins.
+        stops = (at for at in range(start + 1, start + 8) if at in clues.breaks)
+        heads = ("".join(content(clues.words[start:stop])) for stop in stops)
+        short = [head for head in heads if 2 < len(head) < _WITH_AUTHOR]
+        yield whole, {*short[:2], whole[:_WITH_AUTHOR]}
 
 
 def _volumes(numbers: Numbers, page: str) -> list[str]:

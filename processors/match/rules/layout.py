@@ -33,7 +33,9 @@ def title_starts(clues: Clues) -> list[int]:
     marked = [
         at
         for at, word in enumerate(clues.words[:-1])
-        if word.isalpha() and (_opens_quotation(clues, at) or _follows_year(clues, at))
+        if ('"' in clues.gaps[at] or not clues.words[at - 1].isalpha())
+        and word.isalpha()
+        and (_opens_quotation(clues, at) or _follows_year(clues, at))
     ]
     # A year or a quotation that comes much later belongs to the venue.
     guessed = [at for at in _after_names(clues) if not marked or at < marked[0] - 8]

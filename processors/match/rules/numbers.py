@@ -24,11 +24,13 @@ class Numbers(NamedTuple):
 
 def numbers_in(clues: Clues, skipped: range) -> Numbers:
     """Outside the words at the positions `skipped`, which are a title."""
+    if not clues.is_free_text:
+        return Numbers([], [], "", "")
     words, gaps = clues.words, [*clues.gaps, ""]
     years: list[tuple[int, int]] = []
     found: dict[int, str] = {}
     page = issue = ""
-    for at, word in enumerate(words if clues.is_free_text else ()):
+    for at, word in enumerate(words):
         if word.isalpha() or at in skipped or not (number := _NUMBER.fullmatch(word)):
             continue
         before, after = words[at - 1] if at else "", words[at + 1] if words[at + 1 :] else ""

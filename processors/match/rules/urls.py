@@ -29,7 +29,7 @@ def landing(url: str) -> str:
 def in_text(text: str) -> dict[str, str]:
     """The first few addresses in a text: each as it is written, by its `landing` form."""
     found: dict[str, str] = {}
-    for written in URL.findall(text):
+    for written in URL.findall(text) if "://" in text or "www." in text.lower() else ():
         url = _without_punctuation(written)
         if len(found) < _MOST_A_REFERENCE and (form := landing(url)):
             found.setdefault(form, url)

@@ -16,8 +16,7 @@ _STOP_WORDS = word_set(
     " le les of on or the to und von with y zur"
 )
 _NOT_OF_A_VENUE = _STOP_WORDS | word_set("vol no pp p pag n al eds ed available online doi")
-_WORD = re.compile(r"[a-z0-9]+")
-_UMLAUT = re.compile(r"(?<=[aou])e")
+_AS_WORDS = "".join(c.lower() if c.isalnum() else " " for c in map(chr, range(128)))
 _NUMBER = re.compile(
     r"""(?P<manuscript> [a-z]{3}\d{3}\b )  # which stands in for the pages before there are any
       | [a-z]{0,3} \d{1,20} [a-z]{0,2}
@@ -35,7 +34,7 @@ def in_ascii(text: str) -> str:
 
 
 def words_of(text: str) -> list[str]:
-    return _WORD.findall(in_ascii(text).lower())
+    return in_ascii(text).translate(_AS_WORDS).split() if text else []
 
 
 def content(words: Iterable[str]) -> list[str]:
@@ -53,12 +52,12 @@ def is_venue_word(word: str) -> bool:
 
 def surname(word: str) -> str:
     """One word of a name, such that `Müller`, `Mueller` and `Muller` are the same."""
-    return _UMLAUT.sub("", word) if "e" in word else word
+    return word.replace("ae", "a").replace("oe", "o").replace("ue", "u")
 
 
 def number_in(text: str) -> str:
     """The first volume, issue or page in a field: `pp. 012-19` gives `12`, and `XL` gives `40`."""
-    if text.isascii() and text.isdigit():
+    if text.isascii() and (text.isdigit() or not text):
         return text.lstrip("0")
     if not (found := _NUMBER.search(in_ascii(text).lower())):
         return ""
