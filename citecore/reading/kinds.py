@@ -5,17 +5,16 @@ import re
 PARQUET = b"PAR1"
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 
+_HOUSEKEEPING_FOLDER = re.compile(r"(?:\A|[/:])(?:lost\+found|__MACOSX)/")
 _HOUSEKEEPING = re.compile(
     r"""
-    (?:\A|[/:])
-    (?: (?:lost\+found|__MACOSX)/.*
-      | \.[^/:.][^/:]*
-      | (?: (?:[^/:]*[-_.])?manifest(?:-\w+)? | readme | licen[cs]e | changelog | release_notes
-          | (?:md5|sha\d+|check)sums?
-        )(?:\.(?:json|txt|md|rst|html|pdf|csv))?(?:\.gz)?
-      | status\.json | robots\.txt | _SUCCESS | thumbs\.db | desktop\.ini
-      | [^/:]+\.(?:md5|sha\d+|torrent)
-    )\Z
+      \..+
+    | (?: manifest(?:-\w+)? | readme | licen[cs]e | changelog | release_notes
+        | (?:md5|sha\d+|check)sums?
+      )(?:\.(?:json|txt|md|rst|html|pdf|csv))?(?:\.gz)?
+    | .+[-_.]manifest(?:\.json|\.txt)?
+    | status\.json | robots\.txt | _SUCCESS | thumbs\.db | desktop\.ini
+    | .+\.(?:md5|sha\d+|torrent)
     """,
     re.IGNORECASE | re.VERBOSE,
 )
@@ -39,7 +38,8 @@ _REGISTRY_XML = re.compile(
 
 def is_housekeeping(name: str) -> bool:
     """Whether a path, perhaps inside an archive, is of a kind that travels beside data."""
-    return _HOUSEKEEPING.search(name) is not None
+    own_name = name.rpartition("/")[2].rpartition(":")[2]
+    return bool(_HOUSEKEEPING.fullmatch(own_name) or _HOUSEKEEPING_FOLDER.search(name))
 
 
 def is_workbook(head: bytes) -> bool:

@@ -4,14 +4,16 @@ import logging
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal
+
+import msgspec
 
 from citecore.errors import InputError
 from citecore.ids.ref import Ref, RefParseError
 from citecore.reading import kinds, tables, text
 from citecore.reading.archives import files_in
 from citecore.reading.streams import Stream, open_stream
-from citecore.reading.tables import BadRow, Header
+from citecore.reading.tables import AmbiguousError, BadRow, Header
 
 log = logging.getLogger(__name__)
 
@@ -25,13 +27,18 @@ _MORE_THAN_AN_ID = re.compile(r"\t|[,;] |[,;\s]\S*?(?<![\w.])10\.\d{4,}/")
 _SHORTENED_ARXIV_ID = re.compile(r"(?:1[5-9]|[2-8]\d)\d\d\.\d{1,4}|\d{3}\.\d+|\d{4}\.\d{1,3}")
 
 
-class Listed(NamedTuple):
+class Listed(msgspec.Struct, gc=False):
     """A cell that should hold an id. If it has a `fault`, `text` is its whole line."""
 
     source: str
-    position: str
+    unit: Literal["line", "row"]
+    number: int
     text: str
     fault: str = ""
+
+    @property
+    def position(self) -> str:
+        return f"{self.unit} {self.number}"
 
 
 def read_lines(path: Path) -> Iterator[tuple[int, str]]:
@@ -54,8 +61,8 @@ def read_ids(path: Path) -> Iterator[Ref]:
     Raises `InputError`, naming the file and line, at a row that has no id, and for an empty list.
     """
     is_empty = True
-    for source, position, written, fault in listed(path, _ID_COLUMNS):
-        is_empty = False
+    for cell in listed(path, _ID_COLUMNS):
+        is_empty, written, fault = False, cell.text, cell.fault
         if _SHORTENED_ARXIV_ID.fullmatch(written):
             fault = f"{written} is too short for an arXiv id: did a spreadsheet drop a zero?"
         try:
@@ -63,7 +70,7 @@ def read_ids(path: Path) -> Iterator[Ref]:
                 raise RefParseError(fault or "the row has no id")
             yield Ref.parse(written)
         except RefParseError as error:
-            raise InputError(f"{source}, {position}: {error}") from None
+            raise InputError(f"{cell.source}, {cell.position}: {error}") from None
     if is_empty:
         raise InputError(f"{path} holds no id")
 
@@ -91,7 +98,7 @@ def listed(path: Path, names: Sequence[str]) -> Iterator[Listed]:
 def bare_list(stream: Stream) -> Header | None:
     """How to read a list whose header, if any, names no id column. Its ids are the column `doi`.
 
-    None unless most of the first lines have an id. Raises `InputError` if several columns have.
+    None unless most of the first lines have an id. Raises `AmbiguousError` if two columns have.
     """
     lines = tables.head_lines(stream)
     first = next((n for n, (_, line) in enumerate(lines) if _starts_list(line)), len(lines))
@@ -104,10 +111,9 @@ def bare_list(stream: Stream) -> Header | None:
     counts = [sum(any(map(_is_id, row[n : n + 1])) for row in rows) for n in range(min(width, 200))]
     places = [place for place, count in enumerate(counts) if count * 2 >= len(rows)]
     if len(places) > 1:
-        raise InputError(
-            f"{stream.name}, line {line}: columns {places[0] + 1} and {places[1] + 1} both hold"
-            " ids. Give one a header `doi`, or put one id on each line"
-        )
+        both = f"columns {places[0] + 1} and {places[1] + 1} both hold ids"
+        advice = "Give one a header `doi`, or put one id on each line"
+        raise AmbiguousError(stream.name, line, f"{both}. {advice}")
     if not places:
         return None
     return Header(line - 1, delimiter, [""] * width, {"doi": places[0]})
@@ -120,10 +126,11 @@ def id_rows(stream: Stream, header: Header) -> Iterator[tables.Row | BadRow]:
         message = "%s has no column named doi. Taking column %d, with %r between the columns"
         log.warning(message, stream.name, header.columns["doi"] + 1, header.delimiter)
     for row in tables.rows(stream, header, ragged=True):
-        if isinstance(row, tables.Row):
+        if isinstance(row, tables.Row) and (
+            is_undivided or not "".join(row.cells.values()).isascii()
+        ):
             for name, cell in row.cells.items():
-                if not cell.isascii():
-                    row.cells[name] = cell.strip(_INVISIBLE).strip()
+                row.cells[name] = cell.strip(_INVISIBLE).strip()
                 if is_undivided and _is_more_than_an_id(cell, has_header=any(header.names)):
                     row = BadRow(row.line, f"{cell[:100]!r} is not a single id", cell)
                     break
@@ -153,10 +160,10 @@ def _is_id(cell: str) -> bool:
 def _of_table(stream: Stream, header: Header) -> Iterator[Listed]:
     for row in id_rows(stream, header):
         if isinstance(row, BadRow):
-            yield Listed(stream.name, f"line {row.line}", row.text, row.reason)
+            yield Listed(stream.name, "line", row.line, row.text, row.reason)
         else:
             for cell in [*filter(None, row.cells.values())] or [""]:
-                yield Listed(stream.name, f"line {row.line}", cell)
+                yield Listed(stream.name, "line", row.line, cell)
 
 
 def _of_parquet(stream: Stream, names: Sequence[str]) -> Iterator[Listed]:
@@ -177,8 +184,8 @@ def _of_parquet(stream: Stream, names: Sequence[str]) -> Iterator[Listed]:
             texts = (column.cast(pyarrow.string()).to_pylist() for column in batch.columns)
             for row in zip(*texts, strict=True):
                 number += 1
-                for cell in [*filter(None, row)] or [""]:
-                    yield Listed(stream.name, f"row {number}", cell.strip())
+                for cell in filter(None, row) if any(row) else [""]:
+                    yield Listed(stream.name, "row", number, cell.strip())
     except (pyarrow.ArrowException, OSError) as error:
         raise InputError(
             f"{stream.name} is not sound Parquet after row {number}: {error}"

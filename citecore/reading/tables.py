@@ -30,6 +30,17 @@ Layout = Sequence[str]
 """The columns that a table must have."""
 
 
+class AmbiguousError(InputError):
+    """A table can be read in more than one way."""
+
+    def __init__(self, name: str, line: int, cause: str) -> None:
+        super().__init__(name, line, cause)
+        self.name, self.line, self.cause = name, line, cause
+
+    def __str__(self) -> str:
+        return f"{self.name}, line {self.line}: {self.cause}"
+
+
 class Header(NamedTuple):
     """How to read a table. `line` is that of the header, or of the last line above the rows."""
 
@@ -68,7 +79,7 @@ def find_header(
 ) -> Header | None:
     """The header that fits the first possible of `layouts`, perhaps below a title.
 
-    Takes nothing from the stream. Raises `InputError` if a wanted column is there twice.
+    Takes nothing from the stream. Raises `AmbiguousError` if a wanted column is there twice.
     """
     lines, found = head_lines(stream), None
     for number, line in lines[: _MAX_LINES_ABOVE_HEADER + 1]:
@@ -84,7 +95,7 @@ def find_header(
     if not found:
         return None
     if twice := [name for name in found.columns if found.names.count(_key(name)) > 1]:
-        raise InputError(f"{stream.name}, line {found.line}: two columns are named {twice[0]}")
+        raise AmbiguousError(stream.name, found.line, f"two columns are named {twice[0]}")
     if len(found.names) > 1:
         return found
     below = [line for number, line in lines if number > found.line]

@@ -15,12 +15,10 @@ _CHECKED_SCHEMES = ("omid", "pmid", "pmcid", "issn", "wikidata", "openalex")
 _KNOWN_START = rf"(?i:doi|isbn|arxiv|{'|'.join(_CHECKED_SCHEMES)}):|https?://|10\.\d{{4,}}/"
 _BETWEEN_IDS = re.compile(
     rf"""
-    (?=[\s;,|])(?<!:)
-    (?: [\s;,|]++ (?={_KNOWN_START})
-      | [\s;,|]++ (?<=\s) (?={_SCHEME.pattern} | PMC\d | \d{{4}}-\d{{3}}[\dXx]\b)
-    )
+    [\s;,|] (?<!:.) [\s;,|]*+
+    (?= {_KNOWN_START} | (?<=\s) (?: {_SCHEME.pattern} | PMC\d | \d{{4}}-\d{{3}}[\dXx]\b ) )
     """,
-    re.VERBOSE,
+    re.VERBOSE | re.DOTALL,
 )
 _SEPARATORS = " \t\r\n;,|"
 _SEPARATOR = re.compile(r"[\s;,|]")
@@ -85,9 +83,9 @@ def parse(cell: str) -> list[str]:
 
 def _one_id(written: str) -> str | None:
     """None for a scheme with no value."""
-    if not _SCHEME.match(written):
+    scheme, colon, value = written.partition(":")
+    if not (colon and (scheme in _CHECKED_SCHEMES or scheme == "doi" or _SCHEME.match(written))):
         return _bare_id(written)
-    scheme, _, value = written.partition(":")
     scheme, value = scheme.lower(), value.strip()
     if scheme in _CHECKED_SCHEMES and _SEPARATOR.search(value):
         raise ValueError(f"{written[:100]!r} is not one id: give each its scheme")

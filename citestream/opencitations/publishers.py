@@ -18,8 +18,7 @@ log = logging.getLogger(__name__)
 _COLUMNS = ("id", "name", "prefix")
 _MEMBER = re.compile(r"(?P<id>\d+)[.,]0+|[\w.-]+")
 _PREFIX = re.compile(r"10\.\d{4,}(?:\.\d+)*")
-_LOGGED_DOUBTS = 10
-_AS_NUMBER = "A spreadsheet takes a prefix for a number, and makes 10.55550 into 10.5555"
+_LOGGED_DOUBTS = 3
 
 
 class Publishers(msgspec.Struct, frozen=True):
@@ -57,10 +56,16 @@ def read(path: Path) -> Publishers:
         elif owners.setdefault(prefix, member) != member:
             disputed.add(prefix)
             doubts.append(f"{where}: the ids {owners[prefix]} and {member} both claim {prefix}")
+    if not names:
+        log.warning("%s names no publisher", path)
     for doubt in doubts[:_LOGGED_DOUBTS]:
-        log.warning("%s, so that prefix names no publisher. %s", doubt, _AS_NUMBER)
-    if len(doubts) > _LOGGED_DOUBTS:
-        log.warning("%s has %d such prefixes in all", path, len(doubts))
+        log.warning("%s", doubt)
+    if doubts:
+        log.warning(
+            "Rows of %s whose prefix is in doubt, and names no publisher: %d. One cause is a"
+            " spreadsheet, which takes a prefix for a number and makes 10.55550 into 10.5555",
+            *(path, len(doubts)),
+        )
     return Publishers(
         names, {prefix: owners[prefix] for prefix in owners if prefix not in disputed}
     )

@@ -17,7 +17,7 @@ from citecore.events import DeadLetter
 from citecore.reading import kinds, tables
 from citecore.reading.archives import Member, Packed
 from citecore.reading.streams import Stream
-from citecore.reading.tables import BadRow
+from citecore.reading.tables import AmbiguousError, BadRow
 from citecore.records import MAX_RECORD_BYTES, TOO_LARGE, BadRecord, MalformedError, Record
 from citecore.runtime.clock import Clock
 from producers.files import datacite_lists
@@ -128,7 +128,18 @@ def _parts(member: Member, is_datacite: bool) -> Iterator[Part]:
             yield from _split_parts(source, chain([data], blocks), member.archived)
         elif data and not data.isspace():
             yield Part(source, "document", 0, data, member.archived)
-    elif header := datacite_lists.find_header(text, may_be_bare=is_datacite):
+    else:
+        try:
+            yield from _other_parts(source, member, is_datacite)
+        except AmbiguousError as error:
+            yield _refused(source, f"line {error.line}", error.cause, head)
+
+
+def _other_parts(source: str, member: Member, is_datacite: bool) -> Iterator[Part]:
+    """Of a file that is not JSON."""
+    text = member.text
+    head = text.peek(_HEAD_BYTES)
+    if header := datacite_lists.find_header(text, may_be_bare=is_datacite):
         for piece in datacite_lists.as_json_lines(text, header):
             if isinstance(piece, BadRow):
                 sample = piece.text.encode(errors="surrogateescape").rstrip()
@@ -136,9 +147,7 @@ def _parts(member: Member, is_datacite: bool) -> Iterator[Part]:
             else:
                 yield Part(source, "lines", piece.first_line, piece.data)
     elif member.archived and kinds.is_registry_xml(head):
-        raise InputError(
-            f"{source} is XML, which is not read: get the JSON edition of these records"
-        )
+        raise InputError(f"{source} is XML, which is not read: get these records as JSON")
     elif _DATA_NAME.search(source):
         yield _refused(source, "byte 0", _why_unread(text), head)
     else:
@@ -152,8 +161,9 @@ def _has_records(text: Stream, head: bytes) -> bool:
 
 
 def _why_unread(text: Stream) -> str:
-    if text.peek(4) == kinds.PARQUET or datacite_lists.is_bare_list(text):
-        what = "Parquet" if text.peek(4) == kinds.PARQUET else "a bare list of DOIs"
+    is_parquet = text.peek(4) == kinds.PARQUET
+    if is_parquet or datacite_lists.is_bare_list(text):
+        what = "Parquet" if is_parquet else "a bare list of DOIs"
         return f"it is {what}: give that as --load-crossref-index or --load-datacite-index"
     return f"the file is not JSON or a DataCite CSV list: {tables.describe(text)}"
 

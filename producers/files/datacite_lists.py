@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import msgspec
 
-from citecore.errors import InputError
 from citecore.reading import lists, tables
 from citecore.reading.streams import Stream
-from citecore.reading.tables import BadRow, Header
+from citecore.reading.tables import AmbiguousError, BadRow, Header
 
 _OTHER_COLUMNS = ("state", "client_id", "updated", "agency")
 _RUN_BYTES = 2 << 20
@@ -38,7 +37,7 @@ def find_header(stream: Stream, *, may_be_bare: bool = False) -> Header | None:
 def is_bare_list(stream: Stream) -> bool:
     try:
         return lists.bare_list(stream) is not None
-    except InputError:
+    except AmbiguousError:
         return False
 
 

@@ -47,11 +47,11 @@ def _read_column(
     path: Path, column: str, registry: Registry
 ) -> Iterator[list[Registration | DeadLetter]]:
     def event(cell: Listed) -> Registration | DeadLetter:
-        source, position, text, fault = cell
+        text, fault = cell.text, cell.fault
         doi = None if fault else dois.normalise(f"{text}/x" if column == "prefix" else text)
         if doi is None:
             written = text.encode(errors="surrogateescape")
-            return dead_letter(source, position, fault or f"not a {column}", written)
+            return dead_letter(cell.source, cell.position, fault or f"not a {column}", written)
         return Registration(dois.prefix(doi) if column == "prefix" else doi, registry)
 
     events = map(event, listed(path, [column]))

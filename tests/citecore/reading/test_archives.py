@@ -93,3 +93,18 @@ def test_an_archive_of_a_registrys_xml_is_refused_at_its_first_file(tmp_path):
     xml = b'<?xml version="1.0"?>\n<result xmlns="http://www.crossref.org/qrschema/3.0"/>'
     with pytest.raises(InputError, match=r"in:0\.xml is XML"):
         decoded(tmp_path, {"0.xml": xml})
+
+
+def test_a_bad_row_or_an_ambiguous_list_is_a_dead_letter_and_the_rest_is_read(tmp_path):
+    members = {
+        "a.csv": b"doi,DOI\n10.5555/x,10.5555/y\n",
+        "b.csv": b'doi,state\n\n10.5555/a\n"10.5555/z,draft\n\nn/a,\n\n10.5555/b,findable',
+    }
+    found = [(item.position, getattr(item, "doi", None)) for item in decoded(tmp_path, members)]
+    assert found == [
+        ("line 1", None),
+        ("line 3", "10.5555/a"),
+        ("line 4", None),
+        ("line 6", None),
+        ("line 8", "10.5555/b"),
+    ]

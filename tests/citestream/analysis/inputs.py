@@ -4,8 +4,9 @@ import csv
 import gzip
 import io
 import json
-import zipfile
 from pathlib import Path
+
+from tests.support.saving import zipped
 
 META = "https://w3id.org/oc/meta/br/"
 FABIO = "http://purl.org/spar/fabio/"
@@ -56,14 +57,6 @@ def write_meta(*ids, type_="journal article"):
     """`meta.csv`, in which the nth cell of ids belongs to `omid:br/n`."""
     rows = [(f"omid:br/{number} {cell}", "A title", type_) for number, cell in enumerate(ids, 1)]
     return write_csv("meta.csv", ("id", "title", "type"), *rows)
-
-
-def zipped(members):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
 
 
 def entity(number, class_=f"{FABIO}JournalArticle", identified=True):

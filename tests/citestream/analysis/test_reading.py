@@ -1,9 +1,7 @@
 import gzip
-import io
 import json
 import subprocess
 import sys
-import tarfile
 
 import pytest
 
@@ -16,22 +14,12 @@ from tests.citestream.analysis.inputs import (
     write,
     write_dump,
     write_meta,
-    zipped,
 )
+from tests.support.saving import tarred, zipped
 
 TABLE = 'id,title,type\nomid:br/1 doi:10.5555/a,"Été, ""x""\nand\\",book\n'
 MAPPED = [("omid:br/1", "W1", "book")]
 LINE = json.dumps(openalex_work("W1", "10.5555/a")) + "\n"
-
-
-def tarred(name, content):
-    buffer = io.BytesIO()
-    with tarfile.open(fileobj=buffer, mode="w:gz") as archive:
-        for member, data in {"README.txt": b"no table", name: content}.items():
-            header = tarfile.TarInfo(member)
-            header.size = len(data)
-            archive.addfile(header, io.BytesIO(data))
-    return buffer.getvalue()
 
 
 SAVED_AS = {
@@ -49,7 +37,7 @@ SAVED_AS = {
     "long cell": TABLE.replace("Été", "x\0" * 200_000),
     "gzip": gzip.compress(TABLE.encode()),
     "zip": zipped({"csv/0.csv": TABLE, "README.txt": "", "__MACOSX/csv/._0.csv": "\0"}),
-    "tar": tarred("csv/0.csv", TABLE.encode()),
+    "tar": gzip.compress(tarred({"README.txt": b"no table", "csv/0.csv": TABLE.encode()})),
 }
 
 
