@@ -16,7 +16,8 @@ _NO_TIE_BREAKERS = frozenset({"issue", "coauthor"})
 _ENOUGH = [
     # what must agree                               what may then contradict
     ({"title", "author", "volume", "page"},         {"year", "venue", "issue"}),
-    ({"title", "volume", "page"},                   {"author", "year", "venue"}),
+    ({"title", "volume", "page"},                   {"year", "venue"}),
+    ({"title", "volume", "page"},                   {"author"}),
     ({"author", "venue", "volume", "page"},         {"year"}),
     ({"author", "volume", "page", "year"},          set()),
     ({"venue", "volume", "page", "issue"},          set()),
