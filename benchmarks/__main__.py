@@ -85,7 +85,7 @@ def main() -> None:
         if "scaling" in chosen:
             streaming.scaling(snapshot, args.broker, folder, runs)
         if "delay" in chosen:
-            streaming.delay(args.broker, folder, runs)
+            streaming.delay(args.broker, folder, runs, earlier)
         if "kafka-pipeline" in chosen:
             streaming.pipelines(snapshot, args.broker, folder, runs)
 

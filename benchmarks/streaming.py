@@ -141,22 +141,27 @@ def scaling(snapshot: Path, broker: str, folder: Path, runs: int) -> None:
     print(f"\nThe busier of two extractors has {median(shares):.0%} of their CPU time.")
 
 
-def delay(broker: str, folder: Path, runs: int) -> None:
-    each = [_delays(broker, folder) for _ in range(runs)]
-    middle, tail = median(map(median, each)), median(quantiles(run, n=100)[98] for run in each)
-    print(
-        f"\nFrom a record to `tail`, at {_RATE} works a second: {1000 * middle:.0f} ms in the"
-        f" median, {1000 * tail:.0f} ms at the 99th percentile."
-    )
+def delay(broker: str, folder: Path, runs: int, earlier: list[str]) -> None:
+    products = {"now": CITESTREAM} | ({"the earlier release": earlier} if earlier else {})
+    _delays(broker, folder, CITESTREAM)  # until it is compiled, the broker's Java takes a core
+    rounds = [
+        [_delays(broker, folder, product) for product in products.values()] for _ in range(runs)
+    ]
+    print(f"\nFrom a record to `tail`, at {_RATE} works a second:")
+    for name, each in zip(products, zip(*rounds, strict=True), strict=True):
+        middle, tail = median(map(median, each)), median(quantiles(run, n=100)[98] for run in each)
+        print(
+            f"{name}: {1000 * middle:.0f} ms in the median, {1000 * tail:.0f} ms at the 99th percentile."
+        )
 
 
-def _delays(broker: str, folder: Path) -> list[float]:
+def _delays(broker: str, folder: Path, product: Sequence[str]) -> list[float]:
     """Plain records from another client, in any partition; each until its 10th citation."""
     total, sent, seen = _RATE * _SECONDS, {}, {}
-    with _Run(broker, folder) as run:
+    with _Run(broker, folder, product) as run:
         for name in ("extract", "validate", "sink"):
             run.enter_context(run.service(name))
-        command = [*CITESTREAM, "tail", "--from-start", "--state", str(run.folder / "sink")]
+        command = [*product, "tail", "--from-start", "--state", str(run.folder / "sink")]
         tail = run.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE))
         run.callback(tail.terminate)
 

@@ -74,9 +74,11 @@ class Member:
             self._resume()
             return
         partitions, idle = self._open.values(), now - self._last_message
+        held = sum(partition.batch.held_bytes for partition in partitions)
+        is_trickle = held > 0 and len(messages) < _MESSAGES_A_POLL // 4
         is_due = (
-            (self._feed and len(messages) < _MESSAGES_A_POLL // 4 and self._currency.has_caught_up)
-            or sum(partition.batch.held_bytes for partition in partitions) > _BULK_BYTES
+            (self._feed and is_trickle and self._currency.has_caught_up)
+            or held > _BULK_BYTES
             or now - self._last_commit > _BULK_SECONDS
             or idle > 0.3
             or any(partition.is_at_limit() for partition in partitions)

@@ -78,13 +78,16 @@ class _Thread(stock.AIOKafkaConsumerThread):
         return {}
 
     async def _fetch_records(self, consumer: Any, *_: Any, **__: Any) -> Any:
-        """A stretch for each cursor that has moved, or is due a reminder."""
+        """A stretch for each cursor that has moved, or is due a reminder.
+
+        They go to Faust as one message, so that they come to share a transaction.
+        """
         cursors = self._follow_cursors(consumer)
         if not cursors or not self.consumer.flow_active:
             await asyncio.sleep(0.02)
             return {}
         try:
-            fetched = await consumer.getmany(*cursors, timeout_ms=_WAIT_MS)
+            fetched = await self._fetch_up_to_now(consumer, cursors)
         except errors.ConsumerStoppedError:
             raise
         except errors.KafkaError as error:
@@ -94,15 +97,24 @@ class _Thread(stock.AIOKafkaConsumerThread):
             return {}
         if _assignment_of(consumer) is not self._assignment:
             return {}  # the rebalance has reset the positions
-        stretches, now = {}, time.monotonic()
+        stretches, now = [], time.monotonic()
         for place, cursor in cursors.items():
             start, end = cursor.offset, await consumer.position(place)
             if end != start or now - self._last_stretch[cursor] > _REMINDER_SECONDS:
                 messages = list(map(_message, fetched.get(place, ())))
                 unfetched = max((consumer.highwater(place) or 0) - end, 0)
-                stretches[TP(*place)] = [Stretch(cursor, start, end, messages, unfetched)]
+                stretches.append(Stretch(cursor, start, end, messages, unfetched))
                 cursor.offset, self._last_stretch[cursor] = end, now
-        return stretches
+        return {TP(*next(iter(cursors))): [stretches]} if stretches else {}
+
+    async def _fetch_up_to_now(self, consumer: Any, places: Iterable[Any]) -> dict[Any, list[Any]]:
+        """aiokafka fetches ahead while a batch is processed. In a trickle, that alone would leave
+        out all that has come since, and so delay it by a whole batch."""
+        fetched: dict[Any, list[Any]] = await consumer.getmany(*places)
+        if sum(len(r.value or b"") for each in fetched.values() for r in each) < GATHERED_BYTES:
+            for place, more in (await consumer.getmany(*places, timeout_ms=_WAIT_MS)).items():
+                fetched.setdefault(place, []).extend(more)
+        return fetched
 
     def _follow_cursors(self, consumer: Any) -> dict[Any, Cursor]:
         """Move the consumer to each new cursor. Returns the cursors of our partitions."""
@@ -151,7 +163,7 @@ class Consumer(stock.Consumer):
     gather_ms: int
 
     _thread: _Thread
-    _stretch_numbers = itertools.count(1)
+    _fetch_numbers = itertools.count(1)
 
     async def commit_as_member(self, offsets: Mapping[TP, int]) -> bool:
         """Commit offsets. True proves that the group had not yet given their partitions away."""
@@ -161,8 +173,8 @@ class Consumer(stock.Consumer):
         return _Thread(self, loop=self.loop, beacon=self.beacon)
 
     def _to_message(self, tp: TP, record: Any) -> ConsumerMessage:
-        """Faust drops a message whose offset has gone back, so stretches are simply counted."""
-        number = next(self._stretch_numbers)
+        """Faust drops a message whose offset has gone back, so fetches are simply counted."""
+        number = next(self._fetch_numbers)
         return ConsumerMessage(
             tp.topic, tp.partition, number, 0.0, 0, None, None, record, None, 1, 1, tp,
             generation_id=self.app.consumer_generation_id,
@@ -174,7 +186,7 @@ class _Transport(stock.Transport):
 
 
 def install(app: faust.App, on_failure: Callable[[Exception], object], gather_ms: int) -> Consumer:
-    """Make `app` consume through this driver. Each event's `message.value` is then a `Stretch`.
+    """Make `app` consume through this driver. Each event's `message.value` is then `Stretch`es.
 
     The broker holds a trickle of messages back for up to `gather_ms`, to hand them over together.
     """

@@ -34,7 +34,7 @@ from processors.agents.host.tenures import Tenures
 
 log = logging.getLogger(__name__)
 
-_QUEUED_STRETCHES = 16
+_QUEUED_FETCHES = 2
 _GATHER_MS, _USUAL_GATHER_MS = {"extract": 40}, 300
 """Each batch costs a transaction, and only the extractor is on a clean citation's way to a sink."""
 _TURN_SECONDS = 0.2
@@ -125,7 +125,7 @@ class Processor:
             broker_heartbeat_interval=min(kafka.session_seconds / 4, 1),
             broker_commit_livelock_soft_timeout=_NEVER,  # we commit, so Faust sees no commits
             stream_processing_timeout=_NEVER,
-            stream_buffer_maxsize=_QUEUED_STRETCHES,
+            stream_buffer_maxsize=_QUEUED_FETCHES,
             stream_recovery_delay=0,
             datadir=self._state,
             table_standby_replicas=0,
@@ -160,9 +160,9 @@ class Processor:
 
     async def _consume(self, stream: Any, stage: Stage) -> None:
         async for event in stream.events():
-            stretches, queue = [event.message.value], stream.channel.queue
+            stretches, queue = event.message.value, stream.channel.queue
             while not queue.empty():
-                stretches.append(queue.get_nowait().message.value)
+                stretches += queue.get_nowait().message.value
             for batch in _batches(self._admitted(stretches), self._batch_bytes):
                 if self._stopping.is_set():
                     return
