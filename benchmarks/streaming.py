@@ -149,10 +149,9 @@ def delay(broker: str, folder: Path, runs: int, earlier: list[str]) -> None:
     ]
     print(f"\nFrom a record to `tail`, at {_RATE} works a second:")
     for name, each in zip(products, zip(*rounds, strict=True), strict=True):
-        middle, tail = median(map(median, each)), median(quantiles(run, n=100)[98] for run in each)
-        print(
-            f"{name}: {1000 * middle:.0f} ms in the median, {1000 * tail:.0f} ms at the 99th percentile."
-        )
+        middle = 1000 * median(map(median, each))
+        tail = 1000 * median(quantiles(run, n=100)[98] for run in each)
+        print(f"{name}: {middle:.0f} ms in the median, {tail:.0f} ms at the 99th percentile.")
 
 
 def _delays(broker: str, folder: Path, product: Sequence[str]) -> list[float]:

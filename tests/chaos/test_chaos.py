@@ -4,8 +4,8 @@ from tests.chaos import schedule
 from tests.chaos.run import run_seed
 from tests.support.data import ROOT
 
-SEED, SECONDS = 8, 20
-"""A killed validator, a sink that loses its disk at rest, and a paused extractor."""
+SEED, SECONDS = 34, 20
+"""A paused matcher, a paused extractor, and a sink that loses its disk at rest."""
 
 
 @pytest.mark.timeout(600)

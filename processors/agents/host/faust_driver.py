@@ -34,7 +34,7 @@ class _Thread(stock.AIOKafkaConsumerThread):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._committing = asyncio.Lock()
+        self._committing, self._fetching = asyncio.Lock(), asyncio.Lock()
         self._assignment: object = None
         self._last_stretch: dict[Cursor, float] = {}
         """For each cursor that the consumer has been moved to under `_assignment`."""
@@ -78,6 +78,11 @@ class _Thread(stock.AIOKafkaConsumerThread):
         return {}
 
     async def _fetch_records(self, consumer: Any, *_: Any, **__: Any) -> Any:
+        """One at a time: in a rebalance Faust gives up on a call, which goes on all the same."""
+        async with self._fetching:
+            return await self._next_stretches(consumer)
+
+    async def _next_stretches(self, consumer: Any) -> dict[TP, list[list[Stretch]]]:
         """A stretch for each cursor that has moved, or is due a reminder.
 
         They go to Faust as one message, so that they come to share a transaction.

@@ -39,7 +39,10 @@ def test_the_driver_uses_no_others():
         "_last_stretch",
         "_follow_cursors",
         "_watch_group",
-        "_stretch_numbers",
+        "_fetch_numbers",
+        "_fetching",
+        "_next_stretches",
+        "_fetch_up_to_now",
     }
     assert set(re.findall(r"(?:\.|    def |    async def )(_[a-z]\w+)", source)) - ours == set(USED)
     assert callable(GroupCoordinator.check_errors)
