@@ -1,13 +1,14 @@
 """A live, provenance-tagged "cited by" index over Crossref.
 
 The names in `__all__` are the public API. Each loads at its first use, so that the command line
-starts quickly.
+starts quickly. `open` is public too; it is not listed, so that `import *` spares the built-in.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from citecore.descriptions import Description
     from citecore.errors import (
         BrokerError,
         CitestreamError,
@@ -20,10 +21,15 @@ if TYPE_CHECKING:
     from citecore.settings import HttpFallback
     from citestream.bibliography import Catalogue, Lookup
     from citestream.matches import DoiIndex, Match, extract_matches
+    from citestream.reader.citations import Citation, Evidence
+    from citestream.reader.index import Index, open_index
+    from citestream.reader.works import Work
     from citestream.runners.pipeline import run_pipeline
     from citestream.summary import Summary
     from processors.contributors.settings import OrcidSettings
     from sinks.export.outputs import Outputs
+
+    open = open_index
 
 __version__ = "0.1.0"
 
@@ -31,9 +37,13 @@ __all__ = [
     "BrokerError",
     "CanonicalRef",
     "Catalogue",
+    "Citation",
     "CitestreamError",
+    "Description",
     "DoiIndex",
+    "Evidence",
     "HttpFallback",
+    "Index",
     "InputError",
     "Lookup",
     "Match",
@@ -45,15 +55,20 @@ __all__ = [
     "SettingsError",
     "StateError",
     "Summary",
+    "Work",
     "extract_matches",
     "run_pipeline",
 ]
 
 _HOMES = {
+    "citecore.descriptions": ("Description",),
     "citecore.ids.ref": ("CanonicalRef", "Ref", "RefParseError"),
     "citecore.settings": ("HttpFallback",),
     "citestream.bibliography": ("Catalogue", "Lookup"),
     "citestream.matches": ("DoiIndex", "Match", "extract_matches"),
+    "citestream.reader.citations": ("Citation", "Evidence"),
+    "citestream.reader.index": ("Index",),
+    "citestream.reader.works": ("Work",),
     "citestream.runners.pipeline": ("run_pipeline",),
     "citestream.summary": ("Summary",),
     "processors.contributors.settings": ("OrcidSettings",),
@@ -62,6 +77,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
+    if name == "open":
+        return import_module("citestream.reader.index").open_index
     if name not in __all__:
         raise AttributeError(f"module 'citestream' has no attribute {name!r}")
     home = next((module for module, names in _HOMES.items() if name in names), "citecore.errors")

@@ -1,13 +1,32 @@
 """What one work cites, read from a state."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from typing import Literal, NamedTuple
 
-from citecore.citations import Kind, citation_key
+from citecore.citations import Kind, cited_of
+from citecore.registry import REGISTRY_OF_ROW
+from processors.extract.citing import NO_LIST
 from processors.extract.filing import all_keys
 from processors.extract.work_rows import decode_row
+from sinks.lookup import narrowed
 from sinks.store import described
 from sinks.store.pages import kind_of
-from sinks.store.view import KeyRange, View
+from sinks.store.view import View
+
+_AT_ONCE = 1000
+
+Gap = Literal["no-record", "withheld", "none-or-withheld", "not-kept"]
+"""Why a work's references are unknown. Only with `not-kept` may the index have some of them."""
+
+GAPS: dict[Gap, str] = {
+    "no-record": "the index has no Crossref record of this work",
+    "withheld": "its record counts references, but does not list them",
+    "none-or-withheld": "its record lists no identifier, or withholds its references",
+    "not-kept": "this state has no reference list for the work; a replay of its record adds one",
+}
 
 
 class Reference(NamedTuple):
@@ -17,20 +36,68 @@ class Reference(NamedTuple):
     entry: bytes
 
 
-def references_of(view: View, doi: str) -> list[Reference]:
-    """The citations that the work with this folded DOI makes, in the order of the cited DOIs."""
-    found = []
-    for head in sorted(_heads(view, doi)):
-        cited, kind = head.partition(b"\t")[0].decode(), kind_of(head)
-        key = citation_key(cited, kind, doi)
-        # Sinks' partitions are read at different moments, so the list may be ahead of an entry.
-        for entries in view.entries(cited, KeyRange(key, key + b"\0")):
-            found.append(Reference(cited, kind, entries[0]))
-    return found
+@dataclass
+class ReferenceList:
+    """The works that the folded DOI `doi` cites. `only` is `asserted` or `mined`, for just those.
+
+    An arXiv article comes once, as the kind `arxiv`, however it was written.
+    """
+
+    view: View
+    doi: str
+    only: str | None = None
+
+    @property
+    def gap(self) -> Gap | None:
+        """None if the list is known. Otherwise it is unknown, though `pages` gives nothing."""
+        return self._heads if isinstance(self._heads, str) else None
+
+    def pages(self, after: str = "") -> Iterator[list[Reference]]:
+        """In the order of the cited DOIs that come after `after`. No page is empty."""
+        heads = [] if isinstance(self._heads, str) else self._heads
+        start, citing = after.encode(), b"\t" + self.doi.encode()
+        keys = [head + citing for head in heads if cited_of(head) > start]
+        for at in range(0, len(keys), _AT_ONCE):
+            # Sinks' partitions are read at different moments, so the list may be ahead of an entry.
+            if rows := narrowed(self.view.citations_at(keys[at : at + _AT_ONCE]), self.only):
+                yield [
+                    Reference(cited_of(key).decode(), kind_of(key.removesuffix(citing)), entry)
+                    for key, entry in rows
+                ]
+
+    def count(self) -> int | None:
+        """None if the list is unknown."""
+        if isinstance(self._heads, str):
+            return None
+        if self.view.with_matched and not self.only:
+            return len(self._heads)
+        return sum(map(len, self.pages()))
+
+    @cached_property
+    def _heads(self) -> list[bytes] | Gap:
+        """One `cited TAB kind` for each cited work, sorted."""
+        stored = self._stored_heads()
+        if isinstance(stored, str):
+            return stored
+        return [next(kinds) for _, kinds in groupby(sorted(stored), cited_of)]
+
+    def _stored_heads(self) -> list[bytes] | Gap:
+        database, key = self.view.database_of(self.doi), self.doi.encode()
+        is_registered = REGISTRY_OF_ROW.get(database.table("index").get(key)) == "crossref"
+        if stored := database.table("works").get(key):
+            if (row := decode_row(stored)).indexed == NO_LIST.indexed:
+                return "withheld" if is_registered else "no-record"
+            return [citation.rpartition(b"\t")[0] for citation in all_keys(self.doi, row)]
+        if (listed := database.table(described.CITES).get(key)) is not None:
+            return listed.splitlines()
+        is_embedded = self.view.partitions.load is None
+        if is_embedded or not is_registered:
+            return "no-record"
+        rank = self.view.rank_of(self.doi)  # a sink gets a work's list with its description
+        return "none-or-withheld" if rank and rank.is_crossref else "not-kept"
 
 
-def _heads(view: View, doi: str) -> list[bytes]:
-    database = view.database_of(doi)
-    if row := database.table("works").get(doi.encode()):
-        return [key.rpartition(b"\t")[0] for key in all_keys(doi, decode_row(row))]
-    return (database.table(described.CITES).get(doi.encode()) or b"").splitlines()
+def references_of(view: View, doi: str) -> list[Reference] | None:
+    """All that the work with this folded DOI cites, by cited DOI. None if that is not known."""
+    listed = ReferenceList(view, doi)
+    return None if listed.gap else [reference for page in listed.pages() for reference in page]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
+from itertools import accumulate, chain
 
 from citecore.aliases import final_prime
 from citecore.citations import Provenance, Registry
@@ -12,6 +12,7 @@ from citecore.ids import arxiv
 from citecore.ids.doi import fold
 from citecore.ids.ref import Ref
 from citecore.registry import REGISTRY_OF_ROW, Reason, failure_reason
+from citecore.storage.rocks import Row
 from sinks.export import lines
 from sinks.export.outputs import Layout
 from sinks.store import kept
@@ -41,7 +42,7 @@ class CitedWork:
 
     @property
     def registry(self) -> Registry | None:
-        return REGISTRY_OF_ROW.get(self._row)
+        return REGISTRY_OF_ROW.get(self.row)
 
     @property
     def reason(self) -> Reason | None:
@@ -49,25 +50,32 @@ class CitedWork:
             return None
         prefix = self.doi.partition("/")[0].encode()
         known = any(db.table("prefixes").get(prefix) is not None for db in self.view.available())
-        if not known and self._row is None:
+        if not known and self.row is None:
             self.view.partitions.require()  # one that is lacking may know the prefix
-        return failure_reason(self._row, "datacite" if self.ref.kind == "arxiv" else None, known)
+        return failure_reason(self.row, "datacite" if self.ref.kind == "arxiv" else None, known)
 
     def entries(self, after: str = "") -> Iterator[Sequence[bytes]]:
         """Lists of entries, in the order of the citing DOIs that come after `after`."""
-        first = self._head + b"\t"
+        for rows in self.citations(after):
+            yield [entry for _, entry in rows]
+
+    def citations(self, after: str = "") -> Iterator[list[Row]]:
+        """As `entries`, each with its citation key."""
+        first = self.head + b"\t"
         keys = KeyRange(first + (after.encode() + b"\0" if after else b""), first + b"\xff")
-        for entries in self.view.entries(self.doi, keys):
-            if self.only:
-                entries = [e for e in entries if is_mined(e) == (self.only == "mined")]
-            if entries:
-                yield entries
+        for rows in self.view.citations(self.doi, keys):
+            if rows := narrowed(rows, self.only):
+                yield rows
 
     def counts(self) -> dict[Provenance, int]:
         """Of its entries. Those of a much-cited work are kept, and need not be read."""
         is_all = self.view.with_matched and not self.only
-        counts = kept.read_work(self.view.database_of(self.doi), self._head) if is_all else None
+        counts = kept.read_work(self.view.database_of(self.doi), self.head) if is_all else None
         return counts or count_provenances(chain.from_iterable(self.entries()))
+
+    def has_citers(self, count: int) -> bool:
+        """Whether it has at least so many. No more than that are read."""
+        return any(read >= count for read in accumulate(map(len, self.citations())))
 
     def line(self, layout: Layout) -> Iterator[bytes]:
         """The line that an export with `--source all` has for this work, in parts."""
@@ -83,12 +91,27 @@ class CitedWork:
         yield b"]}\n"
 
     @property
-    def _head(self) -> bytes:
+    def head(self) -> bytes:
+        """`cited TAB kind`, with which the keys of its citations start."""
         return f"{self.doi}\t{self.ref.kind}".encode()
 
     @cached_property
-    def _row(self) -> bytes | None:
+    def row(self) -> bytes | None:
+        """Its row in the index table."""
         return self.view.database_of(self.doi).table("index").get(self.doi.encode())
+
+
+def narrowed(citations: list[Row], only: str | None) -> list[Row]:
+    """Just the `asserted` or the `mined` ones; with None, all."""
+    if not only:
+        return citations
+    return [row for row in citations if is_mined(row[1]) == (only == "mined")]
+
+
+def fullest_ref(doi: str) -> Ref:
+    """The id under which all citations of a folded DOI are: for an arXiv DOI, its arXiv id."""
+    bare = doi.removeprefix(arxiv.DOI_PREFIX)
+    return Ref("arxiv", bare) if bare != doi and arxiv.normalise(bare) == bare else Ref("doi", doi)
 
 
 def cited_dois_starting(view: View, start: str, limit: int) -> list[str]:

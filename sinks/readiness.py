@@ -50,8 +50,20 @@ def view_to_look_up(
     return _opened(states, check, wait, with_matched=with_matched)
 
 
+def whole_view(states: Sequence[Path], wait: float, *, with_matched: bool = True) -> View:
+    """All partitions, which a reader of descriptions or reference lists needs.
+
+    Raises `IncompleteError` if one still lacks after `wait` seconds.
+    """
+    return _opened(states, View.databases, wait, with_matched=with_matched)
+
+
 def _opened(
-    states: Sequence[Path], check: Callable[[View], None], wait: float, *, with_matched: bool = True
+    states: Sequence[Path],
+    check: Callable[[View], object],
+    wait: float,
+    *,
+    with_matched: bool = True,
 ) -> View:
     """A view that has passed `check`. Its caveats are logged as warnings."""
 

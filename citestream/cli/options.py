@@ -83,7 +83,7 @@ def _output(name: str, help_: str) -> Decorator:
     "outputs",
     option("--source", type=SOURCE, default="all", help="Whose works count as valid targets."),
     _output("crossref", "Citations of Crossref DOIs. Each output adds _asserted and _mined files."),
-    _output("datacite", "Citations of DataCite DOIs. Names in .gz or .zst are compressed."),
+    _output("datacite", "Citations of DataCite DOIs. A name may end in .gz, .zst or .parquet."),
     _output("arxiv", "Citations of arXiv ids, however they are written."),
     _output("crossref-failed", "Citations of DOIs that are not valid."),
     _output("datacite-failed", "The same, for --source datacite."),
@@ -215,6 +215,10 @@ def states_option(*, required: bool = True) -> Decorator:
         metavar="DIR",
         help="An embedded state, a sink's, or a parent of slots. Repeat it for several sinks.",
     )
+
+
+def ids_option(help_: str) -> Decorator:
+    return option("--ids", "id_files", type=PATH, multiple=True, metavar="FILE", help=help_)
 
 
 wait_option = option(

@@ -1,25 +1,24 @@
 """Commands that only read: safe beside a writer."""
 
 import json
-import logging
-import sys
 from pathlib import Path
-from typing import get_args
 
 import click
 
 from citecore.errors import SettingsError
 from citecore.runtime.clock import stopped_by_signals
-from citecore.storage.files import print_bytes, replacing
+from citecore.storage.files import print_bytes
+from citestream.cli.lookup import lookup
 from citestream.cli.options import (
     PATH,
     identifiers_only_option,
+    ids_option,
     logging_options,
     option,
     states_option,
-    wait_option,
 )
-from sinks.export.outputs import Layout
+
+__all__ = ["id_", "lookup", "serve", "tail"]
 
 
 @click.command()
@@ -37,6 +36,7 @@ from sinks.export.outputs import Layout
     help="Only citations of its works; none: of DOIs in no index.",
 )
 @option("--prefix", multiple=True, metavar="PREFIX", help="Only cited DOIs that start with this.")
+@ids_option("Only citations of the DOIs and arXiv ids in this text, CSV or Parquet file.")
 @identifiers_only_option
 @option("--from-start", is_flag=True, help="Start at the oldest change that is kept.")
 @option("--after", type=click.IntRange(min=0), metavar="SEQ", help="Start after this change.")
@@ -48,6 +48,7 @@ def tail(
     provenance: tuple[str, ...],
     registry: tuple[str, ...],
     prefix: tuple[str, ...],
+    id_files: tuple[Path, ...],
     identifiers_only: bool,
     from_start: bool,
     after: int | None,
@@ -55,9 +56,11 @@ def tail(
     follow: bool,
 ) -> None:
     """Print changes to the citations as they happen, as JSON Lines."""
+    from citecore.reading.lists import read_ids
     from sinks.feed.changes import encode_changes
     from sinks.feed.read import Filter, doi_start
     from sinks.tail import Tail
+    from sinks.watchlist import Watchlist
 
     if from_start and after is not None:
         raise SettingsError("--from-start contradicts --after")
@@ -67,8 +70,12 @@ def tail(
         tuple(map(doi_start, prefix)),
         not identifiers_only,
     )
-    for changes in Tail(states, stopped_by_signals(), after, from_start, follow, cursor).changes():
-        print_bytes([encode_changes(wanted.select(changes))])
+    refs = [ref for path in id_files for ref in read_ids(path)]
+    clock = stopped_by_signals()
+    watchlist = Watchlist(refs, states, clock) if id_files else None
+    for changes in Tail(states, clock, after, from_start, follow, cursor).changes():
+        selected = wanted.select(changes)
+        print_bytes([encode_changes(watchlist.select(selected) if watchlist else selected)])
 
 
 @click.command("id")
@@ -89,57 +96,6 @@ def id_(identifier: str, profile: str | None, version: str | None, normalised: b
     elif version:
         raise SettingsError("--version needs --profile")
     click.echo(json.dumps(fields, ensure_ascii=False))
-
-
-@click.command()
-@click.argument("identifiers", nargs=-1, required=True, metavar="ID...")
-@states_option()
-@option("--only", type=click.Choice(["asserted", "mined"]), help="Only these citations.")
-@identifiers_only_option
-@option("--layout", type=click.Choice(get_args(Layout)), default="nested", help="Of entries.")
-@option(
-    "--save", type=PATH, metavar="DIR", help="Write <safekey>.json for each, and print its path."
-)
-@wait_option
-@logging_options
-def lookup(
-    identifiers: tuple[str, ...],
-    states: tuple[Path, ...],
-    only: str | None,
-    identifiers_only: bool,
-    layout: Layout,
-    save: Path | None,
-    wait: float,
-) -> None:
-    """Print the citers of a DOI, DOI URL or arXiv id, as a line of an export.
-
-    With - for ID, they are read from stdin, one a line.
-    """
-    from citecore.ids.ref import Ref
-    from sinks.lookup import CitedWork
-    from sinks.readiness import view_to_look_up
-
-    texts = filter(str.strip, sys.stdin) if identifiers == ("-",) else identifiers
-    refs = [Ref.parse(text) for text in texts]
-    if save:
-        owners: dict[str, Ref] = {}
-        for ref in refs:
-            owner = owners.setdefault(ref.safekey().lower(), ref)
-            if owner.normalised != ref.normalised:
-                raise SettingsError(f"{owner.id} and {ref.id} would be saved under one name")
-        save.mkdir(parents=True, exist_ok=True)
-    with view_to_look_up(states, refs, wait, with_matched=not identifiers_only) as view:
-        for ref in refs:
-            work = CitedWork(view, ref, only)
-            if work.alias:
-                logging.getLogger(__name__).info("%s is an alias of %s", work.alias, work.doi)
-            line = work.line(layout)
-            if save:
-                with replacing(path := save / f"{ref.safekey()}.json") as file:
-                    file.writelines(line)
-                click.echo(path)
-            else:
-                print_bytes(line)
 
 
 @click.command()

@@ -1,8 +1,8 @@
 """`validate`: sorting the lines of an existing output file into valid and failed."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from itertools import groupby
+from itertools import groupby, product
 from pathlib import Path
 
 import msgspec
@@ -20,7 +20,7 @@ from citestream.runners.sources import Sources
 from citestream.summary import Summary, with_export
 from producers.files.inputs import Input
 from sinks.export import lines
-from sinks.export.outputs import Outputs
+from sinks.export.outputs import Outputs, is_parquet
 from sinks.export.spill import VIEW_BITS, Spill
 from sinks.export.writing import write_files
 from sinks.store.groups import classify
@@ -64,8 +64,13 @@ def validate_file(
     outputs.check()
     if {file.resolve() for file in citations.files} & {path.resolve() for path in outputs.paths()}:
         raise SettingsError(f"{citations.name} is both an input and an output")
+    checks: list[Callable[[msgspec.Raw], object]] = [_decode_entry]
+    if is_parquet(valid) or is_parquet(failed):
+        from sinks.export import nested
+
+        checks.append(nested.decode_entry)
     with scratch(job.temp_dir) as folder, Database(folder / "lines", ["lines"]) as by_doi:
-        _sort(citations, by_doi, source)
+        _sort(citations, by_doi, source, checks)
         with Pool(job.workers) as pool, job.open(folder / "state") as index:
             with index.loading(pool, 0):
                 tally = indexes.load(index, pool, job.strict)
@@ -82,14 +87,19 @@ def validate_file(
     return with_export(summary, overview, outputs)
 
 
-def _sort(citations: Input, by_doi: Database, source: Source) -> None:
-    """Store each line under `cited TAB kind TAB number`."""
+def _sort(
+    citations: Input,
+    by_doi: Database,
+    source: Source,
+    checks: list[Callable[[msgspec.Raw], object]],
+) -> None:
+    """Store each line under `cited TAB kind TAB number`, if its entries pass the `checks`."""
     table, held = by_doi.table("lines"), 0
     for count, (position, text) in enumerate(_lines(citations)):
         try:
             line = _decode_line(text)
-            for entry in line.cited_by:
-                _decode_entry(entry)
+            for entry, check in product(line.cited_by, checks):
+                check(entry)
         except (ValueError, RecursionError) as error:
             raise InputError(f"{position}: not a line of a citations file: {error}") from None
         written = line.doi or line.arxiv_doi or (line.arxiv_id and arxiv.DOI_PREFIX + line.arxiv_id)

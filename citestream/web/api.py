@@ -1,57 +1,23 @@
-"""The JSON API. Its OpenAPI description follows from the types here."""
+"""The API's search, overview and changes. Its OpenAPI description follows from the types."""
 
 from collections.abc import Sequence
 from itertools import chain, islice
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import orjson
 from fastapi import APIRouter, HTTPException, Query
 from pydantic import BaseModel, Field
 
-from citecore.citations import RANK, Kind, MatchType, Provenance, Registry
+from citecore.citations import RANK, Kind, Provenance, Registry
 from citecore.ids import doi as dois
 from citecore.ids.arxiv import DOI_PREFIX
-from citecore.ids.ref import Ref
-from citecore.registry import Reason
 from citecore.storage.state import with_slots
+from citestream.web.asking import Caveats, Limit, view_of
 from citestream.web.survey import Survey
 from sinks.feed.changes import Change, encode_changes
 from sinks.feed.read import latest_seq, read_changes
-from sinks.lookup import CitedWork, cited_dois_starting
-from sinks.store.locate import locate
-from sinks.store.view import View
-
-Limit = Annotated[int, Query(ge=1, le=1000)]
-Caveats = Annotated[list[str], Field(description="Why this may be old or short, if it may.")]
-
-
-class Match(BaseModel):
-    raw_match: str
-    provenance: Provenance
-    match_type: MatchType | None = Field(None, description="If it rests on no identifier.")
-    agreed: list[str] = Field([], description="The fields that agree, with a `match_type`.")
-    repair: str | None = None
-    reference: dict[str, Any]
-
-
-class Citer(BaseModel):
-    doi: str
-    provenance: Provenance
-    matches: list[Match]
-    author_self_citation: bool = False
-
-
-class Citers(BaseModel):
-    kind: Kind
-    id: str
-    alias: str | None = Field(None, description="The DOI asked for, if it is an alias of `id`.")
-    registry: Registry | None
-    reason: Reason | None = Field(description="Why the work is not valid, if it is not.")
-    counts: dict[Provenance, int] | None = Field(description="Of all citers. First page only.")
-    cited_by: list[Citer]
-    next: str | None = Field(description="The `after` of the next page; null on the last.")
-    caveats: Caveats = []
+from sinks.lookup import cited_dois_starting
 
 
 class MostCited(BaseModel):
@@ -78,46 +44,18 @@ class Changes(BaseModel):
 def routes(states: Sequence[Path], survey: Survey) -> APIRouter:
     router = APIRouter()
 
-    def view() -> View:
-        return View(locate(states))
-
-    @router.get("/citers", response_model_exclude_defaults=True)
-    def citers(
-        id: Annotated[str, Query(description="A DOI, DOI URL or arXiv id.")],
-        only: Literal["asserted", "mined"] | None = None,
-        after: Annotated[str, Query(max_length=dois.MAX_LENGTH)] = "",
-        limit: Limit = 50,
-    ) -> Citers:
-        """The works that cite one, in the order of their DOIs."""
-        ref = Ref.parse(id)
-        with view() as opened:
-            work = CitedWork(opened, ref, only)
-            entries = islice(chain.from_iterable(work.entries(after)), limit + 1)
-            page = [Citer.model_validate_json(entry) for entry in entries]
-            return Citers(
-                kind=ref.kind,
-                id=work.doi if work.alias else ref.normalised,
-                alias=work.alias,
-                registry=work.registry,
-                reason=work.reason,
-                counts=None if after else CitedWork(opened, ref).counts(),
-                cited_by=page[:limit],
-                next=page[limit - 1].doi if len(page) > limit else None,
-                caveats=opened.caveats(),
-            )
-
     @router.get("/search")
     def search(
         q: Annotated[str, Query(min_length=1, max_length=dois.MAX_LENGTH)], limit: Limit = 10
     ) -> list[str]:
         """Cited DOIs that start with `q`."""
-        with view() as opened:
+        with view_of(states) as opened:
             return cited_dois_starting(opened, dois.strip_label(q.strip()), limit)
 
     @router.get("/overview", responses={503: {"description": "Still counting, or catching up."}})
     def overview() -> Totals:
         """Totals, reasons for failure and the most cited works."""
-        with view() as opened:
+        with view_of(states) as opened:
             surveyed, caveats = survey.of(opened), opened.caveats()
         if not surveyed:
             raise HTTPException(503, "still counting", {"Retry-After": "2"})

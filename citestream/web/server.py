@@ -3,7 +3,7 @@
 import logging
 import socket
 from collections import Counter
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
@@ -12,14 +12,16 @@ import uvicorn
 from fastapi import Depends, FastAPI, HTTPException, Request, Response
 from fastapi.responses import JSONResponse
 from fastapi.staticfiles import StaticFiles
+from starlette.datastructures import MutableHeaders
 from starlette.middleware.trustedhost import TrustedHostMiddleware
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from citecore.errors import CitestreamError, SettingsError, StateError
 from citecore.runtime.health import Health
 from citecore.storage.state import read_manifest, with_slots
 from citestream import __version__
-from citestream.web import matching
-from citestream.web.api import routes
+from citestream.web import api, downloads, extent, matching, works
+from citestream.web.opencitations import routes as opencitations
 from citestream.web.survey import Survey
 from sinks.store.locate import locate
 
@@ -60,8 +62,13 @@ async def _refuse_repeats(request: Request) -> None:
 def _app(states: Sequence[Path], with_processors: Sequence[Path], survey: Survey) -> FastAPI:
     # No documentation pages: they load their scripts from other hosts.
     app = FastAPI(title="citestream", version=__version__, docs_url=None, redoc_url=None)
-    for router in (routes(states, survey), matching.routes(with_processors)):
+    for router in (
+        *(module.routes(states) for module in (works, downloads, extent)),
+        api.routes(states, survey),
+        matching.routes(with_processors),
+    ):
         app.include_router(router, prefix="/api", dependencies=[Depends(_refuse_repeats)])
+    app.include_router(opencitations.routes(states), prefix="/index")
     health = Health()
 
     def probe(request: Request) -> Response:
@@ -81,10 +88,19 @@ def _app(states: Sequence[Path], with_processors: Sequence[Path], survey: Survey
     def refuse(_: Request, error: CitestreamError) -> Response:
         return JSONResponse({"detail": str(error)}, 503 if isinstance(error, StateError) else 400)
 
-    @app.middleware("http")
-    async def guard(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
-        response = await answer(request)
-        response.headers.update(_HEADERS)
-        return response
-
+    app.add_middleware(_guarded)
     return app
+
+
+def _guarded(app: ASGIApp) -> ASGIApp:
+    """Add `_HEADERS` to every answer. Unlike `app.middleware`, it never ends a body that failed."""
+
+    async def answer(scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_guarded(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message).update(_HEADERS)
+            await send(message)
+
+        await app(scope, receive, send_guarded)
+
+    return answer

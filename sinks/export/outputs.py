@@ -1,5 +1,6 @@
 """Which files a run writes, and which citations go to which."""
 
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Literal, get_args
@@ -29,6 +30,22 @@ def view_path(path: Path, view: str) -> Path:
     packing = path.suffix if path.suffix in (".gz", ".zst") else ""
     plain = Path(path.name.removesuffix(packing))
     return path.with_name(f"{plain.stem}{view}{plain.suffix}{packing}")
+
+
+def is_parquet(path: Path) -> bool:
+    """Whether an output of this name is written as Parquet, and not as JSON Lines."""
+    return path.suffix.lower() == ".parquet"
+
+
+def _has_rows(path: Path, *, parquet: bool) -> bool:
+    if not path.is_file():
+        return False
+    if parquet:
+        import pyarrow.parquet
+
+        with suppress(pyarrow.ArrowException, OSError):
+            return bool(pyarrow.parquet.read_metadata(path).num_rows)
+    return path.stat().st_size > _EMPTY_BYTES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,10 +91,9 @@ class Outputs:
 
     def hold_citations(self) -> bool:
         """Whether an earlier export has left citations in these files."""
-        named = [*(path for path, _ in self.citation_files()), *filter(None, [self.edges])]
-        return any(
-            path.is_file() and path.stat().st_size > _EMPTY_BYTES for path in map(Path, named)
-        )
+        if self.edges and _has_rows(Path(self.edges), parquet=True):
+            return True
+        return any(_has_rows(path, parquet=is_parquet(path)) for path, _ in self.citation_files())
 
     @property
     def names_a_file(self) -> bool:
@@ -104,6 +120,8 @@ class Outputs:
             raise SettingsError(f"--source {self.source} needs {flags}")
         for path, _ in self.citation_files():
             require_writable(path)
+            if path.suffix in (".gz", ".zst") and is_parquet(Path(path.stem)):
+                raise SettingsError(f"{path}: Parquet is compressed within, so drop {path.suffix}")
         seen = set()
         for path in self.paths():
             require_writable(path)

@@ -1,4 +1,4 @@
-"""The Parquet outputs: index files, and the edge list. Both are streamed."""
+"""The Parquet files that are written from a view: index files, and the edge list."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -9,25 +9,14 @@ from typing import Any
 import pyarrow
 import pyarrow.parquet
 
-from citecore.citations import Registry, Source
-from citecore.entries import decode_entry
+from citecore.citations import Registry
 from citecore.ids import doi as dois
 from citecore.storage.files import replacing
+from sinks.export import edges
 from sinks.export.outputs import Outputs
-from sinks.store.groups import classify
 from sinks.store.view import View
 
 _ROW_GROUP = 200_000
-_EDGE_TEXTS = ("citing", "cited", "kind", "provenance", "output", "reason", "raw_match", "repair")
-_EDGES = pyarrow.schema(
-    [
-        *((name, pyarrow.string()) for name in _EDGE_TEXTS),
-        ("reference_count", pyarrow.int32()),
-        ("author_self_citation", pyarrow.bool_()),
-        ("match_type", pyarrow.string()),
-        ("agreed", pyarrow.list_(pyarrow.string())),
-    ]
-)
 
 
 def write(view: View, outputs: Outputs, drafts: ExitStack) -> None:
@@ -37,7 +26,10 @@ def write(view: View, outputs: Outputs, drafts: ExitStack) -> None:
     if outputs.datacite_index:
         _write_index(view, "datacite", outputs.datacite_index, drafts)
     if outputs.edges:
-        _write_rows(Path(outputs.edges), _EDGES, _edges(view, outputs.source), drafts)
+        file = drafts.enter_context(replacing(Path(outputs.edges)))
+        with pyarrow.parquet.ParquetWriter(file, edges.SCHEMA, compression="zstd") as writer:
+            for batch in edges.batches(view, view.pieces(), outputs.source):
+                writer.write_batch(batch)
 
 
 def _write_index(view: View, registry: Registry, path: str | Path, drafts: ExitStack) -> None:
@@ -53,20 +45,6 @@ def _write_index(view: View, registry: Registry, path: str | Path, drafts: ExitS
     _write_rows(Path(path), pyarrow.schema([("doi", pyarrow.string())]), rows(), drafts)
     schema = pyarrow.schema([("prefix", pyarrow.string())])
     _write_rows(Path(f"{path}.prefixes"), schema, zip(sorted(prefixes)), drafts)
-
-
-def _edges(view: View, source: Source) -> Iterator[tuple[object, ...]]:
-    for piece in view.pieces():
-        cited, kind = piece.cited, piece.kind
-        is_known = dois.prefix(cited) in view.prefixes
-        if placed := classify(kind, piece.row, source, prefix_is_known=is_known):
-            for entry in map(decode_entry, piece.entries):
-                best = entry.best_match()
-                yield (
-                    *(entry.doi, cited, kind, entry.provenance, *placed),
-                    *(best.raw_match, best.repair, len(entry.matches), entry.author_self_citation),
-                    *(best.match_type, best.agreed or None),
-                )
 
 
 def _write_rows(

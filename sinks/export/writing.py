@@ -1,4 +1,4 @@
-"""The one writer of JSON Lines outputs: from spills to the three files of each."""
+"""The one writer of outputs: from spills to the three files of each, JSON Lines or Parquet."""
 
 import os
 from collections import deque
@@ -7,15 +7,18 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from itertools import chain
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from citecore.citations import Group
 from citecore.runtime.ahead import read_ahead
 from citecore.runtime.progress import Progress
 from citecore.storage import compression
 from citecore.storage.files import replacing
-from sinks.export.outputs import VIEWS, view_path
+from sinks.export.outputs import VIEWS, Layout, is_parquet, view_path
 from sinks.export.spill import Block, Spilled, by_count, unpack
+
+if TYPE_CHECKING:
+    from sinks.export.nested import NestedWriter
 
 _PACKED_BYTES_A_STEP = 512 << 10
 _STEPS_AHEAD = 6
@@ -24,9 +27,15 @@ _WRITE_BACK_BYTES = 32 << 20
 
 
 def write_files(
-    outputs: Sequence[tuple[Path, Group]], spills: Sequence[Spilled], drafts: ExitStack
+    outputs: Sequence[tuple[Path, Group]],
+    spills: Sequence[Spilled],
+    drafts: ExitStack,
+    layout: Layout | None = None,
 ) -> None:
-    """Write the three files of each output. They take their names when `drafts` closes."""
+    """Write the three files of each output. They take their names when `drafts` closes.
+
+    `layout` is that of the lines. None says that they are copied, and of any layout and group.
+    """
     sizes = (
         numbers[2::3]
         for _, g in outputs
@@ -45,10 +54,18 @@ def write_files(
             views = [list(chain.from_iterable(view)) for view in zip(*each, strict=True)]
             return sum(block.packed_bytes for _, block in step), views
 
+        def writer_of(path: Path, group: Group) -> "_Writer | NestedWriter":
+            file = drafts.enter_context(replacing(path))
+            if not is_parquet(path):
+                return _Writer(path, file, stack)
+            from sinks.export.nested import NestedWriter
+
+            return stack.enter_context(NestedWriter(file, group, layout))
+
         writers = []
         for path, group in outputs:
             names = [view_path(path, view) for view in VIEWS]
-            own = [_Writer(name, drafts.enter_context(replacing(name)), stack) for name in names]
+            own = [writer_of(name, group) for name in names]
             steps = (
                 unpackers.submit(unpack_step, step) for step in _steps(by_count(spills, group))
             )

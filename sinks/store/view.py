@@ -12,7 +12,7 @@ from typing import NamedTuple
 import msgspec
 
 from citecore.citations import Kind, Registry, cited_of
-from citecore.descriptions import Description
+from citecore.descriptions import Description, Rank
 from citecore.entries import as_self_citation, match_type_of
 from citecore.ids import doi as dois
 from citecore.kafka import control
@@ -21,12 +21,14 @@ from citecore.registry import REGISTRY_OF_ROW
 from citecore.runtime.closing import Closable
 from citecore.storage.rocks import Database, Row
 from sinks.standing import Load
-from sinks.store import described, recalls
+from sinks.store import described, kept, recalls
 from sinks.store.locate import Partitions
 from sinks.store.pages import LongWork, Page, by_work, kind_of, merged
 from sinks.store.write import FIRST_LOAD, SAMPLE, Counts, read_counts, read_offsets
 
 _PRODUCING = control.PRODUCING.encode()
+_KEPT_WORK = b"work "
+_decode_ranked = msgspec.msgpack.Decoder(tuple[Rank, msgspec.Raw]).decode
 
 
 class KeyRange(NamedTuple):
@@ -172,9 +174,23 @@ class View(Closable):
 
     def entries(self, doi: str, keys: KeyRange) -> Iterator[list[bytes]]:
         """Lists of the entries in a range of keys that all start with this cited DOI."""
-        pages = self.database_of(doi).scan_pages("citations", *keys)
-        for page in filter(None, map(self._as_shown, pages)):
+        for page in self.citations(doi, keys):
             yield [entry for _, entry in page]
+
+    def citations(self, doi: str, keys: KeyRange) -> Iterator[list[Row]]:
+        """As `entries`, each with its citation key."""
+        pages = self.database_of(doi).scan_pages("citations", *keys)
+        return filter(None, map(self._as_shown, pages))
+
+    def citations_at(self, keys: Sequence[bytes]) -> list[Row]:
+        """Those of these citation keys that are stored and shown, in order, with their entries."""
+        placed: dict[Database, list[bytes]] = defaultdict(list)
+        for key in keys:
+            placed[self.database_of(cited_of(key).decode())].append(key)
+        found: dict[bytes, bytes | None] = {}
+        for database, own in placed.items():
+            found.update(zip(own, database.table("citations").get_many(own), strict=True))
+        return self._as_shown([(key, entry) for key in keys if (entry := found[key])])
 
     def read(self, table: str, asked: list[bytes]) -> list[bytes | None]:
         """A table's row for each of these sorted DOIs, from whichever partition has it."""
@@ -194,6 +210,28 @@ class View(Closable):
         asked = sorted({doi.encode() for doi in works})
         rows = zip(asked, self.read(described.DESCRIPTIONS, asked), strict=True)
         return {doi.decode(): described.description_in(row) for doi, row in rows if row}
+
+    def much_cited(self) -> Iterator[tuple[bytes, int]]:
+        """`cited TAB kind` and the number of citations, of each work whose counts are kept."""
+        for database in self.databases():
+            for key, row in database.scan(kept.TABLE, _KEPT_WORK, _KEPT_WORK + kept.END):
+                yield key.removeprefix(_KEPT_WORK), sum(msgspec.msgpack.decode(row).values())
+
+    def dates(self, works: list[bytes]) -> list[str]:
+        """The date of publication for each of these sorted DOIs; empty if it is not known."""
+        rows = self.read(described.DESCRIPTIONS, works)
+        return [described.description_in(row).date if row else "" for row in rows]
+
+    def rank_of(self, doi: str) -> Rank | None:
+        """Of the record that a work's description is from. None if it has no description."""
+        row = self.database_of(doi).table(described.DESCRIPTIONS).get(doi.encode())
+        return _decode_ranked(row)[0] if row else None
+
+    def all_descriptions(self) -> Iterator[tuple[str, Rank, Description]]:
+        """A pass over every described work, in the order of the DOIs."""
+        tables = (database.scan(described.DESCRIPTIONS) for database in self.databases())
+        for doi, row in heapq.merge(*tables):
+            yield doi.decode(), _decode_ranked(row)[0], described.description_in(row)
 
     @cached_property
     def has_contributors(self) -> bool:

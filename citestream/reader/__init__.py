@@ -1,0 +1,1 @@
+"""Answers about works, from a view. `lookup`, `serve` and `citestream.open` all give these."""

@@ -1,0 +1,104 @@
+"""A work's citers and references as objects, each with the descriptions of its two works."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+
+from citecore.citations import RANK, Kind, MatchType, Provenance
+from citecore.descriptions import Description, plain
+from citecore.entries import decode_entry
+from citestream.references import ReferenceList
+from sinks.lookup import CitedWork
+
+_FIELDS_FIRST = (
+    *("unstructured", "author", "year", "article-title", "volume-title", "series-title"),
+    *("journal-title", "volume", "issue", "first-page"),
+)
+_FIELDS_UNSAID = ("key", "doi-asserted-by", "isbn-type", "issn-type")
+
+
+@dataclass(frozen=True, slots=True)
+class Evidence:
+    """One reference in the citing work, and how it was matched to the cited one."""
+
+    raw_match: str
+    provenance: Provenance
+    match_type: MatchType | None
+    """None for a match by an identifier."""
+    agreed: tuple[str, ...]
+    """With a `match_type`: the fields in which the reference and the work agree."""
+    repair: str | None
+    reference: dict[str, Any]
+    """As Crossref has it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Citation:
+    """One work cites another."""
+
+    citing: str
+    cited: str
+    """A DOI; for the kind `arxiv`, the article's."""
+    kind: Kind
+    provenance: Provenance
+    matches: tuple[Evidence, ...]
+    author_self_citation: bool
+    citing_work: Description | None
+    """None if the index has no description of it."""
+    cited_work: Description | None
+
+    @property
+    def best_match(self) -> Evidence:
+        """The first of those that give the citation its provenance."""
+        return max(self.matches, key=lambda match: RANK[match.provenance])
+
+
+def citers_of(work: CitedWork) -> Iterator[Citation]:
+    """In the order of the citing DOIs. Memory does not grow with their number."""
+    own = work.view.descriptions([work.doi]).get(work.doi)
+    for rows in work.citations():
+        citing = [key.rpartition(b"\t")[2].decode() for key, _ in rows]
+        described = work.view.descriptions(citing)
+        for doi, (_, entry) in zip(citing, rows, strict=True):
+            yield _citation(work.doi, work.ref.kind, entry, described.get(doi), own)
+
+
+def cited_in(listed: ReferenceList) -> Iterator[Citation]:
+    """In the order of the cited DOIs. See the list's `gap` first: an unknown one gives nothing."""
+    own = listed.view.descriptions([listed.doi]).get(listed.doi)
+    for page in listed.pages():
+        described = listed.view.descriptions(reference.cited for reference in page)
+        for cited, kind, entry in page:
+            yield _citation(cited, kind, entry, own, described.get(cited))
+
+
+def reference_text(reference: dict[str, Any]) -> str:
+    """A reference as one line without markup. A field that its free text has is not repeated."""
+    others = (name for name in reference if name not in (*_FIELDS_FIRST, *_FIELDS_UNSAID))
+    free_text, *fields = (plain(reference.get(name)) for name in (*_FIELDS_FIRST, *others))
+    said = free_text.lower()
+    added = ", ".join(field for field in fields if field.lower() not in said)
+    return f"{free_text} {added}".strip()
+
+
+def _citation(
+    cited: str,
+    kind: Kind,
+    encoded: bytes,
+    citing_work: Description | None,
+    cited_work: Description | None,
+) -> Citation:
+    entry = decode_entry(encoded)
+    matches = tuple(
+        Evidence(
+            *(match.raw_match, match.provenance, match.match_type, match.agreed, match.repair),
+            msgspec.json.decode(match.reference),
+        )
+        for match in entry.matches
+    )
+    return Citation(
+        *(entry.doi, cited, kind, entry.provenance, matches, entry.author_self_citation),
+        *(citing_work, cited_work),
+    )

@@ -1,0 +1,128 @@
+"""`citestream.open`: a state, read from Python."""
+
+import os
+import weakref
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, TypeVar
+
+from citecore.descriptions import Description
+from citecore.errors import SettingsError, StateError
+from citecore.ids.ref import Ref
+from citecore.runtime.closing import Closable
+from citestream.reader.citations import Citation, cited_in, citers_of
+from citestream.reader.timeline import timeline_of
+from citestream.reader.works import Work, retracted_dois, summed_up
+from citestream.references import ReferenceList
+from sinks.lookup import CitedWork
+from sinks.readiness import whole_view
+from sinks.store.view import Piece, View
+
+if TYPE_CHECKING:
+    import pyarrow
+
+Id = str | Ref
+"""A DOI, a DOI URL or an arXiv id. An alias stands for its prime."""
+Only = Literal["asserted", "mined"] | None
+_State = str | os.PathLike[str]
+_Item = TypeVar("_Item")
+
+
+def open_index(
+    state: _State | Iterable[_State], *, with_matched: bool = True, wait: float = 10
+) -> "Index":
+    """Open an embedded state, or those of all sinks, for reading. Safe beside a writer.
+
+    Unless `with_matched`, the citations that rest on no identifier are left out. Raises
+    `StateError` if it is no state, or if a partition still lacks after `wait` seconds.
+    """
+    states = [Path(state)] if isinstance(state, str | os.PathLike) else list(map(Path, state))
+    if not states:
+        raise SettingsError("name at least one state")
+    return Index(whole_view(states, wait, with_matched=with_matched))
+
+
+class Index(Closable):
+    """An index as it was when `citestream.open` was called. Open it again to see later changes.
+
+    A method raises `RefParseError` for an id that is none, and `StateError` once it is closed.
+    """
+
+    def __init__(self, view: View) -> None:
+        self._opened, self._closer = view, weakref.finalize(self, view.close)
+        self.caveats: list[str] = view.caveats()
+        """Why the answers may be old or short."""
+
+    def work(self, id: Id, *, only: Only = None) -> Work:
+        """Its registry, description and counts."""
+        return summed_up(self._cited(id, only))
+
+    def description(self, id: Id) -> Description | None:
+        """None if the index has no description of it."""
+        doi = self._cited(id).doi
+        return self._view.descriptions([doi]).get(doi)
+
+    def citers(self, id: Id, *, only: Only = None) -> Iterator[Citation]:
+        """The citations of it, by citing DOI. They are read as they are asked for."""
+        return self._while_open(citers_of(self._cited(id, only)))
+
+    def references(self, id: Id, *, only: Only = None) -> list[Citation] | None:
+        """The citations that it makes, by cited DOI. None if they are unknown; `work` says why."""
+        listed = ReferenceList(self._view, self._cited(id, only).doi, only)
+        return None if listed.gap else list(cited_in(listed))
+
+    def citation_count(self, id: Id, *, only: Only = None) -> int:
+        """How many works cite it."""
+        return sum(self._cited(id, only).counts().values())
+
+    def citations_by_year(self, id: Id, *, only: Only = None) -> dict[int | None, int]:
+        """Its citers by their year of publication, in order. None counts those with no date."""
+        years = timeline_of(self._cited(id, only)).by_year()
+        return {year: sum(counts.values()) for year, counts in years.items()}
+
+    def retracted(self) -> Iterator[str]:
+        """The DOIs that Crossref marks retracted. Raises `StateError` if no work is described."""
+        return self._while_open(retracted_dois(self._view))
+
+    def edges(self, cited: Id | Iterable[Id] | None = None) -> "pyarrow.Table":
+        """The edge list in memory: all citations, or those of the works `cited`."""
+        return self.edge_batches(cited).read_all()
+
+    def edge_batches(self, cited: Id | Iterable[Id] | None = None) -> "pyarrow.RecordBatchReader":
+        """As `edges`, as a stream that can be read once, in bounded memory."""
+        import pyarrow
+
+        from sinks.export import edges
+
+        pieces = self._view.pieces() if cited is None else self._pieces(cited)
+        batches = self._while_open(edges.batches(self._view, pieces, "all"))
+        return pyarrow.RecordBatchReader.from_batches(edges.SCHEMA, batches)
+
+    def close(self) -> None:
+        self._closer()
+
+    @property
+    def _view(self) -> View:
+        if not self._closer.alive:
+            raise StateError("the index is closed: read it inside its `with` block")
+        return self._opened
+
+    def _cited(self, id: Id, only: Only = None) -> CitedWork:
+        if only not in (None, "asserted", "mined"):
+            raise SettingsError(f"`only` is 'asserted' or 'mined', not {only!r}")
+        return CitedWork(self._view, id if isinstance(id, Ref) else Ref.parse(id), only)
+
+    def _pieces(self, cited: Id | Iterable[Id]) -> Iterator[Piece]:
+        """A work that is named twice comes once."""
+        ids = [cited] if isinstance(cited, str | Ref) else cited
+        works = {work.head: work for work in map(self._cited, ids)}
+        return (
+            Piece(work.doi, work.ref.kind, work.row, entries)
+            for _, work in sorted(works.items())
+            for entries in work.entries()
+        )
+
+    def _while_open(self, items: Iterator[_Item]) -> Iterator[_Item]:
+        """The items. It keeps the index from being collected, and raises once that is closed."""
+        while self._view and (item := next(items, None)) is not None:
+            yield item

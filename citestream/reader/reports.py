@@ -1,0 +1,72 @@
+"""What `lookup` can say of each work, as rows or as a line of JSON."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import msgspec
+
+from citecore.entries import decode_entry
+from citestream.reader import tables
+from citestream.reader.citations import cited_in, citers_of
+from citestream.reader.tables import Row
+from citestream.reader.timeline import timeline_of
+from citestream.reader.works import summed_up
+from citestream.references import GAPS, ReferenceList
+from sinks.export.outputs import Layout
+from sinks.lookup import CitedWork
+
+log = logging.getLogger(__name__)
+
+
+class Report(NamedTuple):
+    rows: Callable[[CitedWork], Iterator[Row]]
+    columns: Sequence[str]
+    brief_columns: Sequence[str]
+    """Those that fit a terminal."""
+
+
+def references_line(work: CitedWork, layout: Layout) -> Iterator[bytes]:
+    """The works that it cites, as JSON. Each is an entry whose `doi` is that of the cited work."""
+    listed, references = ReferenceList(work.view, work.doi, work.only), []
+    for page in listed.pages():
+        for cited, kind, encoded in page:
+            entry = decode_entry(encoded)
+            fields = entry.flat() if layout == "flat" else msgspec.json.decode(encoded)
+            references.append(fields | {"doi": cited, "kind": kind})
+    known = {"doi": work.doi, "cites_count": len(references), "references": references}
+    unknown = {"cites_count": None, "references": None, "references_unknown": listed.gap}
+    yield msgspec.json.encode(known | unknown if listed.gap else known) + b"\n"
+
+
+def _citers(work: CitedWork) -> Iterator[Row]:
+    return map(tables.citer_row, citers_of(work))
+
+
+def _references(work: CitedWork) -> Iterator[Row]:
+    listed = ReferenceList(work.view, work.doi, work.only)
+    if listed.gap:
+        log.warning("It is unknown what %s cites: %s", work.doi, GAPS[listed.gap])
+    return map(tables.reference_row, cited_in(listed))
+
+
+def _counts(work: CitedWork) -> Iterator[Row]:
+    yield tables.count_row(work.ref.id, summed_up(work))
+
+
+def _years(work: CitedWork) -> Iterator[Row]:
+    return tables.year_rows(work.ref.id, work.doi, timeline_of(work))
+
+
+REPORTS = {
+    "citers": Report(
+        _citers, tables.CITATION_COLUMNS, ("cited", "citing", "date", "provenance", "title")
+    ),
+    "references": Report(
+        _references, tables.CITATION_COLUMNS, ("citing", "cited", "date", "provenance", "title")
+    ),
+    "counts": Report(
+        _counts, tables.COUNT_COLUMNS, ("doi", "citation_count", "cites_count", "date", "title")
+    ),
+    "by-year": Report(_years, tables.YEAR_COLUMNS, tables.YEAR_COLUMNS[1:]),
+}

@@ -1,0 +1,106 @@
+"""Answers as flat rows, and rows as CSV that a spreadsheet will not run. Unknown is None."""
+
+import csv
+import io
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import islice
+
+from citecore.descriptions import Description
+from citestream.reader.citations import Citation, reference_text
+from citestream.reader.timeline import Timeline
+from citestream.reader.works import Work
+from citestream.spreadsheets import guarded
+
+Row = Mapping[str, object]
+
+_DESCRIBED = ("title", "authors", "date", "venue", "issns", "type", "retracted")
+_PROVENANCES = ("publisher", "crossref", "mined")
+_ROWS_A_BLOCK = 500
+
+CITATION_COLUMNS = (
+    *("citing", "cited", "provenance", *_DESCRIBED),
+    *("match_type", "agreed", "repair", "author_self_citation", "reference"),
+)
+COUNT_COLUMNS = (
+    *("asked", "doi", "citation_count", *_PROVENANCES, "cites_count", "registry", "reason"),
+    *_DESCRIBED,
+)
+YEAR_COLUMNS = ("asked", "doi", "year", "citation_count", *_PROVENANCES)
+
+
+def citer_row(citation: Citation) -> Row:
+    """Its title and the like are those of the citing work."""
+    return _citation_row(citation, citation.citing_work)
+
+
+def reference_row(citation: Citation) -> Row:
+    """Its title and the like are those of the cited work."""
+    return _citation_row(citation, citation.cited_work)
+
+
+def count_row(asked: str, work: Work) -> Row:
+    return {
+        "asked": asked,
+        "doi": work.doi,
+        "citation_count": work.citation_count,
+        **{str(by): count for by, count in work.counts.items()},
+        "cites_count": work.cites_count,
+        "registry": work.registry,
+        "reason": work.reason,
+        **_described(work.description),
+    }
+
+
+def year_rows(asked: str, doi: str, timeline: Timeline) -> Iterator[Row]:
+    """One for each year with citers. A work that has none gets one row, with no year and zeros."""
+    years = timeline.by_year() or {None: {"publisher": 0, "crossref": 0, "mined": 0}}
+    for year, counts in years.items():
+        cells = (asked, doi, year, sum(counts.values()), *counts.values())
+        yield dict(zip(YEAR_COLUMNS, cells, strict=True))
+
+
+def csv_blocks(
+    columns: Sequence[str], rows: Iterable[Row], *, unguarded: Collection[str] = ()
+) -> Iterator[bytes]:
+    """A header and the rows, in UTF-8. `unguarded` columns hold no text from a record."""
+    lines = (
+        [
+            text_of(row[name]) if name in unguarded else guarded(text_of(row[name]))
+            for name in columns
+        ]
+        for row in rows
+    )
+    block = [list(columns), *islice(lines, _ROWS_A_BLOCK)]
+    while block:
+        csv.writer(text := io.StringIO()).writerows(block)
+        yield text.getvalue().encode()
+        block = list(islice(lines, _ROWS_A_BLOCK))
+
+
+def text_of(cell: object) -> str:
+    if isinstance(cell, bool):
+        return "true" if cell else "false"
+    return "" if cell is None else str(cell)
+
+
+def _citation_row(citation: Citation, other: Description | None) -> Row:
+    best = citation.best_match
+    return {
+        "citing": citation.citing,
+        "cited": citation.cited,
+        "provenance": citation.provenance,
+        **_described(other),
+        "match_type": best.match_type,
+        "agreed": "; ".join(best.agreed),
+        "repair": best.repair,
+        "author_self_citation": citation.author_self_citation,
+        "reference": reference_text(best.reference),
+    }
+
+
+def _described(work: Description | None) -> Row:
+    if not work:
+        return dict.fromkeys(_DESCRIBED)
+    authors = [*work.authors, "et al."] if work.author_count > len(work.authors) else work.authors
+    cells = (work.title, "; ".join(authors), work.date, work.venue, "; ".join(work.issns))
+    return dict(zip(_DESCRIBED, (*cells, work.type, work.retracted), strict=True))

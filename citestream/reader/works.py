@@ -1,0 +1,80 @@
+"""What an index knows of one work, in sum; and which of its works are retracted."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from citecore.citations import RANK, Kind, Provenance, Registry
+from citecore.descriptions import Description
+from citecore.errors import StateError
+from citecore.registry import Reason
+from citestream.references import Gap, ReferenceList
+from sinks.lookup import CitedWork
+from sinks.store.view import View
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class Work:
+    """A work with its counts. What the index does not know is None."""
+
+    kind: Kind
+    id: str
+    """The DOI or arXiv id as the outputs have it. For an alias it is the prime."""
+    doi: str
+    alias: str | None
+    """The DOI that was asked for, if it stands for `doi`."""
+    registry: Registry | None
+    reason: Reason | None
+    """Why it is in neither registry, if it is not."""
+    description: Description | None
+    citation_count: int
+    counts: dict[Provenance, int]
+    """Its citers by provenance."""
+    cites_count: int | None
+    """How many works it cites."""
+    references_unknown: Gap | None
+    """Why `cites_count` is None, if it is."""
+
+
+def summed_up(work: CitedWork) -> Work:
+    """Its counts are those of the view that `work.only` names."""
+    listed, counts = ReferenceList(work.view, work.doi, work.only), work.counts()
+    return Work(
+        kind=work.ref.kind,
+        id=work.doi if work.alias else work.ref.normalised,
+        doi=work.doi,
+        alias=work.alias,
+        registry=work.registry,
+        reason=work.reason,
+        description=work.view.descriptions([work.doi]).get(work.doi),
+        citation_count=sum(counts.values()),
+        counts={by: counts[by] for by in reversed(RANK)},
+        cites_count=listed.count(),
+        references_unknown=listed.gap,
+    )
+
+
+def retracted_dois(view: View) -> Iterator[str]:
+    """The works that Crossref marks retracted, in order, by a pass over all descriptions.
+
+    Raises `StateError` if no Crossref work is described, and logs a warning if some are not.
+    """
+    described = 0
+    for doi, rank, description in view.all_descriptions():
+        described += rank.is_crossref
+        if description.retracted:
+            yield doi
+    if not described:
+        raise StateError(
+            "it is unknown which works are retracted: the state describes no Crossref work."
+            " A replay of the records adds their descriptions"
+        )
+    if (registered := view.counts().crossref) > described:
+        log.warning(
+            "It is unknown whether %d of the %d Crossref works are retracted: they have no"
+            " description",
+            registered - described,
+            registered,
+        )

@@ -1,0 +1,76 @@
+"""What the routes of the API share: their parameters, and parts of their answers."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import msgspec
+from fastapi import Query
+from pydantic import BaseModel, Field
+
+from citecore.citations import MatchType, Provenance
+from citecore.descriptions import Description
+from citecore.ids import doi as dois
+from citestream.reader.citations import reference_text
+from sinks.store.locate import locate
+from sinks.store.view import View
+
+Id = Annotated[str, Query(description="A DOI, DOI URL or arXiv id.")]
+Only = Literal["asserted", "mined"] | None
+IdentifiersOnly = Annotated[bool, Query(description="Leave out what `--match` has found.")]
+After = Annotated[
+    str, Query(max_length=dois.MAX_LENGTH + 10, description="The `next` of the page before.")
+]
+Limit = Annotated[int, Query(ge=1, le=1000)]
+Caveats = Annotated[list[str], Field(description="Why this may be old or short, if it may.")]
+Next = Annotated[str | None, Field(description="The `after` of the next page; null on the last.")]
+
+
+def view_of(states: Sequence[Path], identifiers_only: bool = False) -> View:
+    return View(locate(states), with_matched=not identifiers_only)
+
+
+class Described(BaseModel):
+    """What a work's record says of it, as plain text. What it does not say is empty."""
+
+    title: str
+    authors: list[str] = Field(description="The first three, as `Family, Given`.")
+    author_count: int
+    date: str = Field(description="`2019`, `2019-09` or `2019-09-12`.")
+    type: str
+    venue: str
+    issns: list[str]
+    volume: str
+    issue: str
+    pages: str
+    retracted: bool
+
+    @classmethod
+    def of(cls, description: Description | None) -> Self | None:
+        return cls(**msgspec.structs.asdict(description)) if description else None
+
+
+class Match(BaseModel):
+    raw_match: str
+    provenance: Provenance
+    match_type: MatchType | None = Field(None, description="If it rests on no identifier.")
+    agreed: list[str] = Field([], description="The fields that agree, with a `match_type`.")
+    repair: str | None = None
+    reference: dict[str, Any]
+    text: str | None = Field(None, description="The reference as one line without markup.")
+
+
+class Entry(BaseModel):
+    """A citation, under the DOI of the work at its other end."""
+
+    doi: str
+    provenance: Provenance
+    matches: list[Match]
+    author_self_citation: bool = False
+    description: Described | None = Field(None, description="Of `doi`; absent if unknown.")
+
+    def describe(self, description: Description | None) -> None:
+        """Add the description of `doi`, and each reference's plain text."""
+        self.description = Described.of(description)
+        for match in self.matches:
+            match.text = reference_text(match.reference)

@@ -1,0 +1,75 @@
+"""The API's routes that give CSV, with the columns of `lookup --format csv`."""
+
+import codecs
+from collections.abc import Sequence
+from itertools import chain
+from pathlib import Path
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Query, Response
+
+from citecore.ids.ref import Ref
+from citestream.reader.reports import REPORTS
+from citestream.reader.tables import csv_blocks
+from citestream.references import GAPS, ReferenceList
+from citestream.web.asking import Id, IdentifiersOnly, Only, view_of
+from citestream.web.streaming import CSV, Body, Streamed
+from citestream.web.works import Batch
+from sinks.lookup import CitedWork
+from sinks.store.view import View
+
+Bom = Annotated[bool, Query(description="Start with a byte-order mark, which Excel needs.")]
+
+
+class _Csv(Response):
+    media_type = CSV
+
+
+def routes(states: Sequence[Path]) -> APIRouter:
+    router = APIRouter(default_response_class=_Csv)
+
+    @router.get("/citers.csv")
+    def citers_csv(
+        id: Id, only: Only = None, identifiers_only: IdentifiersOnly = False, bom: Bom = False
+    ) -> Response:
+        """All works that cite one, in the order of their DOIs."""
+        return _download(states, "citers", [Ref.parse(id)], only, identifiers_only, bom)
+
+    @router.get("/references.csv", responses={404: {"description": "They are unknown."}})
+    def references_csv(
+        id: Id, only: Only = None, identifiers_only: IdentifiersOnly = False, bom: Bom = False
+    ) -> Response:
+        """All works that one cites."""
+        return _download(states, "references", [Ref.parse(id)], only, identifiers_only, bom)
+
+    @router.post("/works.csv")
+    def works_csv(
+        batch: Batch,
+        only: Only = None,
+        identifiers_only: IdentifiersOnly = False,
+        bom: Bom = False,
+    ) -> Response:
+        """The counts and description of each work in a batch."""
+        return _download(states, "counts", batch.refs(), only, identifiers_only, bom)
+
+    return router
+
+
+def _download(
+    states: Sequence[Path],
+    name: str,
+    refs: Sequence[Ref],
+    only: Only,
+    identifiers_only: bool,
+    bom: bool,
+) -> Response:
+    def read(view: View) -> Body:
+        report, works = REPORTS[name], [CitedWork(view, ref, only) for ref in refs]
+        if name == "references" and (gap := ReferenceList(view, works[0].doi).gap):
+            raise HTTPException(404, f"it is unknown what {works[0].doi} cites: {GAPS[gap]}")
+        blocks = csv_blocks(report.columns, chain.from_iterable(map(report.rows, works)))
+        first = codecs.BOM_UTF8 * bom + next(blocks)
+        stem = f"{name}_{refs[0].safekey()}" if len(refs) == 1 else name
+        return Body(chain([first], blocks), CSV, file_name=f"{stem}.csv")
+
+    return Streamed(view_of(states, identifiers_only), read)

@@ -1,0 +1,84 @@
+// The parts of the page that are about the whole index.
+
+import { $, PROVENANCES, REASONS, REGISTRIES, api, element, label, number, showCaveats, sum, tag, workLink } from "./elements.js";
+
+const OUTPUTS = {
+  crossref: "Crossref DOIs",
+  datacite: "DataCite DOIs",
+  arxiv: "arXiv ids",
+  failed: "DOIs not in this index",
+  "arxiv-failed": "arXiv ids not in this index",
+};
+const SHOWN_CHANGES = 15;
+
+const cell = (kind, ...children) => element("td", { class: kind }, ...children);
+const row = (...cells) => element("tr", {}, ...cells);
+
+function shareView(name, counts) {
+  const all = sum(counts);
+  const parts = PROVENANCES.filter((by) => counts[by]).map((by) => {
+    const share = (100 * counts[by]) / all;
+    const part = element("span", { class: by, title: `${by}: ${number(counts[by])}` }, share >= 12 && `${share.toFixed(0)}%`);
+    part.style.width = `${share}%`;
+    return part;
+  });
+  const described = PROVENANCES.map((by) => `${by} ${number(counts[by])}`).join(", ");
+  return [
+    element("div", { class: "share" }, element("span", {}, name), element("span", { class: "quiet" }, number(all))),
+    element("div", { class: "bar", role: "img", "aria-label": described }, ...parts),
+  ];
+}
+
+export async function showOverview() {
+  const totals = await api("overview").catch((error) => {
+    showCaveats("overview", error.message === "still counting" ? [] : [error.message]);
+    throw error;
+  });
+  showCaveats("overview", totals.caveats);
+  const { crossref, datacite } = totals.registered;
+  $("totals").textContent = `Citations by target. The index holds ${number(crossref)} Crossref and ${number(datacite)} DataCite DOIs.`;
+  const outputs = Object.entries(OUTPUTS).filter(([output]) => totals.citations[output]);
+  $("shares").replaceChildren(...outputs.flatMap(([output, name]) => shareView(name, totals.citations[output])));
+  $("reasons").replaceChildren(
+    ...Object.entries(totals.reasons).map(([reason, count]) =>
+      row(cell("", reason, element("div", { class: "quiet" }, REASONS[reason])), cell("number", number(count))),
+    ),
+  );
+}
+
+function leaderView({ kind, id, citation_count, registry, description }) {
+  const link = workLink(label(kind, id), description?.title);
+  const marks = [!registry && tag("note", "not in this index"), description?.retracted && tag("retracted")];
+  return row(cell("", link, " ", ...marks), cell("number", number(citation_count)));
+}
+
+export async function showMostCited() {
+  const { works } = await api("most-cited");
+  $("most-cited").replaceChildren(...works.map(leaderView));
+}
+
+export async function showReach() {
+  const { basis, times } = await api("reach");
+  const days = Object.entries(times).map(([name, time]) => `${time.slice(0, 10)} (${REGISTRIES[name] ?? name})`);
+  const start = basis === "followed" ? "Changes followed up to" : "Records up to";
+  $("reach").textContent = days.length ? `${start} ${days.join(", ")}` : "The date of the data is unknown";
+}
+
+function changeView(change) {
+  const cited = workLink(label(change.kind, change.cited));
+  return row(
+    cell("quiet", change.time.slice(11, 19)),
+    cell("", change.op),
+    change.op === "valid" ? cell("", cited, ` is registered with ${change.registry}`) : cell("", workLink(change.citing), " → ", cited),
+    cell("number", change.provenance && tag(change.provenance)),
+  );
+}
+
+let shownChanges;
+export async function showChanges() {
+  const { changes, next } = await api("changes", { limit: SHOWN_CHANGES });
+  if (next === shownChanges) return;
+  shownChanges = next;
+  $("no-changes").hidden = changes.length > 0;
+  $("changes").replaceChildren(...changes.reverse().slice(0, SHOWN_CHANGES).map(changeView));
+}

@@ -1,0 +1,225 @@
+"""The API's routes about works: descriptions, counts, citers, references and years."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from itertools import chain, islice
+from pathlib import Path
+from typing import Annotated, Literal
+
+import orjson
+from fastapi import APIRouter, Query
+from pydantic import BaseModel, Field
+
+from citecore.citations import Kind, Provenance, Registry
+from citecore.errors import SettingsError
+from citecore.ids.ref import Ref, RefParseError
+from citecore.registry import Reason
+from citecore.runtime.clock import Clock
+from citestream.reader.timeline import START, Place
+from citestream.reader.works import summed_up
+from citestream.references import Gap, ReferenceList
+from citestream.web.asking import (
+    After,
+    Caveats,
+    Described,
+    Entry,
+    Id,
+    IdentifiersOnly,
+    Limit,
+    Next,
+    Only,
+    view_of,
+)
+from citestream.web.timelines import Timelines
+from sinks.lookup import CitedWork, narrowed
+
+MAX_BATCH = 1000
+
+
+class Batch(BaseModel):
+    ids: list[str] = Field(min_length=1, max_length=MAX_BATCH)
+
+    def refs(self) -> list[Ref]:
+        """Raises `SettingsError`, with its position, for the first id that is none."""
+        refs: list[Ref] = []
+        try:
+            refs.extend(map(Ref.parse, self.ids))
+        except RefParseError as error:
+            raise SettingsError(f"id {len(refs) + 1}: {error}") from None
+        return refs
+
+
+class Standing(BaseModel):
+    kind: Kind
+    id: str
+    alias: str | None = Field(None, description="The DOI asked for, if it is an alias of `id`.")
+    registry: Registry | None
+    reason: Reason | None = Field(description="Why the work is not valid, if it is not.")
+
+
+class Citers(Standing):
+    counts: dict[Provenance, int] | None = Field(description="Of all citers. First page only.")
+    cited_by: list[Entry]
+    next: Next
+    caveats: Caveats = []
+
+
+class Work(Standing):
+    doi: str
+    description: Described | None = Field(description="Null if the index has none.")
+    citation_count: int
+    counts: dict[Provenance, int]
+    cites_count: int | None = Field(description="How many works it cites; null if unknown.")
+    references_unknown: Gap | None = Field(description="Why that is unknown, if it is.")
+
+
+class OneWork(Work):
+    caveats: Caveats
+
+
+class Works(BaseModel):
+    works: list[Work] = Field(description="One for each id, in their order.")
+    caveats: Caveats
+
+
+class Cited(Entry):
+    kind: Kind
+
+
+class References(BaseModel):
+    doi: str
+    cites_count: int | None
+    references: list[Cited] | None = Field(description="Null if they are unknown.")
+    references_unknown: Gap | None
+    next: Next
+    caveats: Caveats
+
+
+class Year(BaseModel):
+    year: int | None = Field(description="Null for the citers whose date is unknown.")
+    citation_count: int
+    counts: dict[Provenance, int]
+
+
+class Years(BaseModel):
+    doi: str
+    years: list[Year]
+    caveats: Caveats
+
+
+def routes(states: Sequence[Path]) -> APIRouter:
+    router, timelines = APIRouter(), Timelines(Clock())
+
+    @router.get("/work")
+    def work(id: Id, only: Only = None, identifiers_only: IdentifiersOnly = False) -> OneWork:
+        """A work's description and counts."""
+        ref = Ref.parse(id)
+        with view_of(states, identifiers_only) as view:
+            return OneWork(**dict(_work(CitedWork(view, ref, only))), caveats=view.caveats())
+
+    @router.post("/works")
+    def works(batch: Batch, only: Only = None, identifiers_only: IdentifiersOnly = False) -> Works:
+        """The same for a batch of ids."""
+        refs = batch.refs()
+        with view_of(states, identifiers_only) as view:
+            found = [_work(CitedWork(view, ref, only)) for ref in refs]
+            return Works(works=found, caveats=view.caveats())
+
+    @router.get("/citers", response_model_exclude_defaults=True)
+    def citers(
+        id: Id,
+        only: Only = None,
+        after: After = "",
+        limit: Limit = 50,
+        order: Literal["doi", "newest"] = "doi",
+        describe: Annotated[bool, Query(description="Add each citer's description.")] = False,
+        identifiers_only: IdentifiersOnly = False,
+    ) -> Citers:
+        """The works that cite one, in the order of their DOIs or the newest first."""
+        ref = Ref.parse(id)
+        with view_of(states, identifiers_only) as view:
+            work = CitedWork(view, ref, only)
+            if order == "newest":
+                page, following, caveats = _newest(work, timelines, after, limit)
+            else:
+                entries = islice(chain.from_iterable(work.entries(after)), limit + 1)
+                page, caveats = list(map(Entry.model_validate_json, entries)), []
+                page, following = page[:limit], page[limit - 1].doi if len(page) > limit else None
+            if describe:
+                _describe(work, page)
+            return Citers(
+                kind=ref.kind,
+                id=work.doi if work.alias else ref.normalised,
+                alias=work.alias,
+                registry=work.registry,
+                reason=work.reason,
+                counts=None if after else CitedWork(view, ref).counts(),
+                cited_by=page,
+                next=following,
+                caveats=view.caveats() + caveats,
+            )
+
+    @router.get("/references", response_model_exclude_defaults=True)
+    def references(
+        id: Id,
+        only: Only = None,
+        after: After = "",
+        limit: Limit = 50,
+        identifiers_only: IdentifiersOnly = False,
+    ) -> References:
+        """The works that one cites, with their descriptions, in the order of their DOIs."""
+        ref = Ref.parse(id)
+        with view_of(states, identifiers_only) as view:
+            work = CitedWork(view, ref)
+            listed = ReferenceList(view, work.doi, only)
+            found = list(islice(chain.from_iterable(listed.pages(after)), limit + 1))
+            page = [
+                Cited.model_validate(orjson.loads(entry) | {"doi": cited, "kind": kind})
+                for cited, kind, entry in found[:limit]
+            ]
+            _describe(work, page)
+            return References(
+                doi=work.doi,
+                cites_count=listed.count(),
+                references=None if listed.gap else page,
+                references_unknown=listed.gap,
+                next=page[-1].doi if len(found) > limit else None,
+                caveats=view.caveats(),
+            )
+
+    @router.get("/years")
+    def years(id: Id, only: Only = None, identifiers_only: IdentifiersOnly = False) -> Years:
+        """A work's citations by the year in which the citing works were published."""
+        ref = Ref.parse(id)
+        with view_of(states, identifiers_only) as view:
+            timeline, caveats = timelines.years(work := CitedWork(view, ref))
+            found = [
+                Year(year=year, citation_count=sum(counts.values()), counts=counts)
+                for year, counts in timeline.by_year(only).items()
+            ]
+            return Years(doi=work.doi, years=found, caveats=view.caveats() + caveats)
+
+    return router
+
+
+def _work(work: CitedWork) -> Work:
+    found = summed_up(work)
+    values = {field.name: getattr(found, field.name) for field in fields(found)}
+    return Work.model_validate(values | {"description": Described.of(found.description)})
+
+
+def _newest(
+    work: CitedWork, timelines: Timelines, after: str, limit: int
+) -> tuple[list[Entry], str | None, list[str]]:
+    """A page of citers, the cursor of the next, and any caveat."""
+    places, caveats = timelines.newest(work, Place.at(after) if after else START, limit + 1)
+    keys = [work.head + b"\t" + place.doi for place in places[:limit]]
+    rows = narrowed(work.view.citations_at(keys), work.only)
+    following = places[limit - 1].cursor() if len(places) > limit else None
+    return [Entry.model_validate_json(entry) for _, entry in rows], following, caveats
+
+
+def _describe(work: CitedWork, entries: Sequence[Entry]) -> None:
+    described = work.view.descriptions(entry.doi for entry in entries)
+    for entry in entries:
+        entry.describe(described.get(entry.doi))
