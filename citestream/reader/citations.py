@@ -1,5 +1,6 @@
 """A work's citers and references as objects, each with the descriptions of its two works."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,9 @@ from citecore.entries import decode_entry
 from citestream.references import ReferenceList
 from sinks.lookup import CitedWork
 
+_WORD = re.compile(r"\w+")
+_CUT_AT = 1000
+"""The length to which `plain` cuts a field."""
 _FIELDS_FIRST = (
     *("unstructured", "author", "year", "article-title", "volume-title", "series-title"),
     *("journal-title", "volume", "issue", "first-page"),
@@ -78,9 +82,9 @@ def reference_text(reference: dict[str, Any]) -> str:
     """A reference as one line without markup. A field that its free text has is not repeated."""
     others = (name for name in reference if name not in (*_FIELDS_FIRST, *_FIELDS_UNSAID))
     free_text, *fields = (plain(reference.get(name)) for name in (*_FIELDS_FIRST, *others))
-    said = free_text.lower()
-    added = ", ".join(field for field in fields if field.lower() not in said)
-    return f"{free_text} {added}".strip()
+    said = set(_WORD.findall(free_text.lower()))
+    added = ", ".join(f for f in fields if not said.issuperset(_WORD.findall(f.lower())))
+    return f"{free_text}{'…' * (len(free_text) >= _CUT_AT)} {added}".strip()
 
 
 def _citation(

@@ -4,6 +4,7 @@ from calendar import monthrange
 from datetime import date
 from functools import lru_cache
 from itertools import chain
+from typing import NamedTuple
 
 from dateutil.relativedelta import relativedelta
 
@@ -86,21 +87,28 @@ def _share_a_journal(one: Description, other: Description) -> bool | None:
 
 def _share_an_author(one: Description, other: Description, has_orcids: bool) -> bool | None:
     """Of two works that share no ORCID iD, by the names of their first authors."""
-    names, others = ({name.casefold() for name in work.authors} for work in (one, other))
-    if any(map(_is_spelled_out, names & others)):
-        return True
-    if not (names and others):
+    if not (one.authors and other.authors):
         return None
-    families, other_families = ({n.partition(",")[0] for n in each} for each in (names, others))
+    names, others = (set(map(_name, work.authors)) for work in (one, other))
+    if any(name.is_spelled_out for name in names & others):
+        return True
+    is_apart = {name.family for name in names}.isdisjoint(name.family for name in others)
     are_all = all(work.author_count == len(work.authors) for work in (one, other))
-    return False if has_orcids or (are_all and families.isdisjoint(other_families)) else None
+    return False if has_orcids or (are_all and is_apart) else None
 
 
-def _is_spelled_out(name: str) -> bool:
-    """Whether it has more than initials for a given name, or is an organisation's."""
-    _, comma, given = name.partition(", ")
-    words = given.replace(".", " ").replace("-", " ").split()
-    return any(len(word) > 2 for word in words) if comma else " " in name
+class _Name(NamedTuple):
+    family: str
+    first_given: str
+    is_spelled_out: bool
+    """It has more than initials for a given name, or is an organisation's."""
+
+
+def _name(written: str) -> _Name:
+    family, comma, given = written.partition(", ")
+    first = next(iter(given.replace(".", ". ").split()), "")
+    is_initials = first.endswith(".") or (first.isupper() and len(first.replace("-", "")) <= 3)
+    return _Name(family.casefold(), first.casefold(), not is_initials if comma else " " in family)
 
 
 def _yes_or_no(fact: bool | None) -> str:

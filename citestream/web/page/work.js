@@ -133,7 +133,8 @@ async function showCiters(work, parameters, isCurrent) {
 
 async function showReferences(work, parameters, isCurrent) {
   if (work.references_unknown) return say("list-note", `What this work cites is unknown: ${GAPS[work.references_unknown]}.`);
-  say("list-note", "Only the references that lead to a DOI or an arXiv id are here.");
+  const some = "Only the references that lead to a DOI or an arXiv id are here.";
+  say("list-note", work.cites_count ? some : "Its record lists no reference that leads to a DOI or an arXiv id.");
   await showList("references", parameters, isCurrent);
 }
 

@@ -48,7 +48,14 @@ def test_statuses(site, method, path, status):
 
 def test_every_route_is_described(site):
     described = site.get("/openapi.json").json()["paths"]
-    assert described.keys() == {"/api/citers", "/api/search", "/api/overview", "/api/changes"}
+    own = "work works works.csv citers citers.csv references references.csv years"
+    own += " search overview most-cited reach changes match"
+    operations = ("citations", "references", "citation-count", "reference-count")
+    assert described.keys() == {
+        *(f"/api/{name}" for name in own.split()),
+        *(f"/index/{version}/{name}/{{id}}" for version in ("v1", "v2") for name in operations),
+        "/index/v1/metadata/{id}",
+    }
 
 
 def test_on_loopback_it_answers_to_no_other_name(site):

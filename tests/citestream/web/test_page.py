@@ -1,3 +1,4 @@
+import csv
 import json
 
 import pytest
@@ -5,22 +6,42 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.support.cli import run
 from tests.support.data import work
+from tests.support.library import ALIAS, BY_TEXT, MAIN, ODD, REFERENCE, TITLE, WITHHELD
 from tests.support.tools import chromium
 
+pytestmark = pytest.mark.slow
 
-@pytest.fixture
-def page():
+
+@pytest.fixture(scope="module")
+def browser():
     path = chromium()
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
-        yield browser.new_page()
+        yield browser
         browser.close()
 
 
+@pytest.fixture
+def page(browser):
+    errors = []
+    with browser.new_page() as opened:
+        opened.on("pageerror", lambda error: errors.append(error))
+        yield opened
+    assert errors == []
+
+
+def search(page, text):
+    page.locator("#query").fill(text)
+    page.keyboard.press("Enter")
+
+
+def fits(page):
+    return page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
+
+
 def test_a_visit(site, page):
-    requested, errors = [], []
+    requested = []
     page.on("request", lambda request: requested.append(request.url))
-    page.on("pageerror", lambda error: errors.append(error))
     page.goto(str(site.base_url))
     expect(page.locator("#reasons")).to_contain_text("unknown-prefix")
     expect(page.get_by_role("img", name="publisher 60, crossref 0, mined 1")).to_be_visible()
@@ -34,17 +55,92 @@ def test_a_visit(site, page):
     expect(page.locator("#citers li")).to_have_count(1)
     expect(page.locator("#citers mark")).to_have_text("doi:10.5555/A1/full")
     expect(page.locator("#citers")).to_contain_text("repaired: landing-page")
-    expect(page.locator("#citers")).to_contain_text(site.markup)
+    expect(page.locator("#citers")).to_contain_text(site.markup.replace("<b>Bold</b>", "Bold"))
     assert page.locator("main img, main b, main i").count() == 0
 
     page.locator("#query").fill("arXiv:2101.00007v2")
     page.keyboard.press("Enter")
-    expect(page.locator("#work-standing")).to_contain_text("Failed")
+    expect(page.locator("#work-standing")).to_contain_text("Not in this index")
     page.locator("#query").fill("<b>nonsense</b>")
     page.keyboard.press("Enter")
-    expect(page.get_by_role("alert")).to_contain_text("'<b>nonsense</b>' is not")
+    expect(page.get_by_role("alert")).to_contain_text("“<b>nonsense</b>” is not")
+    expect(page.get_by_role("alert")).to_contain_text("Search for a DOI")
 
     run("replay", "-", "--state", site.state, input=json.dumps(work("10.5555/live1", "10.5555/b1")))
     expect(page.locator("#changes tr").first).to_contain_text("10.5555/live1 → 10.5555/b1")
-    assert (errors, page.title()) == ([], "citestream")
+    assert page.title() == "citestream"
     assert all(url.startswith(str(site.base_url)) for url in requested)
+
+
+@pytest.mark.parametrize("width", [1280, 360], ids=["desktop", "phone"])
+def test_a_work_with_its_years_citers_references_and_download(shelf, page, width):
+    page.set_viewport_size({"width": width, "height": 800})
+    page.goto(str(shelf.base_url))
+    expect(page.locator("#reach")).to_have_text(
+        "Records up to 2026-03-01 (Crossref), 2026-02-01 (DataCite)"
+    )
+    expect(page.locator("#legend li")).to_have_count(3)
+    absent = page.locator("#most-cited tr", has_text="10.5599/absent")
+    expect(absent).to_contain_text("not in this index")
+    page.locator("#most-cited").get_by_role("link", name=TITLE).click()
+
+    expect(page.locator("#work-title")).to_have_text(TITLE)
+    expect(page.locator("#work-authors")).to_have_text("Alpha, First; Beta, B.; Gamma, G. et al.")
+    expect(page.locator("#work-source")).to_have_text("Coastal Examples 12(3), 45-67 · 2019-04-02")
+    expect(page.locator("#work-retracted")).to_be_visible()
+    expect(page.locator("#chart > div")).to_have_count(5)
+    expect(page.get_by_role("listitem", name="2021: 2")).to_be_visible()
+    expect(page.locator("#years-caption")).to_contain_text("unknown for 1")
+    expect(page.locator("#citers .title a")).to_have_text(
+        ["Newest", "=1+1 <script>", "Matched", "Sequel", "10.5555/undated"]
+    )
+    expect(page.locator("#citers li").first).to_contain_text(
+        f"Its reference to this work: On Tides. doi:{MAIN}"
+    )
+    assert fits(page)
+    with page.expect_download() as started:
+        page.get_by_role("link", name="Download CSV").click()
+    with started.value.path().open(encoding="utf-8-sig", newline="") as file:
+        assert sum(row["cited"] == MAIN for row in csv.DictReader(file)) == 5
+
+    page.get_by_role("link", name="=1+1 <script>").click()
+    expect(page.locator("#work-id a")).to_have_attribute(
+        "href", "https://doi.org/10.5555/a%3C1%3E%3B2-%23%2541%3Fx__y"
+    )
+    expect(page.locator("#query")).to_have_value(ODD)
+    expect(page.locator("#work-retracted")).to_be_hidden()
+    page.get_by_role("link", name="References 2").click()
+    expect(page.locator("#references .title a")).to_have_text([TITLE, "10.5599/absent"])
+    expect(page.locator("#references .retracted")).to_have_count(1)
+    assert fits(page)
+
+
+def test_an_alias_a_reference_in_free_text_and_matched_citations(shelf, page):
+    page.goto(f"{shelf.base_url}#id={ALIAS}")
+    expect(page.locator("#work-alias")).to_have_text(f"{ALIAS} is an alias of this work.")
+    expect(page.locator("#work-title")).to_have_text(TITLE)
+    matched = page.locator("#citers li", has_text=BY_TEXT)
+    expect(matched).to_contain_text("matched without an identifier, agreeing in")
+    page.get_by_label("By identifier only").check()
+    expect(page.locator("#citers li")).to_have_count(4)
+    expect(matched).to_have_count(0)
+    expect(page.get_by_role("listitem", name="2021: 1")).to_be_visible()
+    assert "identifiers_only=true" in page.locator("#download").get_attribute("href")
+
+    search(page, REFERENCE)
+    expect(page.locator("#work-found")).to_contain_text("Your reference agrees with this work in")
+    expect(page.locator("#work-alias")).to_be_hidden()
+    search(page, "tides")
+    expect(page.get_by_role("alert")).to_contain_text("as a reference it matches nothing")
+    search(page, WITHHELD)
+    page.get_by_role("link", name="References unknown").click()
+    expect(page.locator("#list-note")).to_contain_text("has not listed them")
+    expect(page.locator("#download")).to_be_hidden()
+
+
+def test_a_state_of_format_1_shows_what_it_has_and_calls_the_rest_unknown(old_sink, page):
+    page.goto(f"{old_sink.base_url}#id=10.5555/a1")
+    expect(page.locator("#citers .title a")).to_have_text(["10.5555/b1", "10.5555/c1"])
+    expect(page.locator("#years-caption")).to_contain_text("unknown for 2")
+    expect(page.get_by_role("link", name="References unknown")).to_be_visible()
+    expect(page.locator("#reach")).to_have_text("The date of the data is unknown")

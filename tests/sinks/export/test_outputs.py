@@ -141,11 +141,16 @@ def test_a_name_that_says_so_is_compressed(tmp_path, suffix, unpack):
 
 
 def test_edges_have_one_row_a_citation(pipeline, tmp_path):
-    pipeline([work(A), work(B, f"{A}.", text(A), text(C))], outputs={"edges": tmp_path / "e"})
-    rows = pyarrow.parquet.read_table(tmp_path / "e").to_pylist()
-    assert [list(row.values()) for row in rows] == [
+    cited = work(A, issued={"date-parts": [[2019]]})
+    citing = work(B, f"{A}.", text(A), text(C), issued={"date-parts": [[2021, 3]]})
+    pipeline([cited, citing], outputs={"edges": tmp_path / "e"})
+    rows = [list(row.values()) for row in pyarrow.parquet.read_table(tmp_path / "e").to_pylist()]
+    assert [row[:10] for row in rows] == [
         [B, A, "doi", "publisher", "crossref", None, f"{A}.", "punctuation", 2, False],
         [B, C, "doi", "mined", "failed", "not-in-index", C, None, 1, False],
+    ]
+    assert [row[10:] for row in rows] == [
+        [None, None, "2021-03", cited] for cited in ("2019", None)
     ]
 
 

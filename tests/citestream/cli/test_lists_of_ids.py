@@ -1,0 +1,80 @@
+"""`lookup` and `tail` with a file of ids."""
+
+import csv
+import json
+import subprocess
+
+import pytest
+
+from tests.support import library
+from tests.support.cli import eventually, run, start
+from tests.support.data import work, write_jsonl
+from tests.support.library import ABSENT, ALIAS, ARXIV, CITERS, MAIN, ODD, SEQUEL, TITLE, WITHHELD
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def state(tmp_path_factory):
+    return f"--state={library.state(tmp_path_factory)}"
+
+
+@pytest.fixture
+def ids(tmp_path):
+    (tmp_path / "ids.txt").write_text(f"https://doi.org/{ALIAS}\narXiv:{ARXIV}v2\n{ABSENT}\n")
+    return tmp_path / "ids.txt"
+
+
+def test_counts_of_a_file_leave_the_unknown_empty(state, ids):
+    rows = csv.DictReader(run("lookup", ids, "--counts", state).stdout.splitlines())
+    assert [(r["asked"], r["citation_count"], r["cites_count"], r["title"]) for r in rows] == [
+        (ALIAS, "5", "0", TITLE),
+        (f"{ARXIV}v2", "2", "", "Preprint"),
+        (ABSENT, "2", "", ""),
+    ]
+
+
+def test_references_as_json(state):
+    printed = run("lookup", ODD, WITHHELD, "--references", state).stdout
+    known, unknown = map(json.loads, printed.splitlines())
+    assert [(r["doi"], len(r["matches"])) for r in known["references"]] == [(MAIN, 1), (ABSENT, 1)]
+    assert (unknown["references"], unknown["references_unknown"]) == (None, "withheld")
+
+
+def test_a_table_lists_a_work_once_however_often_it_is_named(state):
+    done = run("lookup", ALIAS, "--retracted", "--format=table", state)
+    header, *lines = done.stdout.splitlines()
+    assert [line[header.index("citing") :].split()[0] for line in lines] == CITERS
+    assert lines[-1].split()[2:] == ["?", "publisher", "?"]
+    assert "unknown whether 2 of the 8 Crossref works are retracted" in done.stderr
+
+
+@pytest.mark.parametrize("command", ["lookup", "tail"])
+def test_a_bad_list_is_refused_before_any_answer(state, ids, command):
+    ids.write_text(f"{MAIN}\n{SEQUEL}\nnonsense\n")
+    done = run(command, "--ids", ids, state, status=1)
+    assert "ids.txt, line 3: 'nonsense'" in done.stderr and not done.stdout
+
+
+def test_tail_takes_an_alias_for_its_prime_and_an_arxiv_id_for_its_doi(state, ids):
+    lines = run("tail", "--ids", ids, "--no-follow", state).stdout.splitlines()
+    cited = {json.loads(line)["cited"] for line in lines}
+    assert cited - {ALIAS} == {MAIN, f"10.48550/arxiv.{ARXIV}", ABSENT}
+
+
+def test_tail_follows_a_listed_doi_that_becomes_an_alias(tmp_path, ids):
+    def replay(*works):
+        run("replay", write_jsonl(tmp_path / "in", works), state, "--workers=1")
+
+    state, cursor = f"--state={tmp_path / 'state'}", tmp_path / "cursor"
+    replay(work(ODD, MAIN, ABSENT))
+    flags = ["--ids", ids, "--from-start", "--cursor", cursor]
+    with start("tail", state, *flags, stdout=subprocess.PIPE) as tail:
+        assert json.loads(tail.stdout.readline())["cited"] == ABSENT
+        replay(work(MAIN, aliases=[ALIAS]))
+        replay(work(SEQUEL, MAIN, WITHHELD))
+        last = json.loads((tmp_path / "state/feed/changes.jsonl").read_text().splitlines()[-1])
+        eventually(lambda: int(cursor.read_text()) == last["seq"])
+        tail.stop()
+        added = [c for c in map(json.loads, tail.stdout) if c["op"] == "add"]
+    assert [(change["citing"], change["cited"]) for change in added] == [(SEQUEL, MAIN)]
