@@ -10,7 +10,7 @@ from citecore.errors import StateError
 from citecore.ids import arxiv
 from citecore.ids.ref import Ref
 from citecore.runtime.clock import Clock
-from citecore.storage.state import with_slots
+from citecore.storage.state import is_state, with_slots
 from sinks.feed.changes import Change
 from sinks.feed.read import latest_seq
 from sinks.store import recalls
@@ -46,7 +46,7 @@ class Watchlist:
 
     def _may_know_less_than(self, changes: list[Change]) -> bool:
         """Whether one of them may have been committed after the last look."""
-        if len(self._ends) == 1 and len(with_slots(self._states)) == 1:
+        if self._ends and len(self._states) == 1 and is_state(self._states[0]):
             return changes[-1].seq > self._ends[0]
         newest = datetime.fromisoformat(max(change.time for change in changes)).timestamp()
         return newest > self._looked - _COMMIT_SECONDS and self._feed_ends() != self._ends

@@ -11,6 +11,7 @@ from citecore.citations import RANK, Group, Provenance, Source
 from citecore.errors import InputError, SettingsError
 from citecore.ids import arxiv
 from citecore.ids import doi as dois
+from citecore.reading.kinds import PARQUET
 from citecore.runtime.workers import Pool
 from citecore.storage.files import scratch
 from citecore.storage.rocks import Database
@@ -101,7 +102,8 @@ def _sort(
             for entry, check in product(line.cited_by, checks):
                 check(entry)
         except (ValueError, RecursionError) as error:
-            raise InputError(f"{position}: not a line of a citations file: {error}") from None
+            cause = "this is Parquet, not JSON Lines" if text.startswith(PARQUET) else error
+            raise InputError(f"{position}: not a line of a citations file: {cause}") from None
         written = line.doi or line.arxiv_doi or (line.arxiv_id and arxiv.DOI_PREFIX + line.arxiv_id)
         if not written or "\t" in written:
             raise InputError(f"{position}: the line has no usable doi or arxiv_doi")

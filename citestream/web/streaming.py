@@ -1,8 +1,8 @@
 """Answers of any length, sent as they are read from a view."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
-from itertools import chain
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
 from typing import NamedTuple
 
 from fastapi.responses import StreamingResponse
@@ -34,7 +34,7 @@ class Streamed(StreamingResponse):
         try:
             view.databases()
             body = read(view)
-            blocks = chain([next(body.blocks)], body.blocks)
+            self._blocks = _joined(next(body.blocks), body.blocks)
             caveats = [*view.caveats(), *body.caveats]
         except BaseException:
             view.close()
@@ -42,9 +42,14 @@ class Streamed(StreamingResponse):
         headers = {CAVEATS: json.dumps(caveats)} if caveats else {}
         if body.file_name:
             headers["Content-Disposition"] = f'attachment; filename="{body.file_name}"'
-        super().__init__(blocks, headers=headers, media_type=body.media_type)
+        super().__init__(self._blocks, headers=headers, media_type=body.media_type)
         self._view = view
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        with self._view:
+        with self._view, closing(self._blocks):  # a scan that is left half way holds files open
             await super().__call__(scope, receive, send)
+
+
+def _joined(first: bytes, rest: Iterator[bytes]) -> Generator[bytes, None, None]:
+    yield first
+    yield from rest

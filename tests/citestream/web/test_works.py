@@ -1,6 +1,7 @@
 import asyncio
 import csv
 import io
+import itertools
 
 import httpx
 import pytest
@@ -122,6 +123,27 @@ def test_a_stream_closes_its_view_and_hides_no_error(shelf):
     with pytest.raises(OSError, match="the disk is gone"):
         ask(app, "/")
     assert not copy.exists()
+
+
+def test_a_stream_ends_its_scan_when_the_client_goes(shelf):
+    ended = []
+
+    def endless():
+        try:
+            yield from itertools.repeat(b"row\n")
+        finally:
+            ended.append(True)
+
+    async def send(_):
+        """The client reads nothing."""
+
+    async def receive():
+        await asyncio.sleep(0.02)
+        return {"type": "http.disconnect"}
+
+    response = Streamed(view_of([shelf.state]), lambda _: Body(endless(), CSV))
+    asyncio.run(response({"type": "http"}, receive, send))
+    assert ended
 
 
 def test_the_most_cited_include_absent_works_and_an_arxiv_article_once(shelf):
