@@ -82,7 +82,8 @@ class Citing(Event, tag="citing", kw_only=True):
     """All that the work cites now, each as `cited TAB kind`. Replaces any earlier list."""
 
     doi: Doi
-    cited: list[str]
+    cited: list[str] | None
+    """None if its records withhold their references."""
 
 
 class _Crossref(msgspec.Struct, rename="kebab", omit_defaults=True, gc=False):

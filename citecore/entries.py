@@ -65,10 +65,9 @@ class Frame(NamedTuple):
     end: bytes
 
 
-def frames(citing: str) -> dict[str, Frame]:
-    """The frame of each provenance, for entries of the work `citing`."""
-    opening = b'{"doi":' + _encode(citing)
-    return {by: Frame(opening + rest, middle, b"}]}") for by, (rest, middle) in _FRAMES.items()}
+def frame(citing: str, provenance: Provenance) -> Frame:
+    rest, middle = _FRAMES[provenance]
+    return Frame(b'{"doi":%b%b' % (_encode(citing), rest), middle, b"}]}")
 
 
 _FRAMES = {

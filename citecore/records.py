@@ -163,6 +163,8 @@ def milliseconds(time: object) -> int:
     """Read an ISO time, a timestamp or a Crossref date object; 0 if it is none of them."""
     try:
         match time:
+            case {"timestamp": int(stamp)} if 1 < stamp < _MAX_MILLISECONDS:  # nearly always
+                return stamp
             case bool():
                 return 0
             case int() | float():

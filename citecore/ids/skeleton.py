@@ -7,6 +7,7 @@ import re
 import string
 import unicodedata
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import accumulate
 
 LOOKALIKES = dict(
@@ -20,6 +21,7 @@ _SEPARATORS = f"{string.punctuation} ".encode()
 _RUN = re.compile(r"([^\W_]+)([\W_]*)")
 
 
+@lru_cache(4096)  # settling a match asks for the same ones many times
 def skeleton(doi: str) -> str:
     """Of a folded DOI, or of what is left of one."""
     letters = doi if doi.isascii() else "".join(run for run, _ in _runs(doi))

@@ -4,8 +4,6 @@ import logging
 from dataclasses import replace
 from pathlib import Path
 
-from citecore.ids.arxiv import DOI_PREFIX
-from citecore.ids.doi import prefix
 from citecore.runtime.workers import Pool
 from citecore.settings import FeedSettings, HttpFallback
 from citestream.runners.embedded.asking import ask_about_cited
@@ -18,8 +16,6 @@ from sinks.export.outputs import Outputs
 from sinks.store.view import View
 
 log = logging.getLogger(__name__)
-
-_ARXIV_PREFIX = frozenset([prefix(DOI_PREFIX).encode()])
 
 
 def run_pipeline(
@@ -104,16 +100,15 @@ def _attempt(job: Job, sources: Sources, outputs: Outputs, drops: bool) -> Summa
         job.open(directory, describe=bool(outputs.edges)) as index,
     ):
 
-        def wanted() -> frozenset[bytes]:
-            return _ARXIV_PREFIX if is_arxiv else index.datacite_prefixes()
-
         def before_works() -> None:
-            if drops:
-                index.keep_only(wanted())
+            if drops and is_arxiv:
+                index.keep_only_arxiv()
+            elif drops:
+                index.keep_only(index.datacite_prefixes())
 
         with index.loading(pool, sources.gzipped_bytes):
             tally = sources.load(index, pool, job.strict, before_works=before_works)
-        if index.kept_prefixes is not None and index.kept_prefixes != wanted():
+        if index.kept_prefixes is not None and index.kept_prefixes != index.datacite_prefixes():
             log.warning(
                 "The works came with DataCite records: starting again, to keep all citations"
             )

@@ -19,6 +19,7 @@ from citecore.ids.skeleton import skeleton, skeletons
 from citecore.records import MAX_RECORD_BYTES, Record
 from processors.extract import fast_lane, reference_lists
 from processors.extract.mining import references
+from processors.extract.mining.hints import OF_ARXIV
 from processors.extract.mining.matches import FoundMatch, Index
 
 NO_LIST = Version(-1, "")
@@ -34,6 +35,8 @@ class Scope(NamedTuple):
     prefixes: frozenset[bytes] | None = None
     """If given, citations of DOIs under any other prefix may be left out."""
     describes: bool = False
+    only_arxiv: bool = False
+    """Any citation of the kind `doi` may be left out."""
 
 
 class PlacedMatch(msgspec.Struct, array_like=True, gc=False):
@@ -162,6 +165,10 @@ def _scan(
         found = references.find_matches(orjson.loads(lines[position]), scope.repair)
         return [PlacedMatch(position, lines[position], match) for match in found]
 
+    if scope.only_arxiv:
+        placed = [each for position in OF_ARXIV.lines(listed.text) for each in mined(position)]
+        _refuse_explosion(placed)
+        return {}, [each for each in placed if each.match.kind == "arxiv"]
     entries, dois, to_mine = fast_lane.sort(citing, listed, scope.prefixes)
     if not (placed := [each for position in to_mine for each in mined(position)]):
         return entries, []

@@ -7,13 +7,14 @@ list at a time, in C where it can, and writes each entry exactly as `citing.sett
 import re
 from collections import Counter, defaultdict
 from collections.abc import Container
+from functools import lru_cache
 from itertools import compress, count
 from typing import NamedTuple
 
 from msgspec import UNSET, Raw
 
-from citecore.citations import Citations
-from citecore.entries import EntryMatch, Frame, encode_entry, frames
+from citecore.citations import Citations, Provenance
+from citecore.entries import EntryMatch, Frame, encode_entry, frame
 from processors.extract.mining.hints import HINTS
 from processors.extract.mining.plain import ODDITIES
 from processors.extract.mining.references import asserted_by
@@ -46,7 +47,7 @@ def sort(citing: str, listed: ReferenceList, prefixes: Container[bytes] | None) 
         dois = [doi and (doi if doi.partition(b"/")[0] in prefixes else b"") for doi in dois]
     if not (plain := len(dois) - dois.count(b"")):
         return Sorted({}, dois, to_mine)
-    key_tail, frame_of, join = f"\tdoi\t{citing}".encode(), _Frames(frames(citing)), b"".join
+    key_tail, frame_of, join = f"\tdoi\t{citing}".encode(), _Frames(citing), b"".join
     entries: Citations = {}
     each = zip(dois, written, listed.lines, references, strict=True)
     for doi, raw, line, reference in compress(each, dois):
@@ -62,8 +63,17 @@ def sort(citing: str, listed: ReferenceList, prefixes: Container[bytes] | None) 
 class _Frames(dict[object, Frame]):
     """By a reference's `doi-asserted-by`, however that is written."""
 
+    def __init__(self, citing: str) -> None:
+        self._citing = citing
+
     def __missing__(self, asserter: object) -> Frame:
-        return self[asserted_by({"doi-asserted-by": asserter})]
+        self[asserter] = found = frame(self._citing, _provenance(asserter))
+        return found
+
+
+@lru_cache(64)
+def _provenance(asserter: object) -> Provenance:
+    return asserted_by({"doi-asserted-by": asserter})
 
 
 def _unquoted(lines: bytes) -> list[bytes]:
@@ -78,7 +88,7 @@ def _cited_again(
     times, matches = Counter(dois), defaultdict(list)
     for at in compress(count(), dois):
         if times[dois[at]] > 1:
-            by = asserted_by({"doi-asserted-by": listed.usual[at].doi_asserted_by})
+            by = _provenance(listed.usual[at].doi_asserted_by)
             raw, reference = written[at].decode(), Raw(listed.lines[at])
             matches[dois[at]].append(EntryMatch(raw_match=raw, provenance=by, reference=reference))
     return matches

@@ -14,23 +14,48 @@ from citecore.descriptions import Citing, Described, Description, Rank
 from citecore.storage.tables import Table
 
 TABLES = DESCRIPTIONS, CITES = "descriptions", "cites"
+WITHHELD = b"-"
+"""In `cites`, in place of a list."""
+
+Newest = dict[str, int]
+"""By registry: the time of the latest record that was described, in milliseconds."""
+_NEWEST = b"newest described"
 
 _encode = msgspec.msgpack.Encoder().encode
-_decode = msgspec.msgpack.Decoder(tuple[Rank, Description]).decode
+decode_row = msgspec.msgpack.Decoder(tuple[Rank, Description]).decode
 
 
 def describe(table: Table, events: Sequence[Described]) -> None:
     keys = [event.doi.encode() for event in events]
     stored = dict(zip(keys, table.get_many(keys), strict=True))
     for key, event in zip(keys, events, strict=True):
-        if not (row := stored[key]) or event.rank > _decode(row)[0]:
+        if not (row := stored[key]) or event.rank > decode_row(row)[0]:
             stored[key] = table.changes[key] = _encode((event.rank, event.description))
 
 
 def list_cited(table: Table, events: Iterable[Citing]) -> None:
     for event in events:
-        table.changes[event.doi.encode()] = "\n".join(event.cited).encode() or None
+        listed = WITHHELD if event.cited is None else "\n".join(event.cited).encode()
+        table.put(event.doi.encode(), listed)
 
 
 def description_in(row: bytes) -> Description:
-    return _decode(row)[1]
+    return decode_row(row)[1]
+
+
+def newest_among(events: Sequence[Described]) -> Newest:
+    ranks = [event.rank for event in events]
+    return {
+        registry: max((r.updated for r in ranks if r.is_crossref == is_crossref), default=0)
+        for registry, is_crossref in (("crossref", True), ("datacite", False))
+    }
+
+
+def read_newest(meta: Table) -> Newest:
+    return msgspec.json.decode(meta.get(_NEWEST) or b"{}", type=Newest)
+
+
+def note_newest(meta: Table, times: Newest) -> None:
+    stored = read_newest(meta)
+    if later := {of: time for of, time in times.items() if time > stored.get(of, 0)}:
+        meta.put(_NEWEST, msgspec.json.encode(stored | later))

@@ -86,6 +86,12 @@ def read_work(database: Database, head: bytes) -> ByProvenance | None:
     return msgspec.msgpack.decode(row, type=ByProvenance) if row else None
 
 
+def much_cited(database: Database) -> Iterator[tuple[bytes, int]]:
+    """The head and the number of citations of each work that `read_work` knows."""
+    for key, row in database.scan(TABLE, _WORK, _WORK + END):
+        yield key.removeprefix(_WORK), sum(msgspec.msgpack.decode(row).values())
+
+
 def unregistered(database: Database, verdict: Outcome | None, until: float) -> Iterator[bytes]:
     """The heads of the cited works that got this verdict by `until`, or have none."""
     start = b"%b%b\t" % (_DUE, (verdict or "").encode())

@@ -181,6 +181,7 @@ class CitationStore:
 
     def describe(self, events: Sequence[Described]) -> None:
         described.describe(self.database.table(described.DESCRIPTIONS), events)
+        described.note_newest(self.database.meta, described.newest_among(events))
 
     def list_cited(self, events: Iterable[Citing]) -> None:
         described.list_cited(self.database.table(described.CITES), events)

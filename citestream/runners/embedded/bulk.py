@@ -68,6 +68,7 @@ class Written(msgspec.Struct):
     """Of the DOIs that are not lone."""
     questions: list[Question | Asking]
     claims: list[Claim]
+    newest: described.Newest
 
 
 def keep(batch: Extracted) -> Ticket:
@@ -185,6 +186,7 @@ def _write(
             holdings,
             changes.questions,
             changes.claims,
+            described.newest_among(changes.descriptions),
         )
     )
 

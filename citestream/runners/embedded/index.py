@@ -40,6 +40,7 @@ from producers.destinations.protocol import Destination, Prepared, Tally
 from sinks.feed.write import Feed
 from sinks.store import kept
 from sinks.store.counting import count_rest
+from sinks.store.described import note_newest
 from sinks.store.locate import Partitions
 from sinks.store.view import View
 from sinks.store.write import FIRST_LOAD, CitationStore, partition_path
@@ -128,6 +129,11 @@ class EmbeddedIndex(Destination, Closable):
         scope = self._extractor.scope._replace(prefixes=self.kept_prefixes)
         self._extractor = replace(self._extractor, scope=scope)
 
+    def keep_only_arxiv(self) -> None:
+        """From now on, drop all but citations of arXiv ids. For a temporary state only."""
+        scope = self._extractor.scope._replace(only_arxiv=True)
+        self._extractor = replace(self._extractor, scope=scope)
+
     @property
     def kept_prefixes(self) -> frozenset[bytes] | None:
         saved = self.bookmark(_KEPT_PREFIXES)
@@ -167,6 +173,7 @@ class EmbeddedIndex(Destination, Closable):
         for written in outcome.written:
             self._database.sorted_files += written.files
             self.store.add(written.additions)
+            note_newest(self._database.meta, written.newest)
             self._stages.works.changes.update(written.open_rows)
             changes.first.append(WorkCitations(Version(0, ""), written.open_citations))
             changes.holdings += written.holdings

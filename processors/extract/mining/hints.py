@@ -13,22 +13,26 @@ _NOT_A_FIELD = r'(?:^(?:"|:"|":")?|[^"]|[^:]"|[^"]:"|[^Iy]":"|[^e]y":")'
 _ARCHIVE = "|".join(name for name in ARCHIVES.split("|") if "-" in name)
 _ARCHIVE = _ARCHIVE.replace("-", rf"(?:[-.]|{_GAP}){{0,2}}")
 
+_OF_DOIS = [
+    rf"{_NOT_A_FIELD}10{_GAP}?\.\.?(?:{_GAP}{{0,3}}[0-9]){{3}}[^,]",  # a prefix
+    rf"(?i)doi(?:[:./]|org|{_GAP}){{0,7}}(?:[li]?[0o][.,]|1o|[0-9]{{2}}[.,]|[0-9lo]{{4}})",
+    rf"(?:[:/]|{_GAP})10/",  # a shortDOI
+    implied.SIGNS,
+]
+_OF_DISGUISES = [r"\xef\xbc[\x8e-\x99]", "(?i)proofpoint"]
+"""Full-width digits, full stops and slashes; and rewritten addresses."""
+_OF_ARXIV = [
+    r"(?i)arxiv|alphaxiv|lanl\.gov|abs/|\bcorr\b|e-?print:|huggingface",
+    # A modern id with a version or a bracket, or after a category; then an old one.
+    rf"\.{_GAP}?[0-9]{{4,5}}(?:v[0-9]|\]|{_GAP}?\[)",
+    rf"(?i)[a-z][:/]{_GAP}?[0-9]{{4}}{_GAP}?\.{_GAP}?[0-9]{{4}}",
+    rf"(?i)(?:[a-z]|{_GAP})(?:/|%2f){_GAP}?[0-9]{{7}}(?:[^0-9]|$)",
+    rf"(?i)(?:{_ARCHIVE})(?:[-:.a-z]|{_GAP}){{0,16}}[0-9]{{4}}|\.\.[0-9]{{4,5}}[A-Z]",
+]
+
+HINTS = Sieve([*_OF_DOIS, *_OF_DISGUISES, *_OF_ARXIV])
 OF_IMPLIED = Sieve([implied.SIGNS])
-HINTS = Sieve(
-    [
-        rf"{_NOT_A_FIELD}10{_GAP}?\.\.?(?:{_GAP}{{0,3}}[0-9]){{3}}[^,]",  # the prefix of a DOI
-        rf"(?i)doi(?:[:./]|org|{_GAP}){{0,7}}(?:[li]?[0o][.,]|1o|[0-9]{{2}}[.,]|[0-9lo]{{4}})",
-        r"\xef\xbc[\x8e-\x99]",  # full-width digits, full stops and slashes
-        rf"(?:[:/]|{_GAP})10/",  # a shortDOI
-        r"(?i)arxiv|alphaxiv|lanl\.gov|abs/|\bcorr\b|e-?print:|huggingface|proofpoint",
-        # A modern arXiv id with a version or a bracket, or after a category; then an old one.
-        rf"\.{_GAP}?[0-9]{{4,5}}(?:v[0-9]|\]|{_GAP}?\[)",
-        rf"(?i)[a-z][:/]{_GAP}?[0-9]{{4}}{_GAP}?\.{_GAP}?[0-9]{{4}}",
-        rf"(?i)(?:[a-z]|{_GAP})(?:/|%2f){_GAP}?[0-9]{{7}}(?:[^0-9]|$)",
-        rf"(?i)(?:{_ARCHIVE})(?:[-:.a-z]|{_GAP}){{0,16}}[0-9]{{4}}|\.\.[0-9]{{4,5}}[A-Z]",
-        implied.SIGNS,
-    ]
-)
+OF_ARXIV = Sieve([*_OF_DISGUISES, *_OF_ARXIV, "48550"])
 
 
 def may_cite(text: str) -> bool:

@@ -48,7 +48,8 @@ class Span(NamedTuple):
 
 def legible(text: str) -> str:
     """Undo the disguises that hide where a DOI starts or breaks. No character changes its place."""
-    text = _PROOFPOINT.sub(lambda url: url[0].replace("-", "%").replace("_", "/"), text)
+    if "proofpoint" in text:
+        text = _PROOFPOINT.sub(lambda url: url[0].replace("-", "%").replace("_", "/"), text)
     return (text if text.isascii() else text.translate(_NARROW)).replace("%20", "   ")
 
 

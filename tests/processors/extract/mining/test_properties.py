@@ -9,7 +9,7 @@ from citecore.ids.doi import is_doi
 from citestream import DoiIndex, extract_matches
 from processors.extract import citing, fast_lane, reference_lists
 from processors.extract.mining import arxiv_ids, dois, implied, repairs
-from processors.extract.mining.hints import may_cite
+from processors.extract.mining.hints import OF_ARXIV, may_cite
 from processors.extract.mining.plain import is_plain
 from processors.extract.mining.references import find_matches
 from processors.extract.reference_lists import Reference
@@ -51,6 +51,14 @@ def test_the_quick_test_passes_every_text_that_cites(text):
     if not may_cite(text):
         found = [*dois.in_text(text, True), *arxiv_ids.in_text(text, "mined", False)]
         assert [*found, *implied.in_text(text)] == []
+
+
+@settings(max_examples=500)
+@given(TEXTS, TEXTS)
+def test_the_quick_test_for_arxiv_passes_every_reference_with_an_arxiv_id(field, text):
+    reference = {"DOI": field, "unstructured": text}
+    if not OF_ARXIV.ends(msgspec.json.encode(reference)):
+        assert "arxiv" not in [match.kind for match in find_matches(reference, True)]
 
 
 @st.composite
