@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 PORT ?= 9092
 
+# Tests start thousands of processes, and each would compile the source anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo quick test lint broker chaos bench
 
 # The main job on the sample in examples/.

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     )
     from citecore.ids.ref import CanonicalRef, Ref, RefParseError
     from citecore.settings import HttpFallback
-    from citestream.bibliography import Catalogue, Lookup
     from citestream.matches import DoiIndex, Match, extract_matches
+    from citestream.reader.bibliography import Catalogue, Lookup
     from citestream.reader.citations import Citation, Evidence
     from citestream.reader.index import Index, open_index
     from citestream.reader.works import Work
@@ -64,7 +64,7 @@ _HOMES = {
     "citecore.descriptions": ("Description",),
     "citecore.ids.ref": ("CanonicalRef", "Ref", "RefParseError"),
     "citecore.settings": ("HttpFallback",),
-    "citestream.bibliography": ("Catalogue", "Lookup"),
+    "citestream.reader.bibliography": ("Catalogue", "Lookup"),
     "citestream.matches": ("DoiIndex", "Match", "extract_matches"),
     "citestream.reader.citations": ("Citation", "Evidence"),
     "citestream.reader.index": ("Index",),

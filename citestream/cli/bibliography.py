@@ -33,7 +33,7 @@ def match(file: Path, states: tuple[Path, ...]) -> None:
     import orjson
 
     from citecore.reading.lists import read_lines
-    from citestream.bibliography import Catalogue
+    from citestream.reader.bibliography import Catalogue
 
     references = matched = 0
     with Catalogue(states) as catalogue:

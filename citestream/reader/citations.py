@@ -10,7 +10,7 @@ import msgspec
 from citecore.citations import RANK, Kind, MatchType, Provenance
 from citecore.descriptions import Description, plain
 from citecore.entries import decode_entry
-from citestream.references import ReferenceList
+from citestream.reader.references import ReferenceList
 from sinks.lookup import CitedWork
 
 _WORD = re.compile(r"\w+")

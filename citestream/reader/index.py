@@ -11,9 +11,9 @@ from citecore.errors import SettingsError, StateError
 from citecore.ids.ref import Ref
 from citecore.runtime.closing import Closable
 from citestream.reader.citations import Citation, cited_in, citers_of
+from citestream.reader.references import ReferenceList
 from citestream.reader.timeline import timeline_of
 from citestream.reader.works import Work, retracted_dois, summed_up
-from citestream.references import ReferenceList
 from sinks.lookup import CitedWork
 from sinks.readiness import whole_view
 from sinks.store.view import Piece, View

@@ -9,10 +9,10 @@ import msgspec
 from citecore.entries import decode_entry
 from citestream.reader import tables
 from citestream.reader.citations import cited_in, citers_of
+from citestream.reader.references import GAPS, ReferenceList
 from citestream.reader.tables import Row
 from citestream.reader.timeline import timeline_of
 from citestream.reader.works import summed_up
-from citestream.references import GAPS, ReferenceList
 from sinks.export.outputs import Layout
 from sinks.lookup import CitedWork
 

@@ -8,7 +8,7 @@ from citecore.citations import RANK, Kind, Provenance, Registry
 from citecore.descriptions import Description
 from citecore.errors import StateError
 from citecore.registry import Reason
-from citestream.references import Gap, ReferenceList
+from citestream.reader.references import Gap, ReferenceList
 from sinks.lookup import CitedWork
 from sinks.store.view import View
 

@@ -50,7 +50,7 @@ def run(job: Job, kafka: Kafka, sources: Sources, outputs: Outputs) -> Summary:
         tally.dead_letters = len(letters)
         summary = job.summarise(tally, letters, outputs)
         if job.match:
-            from citestream.bibliography import Catalogue
+            from citestream.reader.bibliography import Catalogue
 
             with Catalogue([state]) as catalogue:
                 summary = with_matching(summary, catalogue.counts())

@@ -9,9 +9,9 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Query, Response
 
 from citecore.ids.ref import Ref
+from citestream.reader.references import GAPS, ReferenceList
 from citestream.reader.reports import REPORTS
 from citestream.reader.tables import csv_blocks
-from citestream.references import GAPS, ReferenceList
 from citestream.web.asking import Id, IdentifiersOnly, Only, view_of
 from citestream.web.streaming import CSV, Body, Streamed
 from citestream.web.works import Batch

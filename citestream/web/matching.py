@@ -9,7 +9,7 @@ from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
 from citecore.citations import MatchType
-from citestream.bibliography import Catalogue, Why
+from citestream.reader.bibliography import Catalogue, Why
 from processors.match.rules.clues import MAX_CHARACTERS
 
 

@@ -15,9 +15,9 @@ from citecore.errors import SettingsError
 from citecore.ids.ref import Ref, RefParseError
 from citecore.registry import Reason
 from citecore.runtime.clock import Clock
+from citestream.reader.references import Gap, ReferenceList
 from citestream.reader.timeline import START, Place
 from citestream.reader.works import summed_up
-from citestream.references import Gap, ReferenceList
 from citestream.web.asking import (
     After,
     Caveats,

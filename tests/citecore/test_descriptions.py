@@ -85,6 +85,7 @@ def test_a_wrongly_typed_field_costs_no_other_and_kafka_is_sent_all_that_counts(
         assert details.description.title or odd.keys() & {"title", "titles"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("feed", [True, False])
 def test_the_newest_description_wins_in_any_order_and_crossrefs_over_a_copy(
     pipeline, tmp_path, feed

@@ -10,7 +10,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from citecore.errors import SettingsError
 from citecore.ids import doi as dois
 from citestream.reader.citations import Citation, cited_in, citers_of
-from citestream.references import GAPS, ReferenceList
+from citestream.reader.references import GAPS, ReferenceList
 from citestream.web.asking import IdentifiersOnly, view_of
 from citestream.web.opencitations import rows
 from citestream.web.opencitations.rows import Row

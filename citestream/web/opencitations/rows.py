@@ -10,7 +10,7 @@ from dateutil.relativedelta import relativedelta
 
 from citecore.descriptions import Description
 from citestream.reader.citations import Citation
-from citestream.references import ReferenceList
+from citestream.reader.references import ReferenceList
 from sinks.lookup import CitedWork
 
 Row = dict[str, str | None]

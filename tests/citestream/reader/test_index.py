@@ -10,7 +10,7 @@ from citecore.runtime.clock import Clock
 from citestream import references
 from citestream.reader import timeline
 from citestream.reader.citations import reference_text
-from citestream.references import ReferenceList, references_of
+from citestream.reader.references import ReferenceList, references_of
 from citestream.web import timelines
 from sinks.lookup import CitedWork
 from sinks.readiness import whole_view

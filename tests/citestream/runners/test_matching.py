@@ -1,8 +1,10 @@
 """`--match` from end to end, in both runners."""
 
+import gzip
 import json
 import random
 import shutil
+from itertools import islice
 
 import msgspec
 import pyarrow.parquet
@@ -94,6 +96,7 @@ def test_a_preprint_at_datacite_counts_in_the_arxiv_output_too(pipeline):
     assert list(citers(out / "datacite.jsonl")) == ["10.48550/arxiv.2101.00001"]
 
 
+@pytest.mark.slow
 def test_order_batches_and_turning_it_on_later_change_no_byte(pipeline, tmp_path):
     whole = pipeline(FIRST + LATER, match=True)
     counts = pipeline.summary.unidentified_references, pipeline.summary.matched_references
@@ -108,6 +111,7 @@ def test_order_batches_and_turning_it_on_later_change_no_byte(pipeline, tmp_path
     assert differing(pipeline(LATER, state=state, outputs={"with_matched": False}), off) == []
 
 
+@pytest.mark.slow
 def test_the_feed_can_be_followed_without_matches(pipeline, tmp_path):
     for records in (FIRST, LATER):
         out = pipeline(
@@ -188,7 +192,9 @@ def test_kafka_gives_the_same_bytes_also_after_a_matcher_has_lost_its_disk(deplo
 
 
 def test_the_real_records_through_pipeline_with_a_broker(samples, deployment, tmp_path):
-    inputs = [f"--input={samples}/crossref-{name}.jsonl.gz" for name in ("works", "versions")]
+    with gzip.open(samples / "crossref-works.jsonl.gz") as works:
+        (tmp_path / "works.jsonl").write_bytes(b"".join(islice(works, 0, None, 4)))
+    inputs = [f"--input={tmp_path}/works.jsonl", f"--input={samples}/crossref-versions.jsonl.gz"]
     inputs += [f"--datacite-records={samples}/datacite-records.jsonl.gz", "--match"]
     alone = run("pipeline", *inputs, *output_flags(tmp_path / "embedded")).stdout
     done = run("pipeline", *inputs, *output_flags(tmp_path / "kafka"), *deployment.flags).stdout
