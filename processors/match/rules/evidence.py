@@ -67,8 +67,7 @@ def _title(clues: Clues, target: Target, likeness: Likeness, venue: range) -> Ve
         return likeness is Likeness.SAME or None
     if not (clues.title or clues.is_free_text):
         return None
-    if clues.title:
-        stated = " ".join(clues.title)
+    if stated := " ".join(clues.title or _quoted_before(venue.start, clues)):
         is_alike = fuzz.token_set_ratio(stated, target.title) >= 70
         return None if is_alike or stated in target.venues else False
     # Names are capitalised, so words in lower case before the venue are some other title.
@@ -76,6 +75,12 @@ def _title(clues: Clues, target: Target, likeness: Likeness, venue: range) -> Ve
     others = [word for word in before if word.islower() and len(word) > 3]
     shared = sum(map(set(target.title.split()).__contains__, others))
     return False if len(others) > 2 and shared * 2 < len(others) else None
+
+
+def _quoted_before(position: int, clues: Clues) -> list[str]:
+    """The words in quotation marks before that position, if they are enough for a title."""
+    marks = [at for at, gap in enumerate(clues.gaps[: position + 1]) if '"' in gap]
+    return clues.words[marks[0] : marks[-1]] if marks and marks[-1] - marks[0] > 2 else []
 
 
 def _authors(clues: Clues, target: Target, title: range, venue: range) -> tuple[Verdict, Verdict]:

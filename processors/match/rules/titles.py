@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from rapidfuzz import fuzz
 
-from processors.match.rules.clues import Clues
+from processors.match.rules.clues import Clues, year_in
 from processors.match.rules.targets import Target
 
 _NOTICE = re.compile(
@@ -129,9 +129,12 @@ def _with_sequel(clues: Clues, span: range) -> list[str]:
 
 
 def _marks(title: Sequence[str]) -> set[str]:
-    """What tells a work from its siblings: small numbers, and words such as `reply`."""
+    """What tells a work from its siblings: small numbers, years, and words such as `reply`.
+
+    A year counts without its century, which `2007-08` leaves out.
+    """
     return {
-        _NUMBERS.get(word, word[:5])
+        _NUMBERS.get(word, word[2:] if year_in(word) else word[:5])
         for word in title
         if word in _NUMBERS or (word.isdigit() and len(word) != 3) or _NOTICE.fullmatch(word)
     }

@@ -78,6 +78,10 @@ def test_every_style_reaches_the_article(reference):
     assert chosen(reference)[:2] == ("10.5555/0", "bibliographic")
 
 
+def test_a_range_of_years_in_a_title_may_be_shortened():
+    assert chosen(FIELDS | {"article-title": f"{TITLE} 2007-08"}, {"title": [f"{TITLE} 2007-2008"]})
+
+
 def test_the_fields_that_agree_are_named():
     assert chosen(without("article-title")).agreed == ("author", "year", "venue", "volume", "page")
 
@@ -98,6 +102,8 @@ def test_the_fields_that_agree_are_named():
         (f"Müller-Example A (2019) {TITLE}. Unpublished", {}),
         (FIELDS, PREPRINT),
         (FIELDS | {"article-title": "Another abstract on the very same page"}, {}),
+        ('Müller-Example, A. "Another Abstract On This Page." J. Coast. Ex. 12 (2019): 345.', {}),
+        (FIELDS | {"article-title": f"{TITLE}, 2007-09"}, {"title": [f"{TITLE}, 2007-2008"]}),
         (without("article-title") | {"author": "Nobody"}, {}),
         (without("author", "article-title") | {"first-page": "1"}, {"page": "1-9"}),
         ({"author": "Example", "article-title": "News", "year": "2019"}, {"title": ["News"]}),
