@@ -3,6 +3,7 @@
 import json
 import logging
 import sys
+from contextlib import suppress
 from datetime import UTC, datetime
 
 LEVELS = {
@@ -24,7 +25,8 @@ class _Stderr(logging.Handler):
     """Looks `sys.stderr` up for every line, since a progress bar takes it over."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        print(self.format(record), file=sys.stderr, flush=True)
+        with suppress(OSError):  # a closed pipe or a full disk must not fail whoever logs
+            print(self.format(record), file=sys.stderr, flush=True)
 
 
 class _Once(logging.Filter):

@@ -6,6 +6,7 @@ that duplicate messages. This is the one module that uses private names of Faust
 
 import asyncio
 import itertools
+import logging
 import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -22,6 +23,8 @@ from citecore.kafka.sender import KIND
 from processors.agents.host.intake import Cursor, Message, Stretch
 
 _REFUSALS = (errors.GroupAuthorizationFailedError, errors.TopicAuthorizationFailedError)
+_FAUST_LOG = logging.getLogger("faust.driver")
+"""Left alone, the classes here would log Faust's every step under our name, and at our level."""
 _WAIT_MS = 100
 _REMINDER_SECONDS = 1
 """An idle partition gets an empty stretch this often, which shows if the last one was dropped."""
@@ -30,6 +33,7 @@ _REMINDER_SECONDS = 1
 class _Thread(stock.AIOKafkaConsumerThread):
     """Runs aiokafka's consumer, whose heartbeats so go on while a stage is busy."""
 
+    logger = _FAUST_LOG
     consumer: "Consumer"
 
     def __post_init__(self) -> None:
@@ -161,6 +165,7 @@ class _Thread(stock.AIOKafkaConsumerThread):
 
 
 class Consumer(stock.Consumer):
+    logger = _FAUST_LOG
     cursors: Iterable[Cursor] = ()
     """What to fetch. Replace it as a whole: another thread reads it."""
     on_failure: Callable[[Exception], object]

@@ -7,8 +7,7 @@ import pytest
 import citestream
 from citecore.ids.ref import Ref
 from citecore.runtime.clock import Clock
-from citestream import references
-from citestream.reader import timeline
+from citestream.reader import references, timeline
 from citestream.reader.citations import reference_text
 from citestream.reader.references import ReferenceList, references_of
 from citestream.web import timelines

@@ -60,7 +60,7 @@ def test_a_plain_record_from_kcat_in_the_wrong_partition_shows_up_in_tail(deploy
 
 def test_events_fit_the_published_schemas_and_only_needed_fields_are_sent(deployment):
     deployment.start("extract")
-    deployment.replay([work(B, f"{A}.", text("arXiv:2101.00007"), title=["T"]), work(B, indexed=2)])
+    deployment.replay([work(B, f"{A}.", text("arXiv:2101.00007"), abstract="T"), work(B, indexed=2)])
     deployment.settle()
     for topic, name in [("citations", "citation"), ("registry", "registry")]:
         schema = json.loads((ROOT / "schemas" / f"{name}-event.schema.json").read_text())
@@ -68,9 +68,9 @@ def test_events_fit_the_published_schemas_and_only_needed_fields_are_sent(deploy
             jsonschema.validate(event, schema)
     events = [(e["op"], e["version"]["indexed"]) for e in values(deployment, "citations")]
     assert sorted(events) == [("add", 1), ("add", 1), ("retract", 2), ("retract", 2)]
-    assert not any("title" in record for record in values(deployment, "works"))
-    deployment.replay([work(C, title=["T"])], "--full")
-    assert work(C, title=["T"]) in values(deployment, "works")
+    assert not any("abstract" in record for record in values(deployment, "works"))
+    deployment.replay([work(C, abstract="T")], "--full")
+    assert work(C, abstract="T") in values(deployment, "works")
 
 
 def test_bad_messages_become_dead_letters_and_stall_nothing(deployment, tmp_path):
