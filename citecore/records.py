@@ -6,7 +6,8 @@ Every field is read leniently: a null or wrongly typed one never costs the rest 
 import re
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
-from typing import Any
+from functools import cached_property
+from typing import Any, cast
 
 import msgspec
 from msgspec import Raw
@@ -40,8 +41,7 @@ class Record(msgspec.Struct, gc=False):
     doi: str
     updated: int
     """Crossref's `indexed` or DataCite's `updated`, in milliseconds; 0 if unknown."""
-    raw: Raw
-    """The whole record, without any page or array around it."""
+    text: "Raw | _Item"
     position: str
     references: Raw = _ABSENT
     claims_references: bool = False
@@ -55,6 +55,11 @@ class Record(msgspec.Struct, gc=False):
     """The other DOIs that stand for this work, folded and sorted."""
     source: str = ""
     """The file, page or message that `position` is in."""
+
+    @property
+    def raw(self) -> Raw:
+        """The whole record, without any page or array around it."""
+        return self.text if isinstance(self.text, Raw) else self.text.page.texts[self.text.index]
 
     def refused(self, reason: str) -> DeadLetter:
         return dead_letter(self.source, self.position, reason, bytes(self.raw))
@@ -94,6 +99,27 @@ class _Object(msgspec.Struct, gc=False):
     data: Raw = _ABSENT
 
 
+class _Page:
+    """A snapshot's file. Cutting it into its records' texts is a pass that few readers need."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data = data
+
+    @cached_property
+    def texts(self) -> list[Raw]:
+        return cast(list[Raw], _decode_object(self._data).items)
+
+
+class _Item(msgspec.Struct, gc=False):
+    page: _Page
+    index: int
+
+
+class _Works(msgspec.Struct, forbid_unknown_fields=True):
+    items: list[_Object]
+
+
+_decode_works = msgspec.json.Decoder(_Works).decode
 _decode_object = msgspec.json.Decoder(_Object).decode
 _decode_any = msgspec.json.Decoder(_Object | list[Raw]).decode
 
@@ -102,12 +128,12 @@ class MalformedError(ValueError):
     """The text is not one JSON object or array."""
 
 
-def decode(data: bytes | Raw, position: str = "") -> Iterator[Record | BadRecord]:
+def decode(data: bytes) -> Iterator[Record | BadRecord]:
     """The records in one JSON value: a record, an array of them, or a page of an API or dump.
 
     Raises `MalformedError`, before yielding anything, if `data` itself cannot be parsed.
     """
-    return _records(_parse(data), Raw(data), position, _MAX_ENVELOPES)
+    return iter(_sound_works(data) or _records(_parse(data), Raw(data), "", _MAX_ENVELOPES))
 
 
 def decode_lines(data: bytes, first_line: int = 1) -> Iterator[Record | BadRecord]:
@@ -161,10 +187,11 @@ def strict_json(data: bytes) -> bytes:
 
 def milliseconds(time: object) -> int:
     """Read an ISO time, a timestamp or a Crossref date object; 0 if it is none of them."""
+    stamp = time.get("timestamp") if type(time) is dict else None
+    if type(stamp) is int and 0 < stamp < _MAX_MILLISECONDS:  # nearly always
+        return stamp
     try:
         match time:
-            case {"timestamp": int(stamp)} if 1 < stamp < _MAX_MILLISECONDS:  # nearly always
-                return stamp
             case bool():
                 return 0
             case int() | float():
@@ -183,6 +210,16 @@ def milliseconds(time: object) -> int:
     except (ValueError, TypeError, OverflowError):
         pass
     return 0
+
+
+def _sound_works(data: bytes) -> list[Record]:
+    """The records of a snapshot's file, in one pass. Empty if it holds anything but sound works."""
+    page = _Page(data)
+    try:
+        items = _decode_works(data).items if len(data) <= MAX_RECORD_BYTES else []
+        return [_crossref(work, _Item(page, n), f"item {n + 1}") for n, work in enumerate(items)]
+    except (ValueError, RecursionError):
+        return []
 
 
 def _parse(data: bytes | Raw) -> _Object | list[Raw]:
@@ -233,14 +270,14 @@ def _records(
             yield BadRecord(position, str(error), bytes(raw))
 
 
-def _crossref(work: _Object, raw: Raw, position: str) -> Record:
+def _crossref(work: _Object, text: Raw | _Item, position: str) -> Record:
     doi, updated = _own_doi(work.DOI), milliseconds(work.indexed)
     return Record(
         "crossref",
         "crossref",
         doi,
         updated,
-        raw,
+        text,
         position,
         work.reference,
         _is_positive(work.reference_count) or _is_positive(work.references_count),

@@ -4,6 +4,7 @@ import shutil
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from itertools import chain, groupby, islice
 from operator import attrgetter
 from pathlib import Path
@@ -24,6 +25,8 @@ Row = tuple[bytes, bytes]
 
 _META = "default"
 _PENDING_KEY = b"pending-ingest"
+_KEYS_A_GET = 512
+"""RocksDB takes longer for each key of a longer list."""
 
 
 @contextmanager
@@ -39,6 +42,13 @@ def storage_errors(path: Path) -> Iterator[None]:
                 f"the disk under {path} is full. Free some space and start again: nothing is lost"
             ) from None
         raise StateError(f"{path}: {error}") from None
+
+
+def _get_many(family: rocksdict.Rdict, keys: list[bytes]) -> list[bytes | None]:
+    rows: list[bytes | None] = []
+    for start in range(0, len(keys), _KEYS_A_GET):
+        rows += family.get(keys[start : start + _KEYS_A_GET])  # type: ignore[arg-type]
+    return rows
 
 
 class Database(Closable):
@@ -104,7 +114,7 @@ class Database(Closable):
         """The table's rows with their uncommitted changes. One that was never written is empty."""
         if name not in self._tables:
             family = self._families.get(name)
-            self._tables[name] = Table() if family is None else Table(family.get)  # type: ignore[arg-type]
+            self._tables[name] = Table() if family is None else Table(partial(_get_many, family))
         return self._tables[name]
 
     def scan(self, name: str, start: bytes = b"", stop: bytes = b"\xff") -> Iterator[Row]:
@@ -115,7 +125,9 @@ class Database(Closable):
         """As `scan`, in lists that start short and grow."""
         if name not in self._families:
             return
-        rows = cast(Iterator[Row], self._families[name].items(from_key=start))
+        passing = rocksdict.ReadOptions()
+        passing.fill_cache(name != self._scanned)  # type: ignore[call-arg]
+        rows = cast(Iterator[Row], self._families[name].items(from_key=start, read_opt=passing))
         length, last = 16, start
         while page := list(islice(rows, length)):
             last = page[-1][0]

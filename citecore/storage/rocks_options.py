@@ -43,7 +43,7 @@ def options(*, scanned: bool = False) -> rocksdict.Options:
     block_cache, buffers = _shared_memory()
     blocks = rocksdict.BlockBasedOptions()
     blocks.set_block_cache(block_cache)
-    blocks.set_block_size(16 << 10 if scanned else 4 << 10)
+    blocks.set_block_size(32 << 10 if scanned else 4 << 10)
     blocks.set_bloom_filter(10, False)
     # Indexes and filters live in the cache, in pieces, so that memory does not grow with the data.
     blocks.set_index_type(rocksdict.BlockBasedIndexType.two_level_index_search())

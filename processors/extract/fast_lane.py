@@ -20,7 +20,7 @@ from processors.extract.mining.plain import ODDITIES
 from processors.extract.mining.references import asserted_by
 from processors.extract.reference_lists import ReferenceList, encode_lines
 
-_SENTENCE_END = re.compile(rb'[.,;]?(?:[\s"]|\\n\W)')
+_SENTENCE_END = re.compile(rb'\]?[.,;]?(?:[\s"]|\\n\W)')
 
 
 class Sorted(NamedTuple):
@@ -109,5 +109,5 @@ def _with_more_in_text(listed: ReferenceList, dois: list[bytes]) -> list[int]:
 def _without_repetition(text: bytes, doi: bytes) -> bytes:
     if not doi:
         return text
-    before, found, after = text.partition(doi)
-    return b"%b|%b" % (before, after) if found and _SENTENCE_END.match(after) else text
+    first, *others = text.split(doi)
+    return b"|".join((first, *others)) if all(map(_SENTENCE_END.match, others)) else text

@@ -55,7 +55,6 @@ class ReferenceList(NamedTuple):
     """The positions of those with an unknown field, or a value that is not text."""
 
 
-_encode = msgspec.json.Encoder().encode
 encode_lines = msgspec.json.Encoder().encode_lines
 _decode_usual = msgspec.json.Decoder(list[Reference]).decode
 
@@ -66,7 +65,8 @@ def decode(raw: msgspec.Raw) -> ReferenceList:
         usual = _decode_usual(raw) if raw else []
     except ValueError:
         return _decode_any(raw)
-    return _listed(list(map(_encode, usual)), usual, [])
+    text = encode_lines(usual)
+    return ReferenceList(text.split(b"\n")[:-1], text, usual, [])
 
 
 def _decode_any(raw: msgspec.Raw) -> ReferenceList:
@@ -81,10 +81,6 @@ def _decode_any(raw: msgspec.Raw) -> ReferenceList:
         except msgspec.ValidationError:
             usual.append(Reference())
             unusual.append(position)
-    return _listed(lines, usual, unusual)
-
-
-def _listed(lines: list[bytes], usual: list[Reference], unusual: list[int]) -> ReferenceList:
     return ReferenceList(lines, b"\n".join([*lines, b""]), usual, unusual)
 
 

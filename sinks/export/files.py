@@ -38,7 +38,7 @@ def export(view: View, outputs: Outputs, pool: Pool, temp_dir: Path | None = Non
     """
     census, spills, citations = Census(), [], view.counts().citations
     count = max(
-        min(pool.size * 4, citations // _CITATIONS_A_TASK), citations // _MOST_CITATIONS_A_TASK
+        min(pool.size * 6, citations // _CITATIONS_A_TASK), citations // _MOST_CITATIONS_A_TASK
     )
     with scratch(temp_dir) as folder, ExitStack() as drafts:
         tasks = [_Task(keys, folder / f"{n}.spill") for n, keys in enumerate(view.ranges(count))]

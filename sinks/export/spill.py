@@ -43,7 +43,8 @@ class _Runs:
 
     views: list[int] = field(default_factory=lambda: [0])
     starts: "array[int]" = field(default_factory=lambda: array("I", [0]))
-    text: bytearray = field(default_factory=bytearray)
+    lines: list[bytes] = field(default_factory=list)
+    size: int = 0
 
 
 class Spill:
@@ -60,17 +61,18 @@ class Spill:
         runs = self._held[group, count]
         if views != runs.views[-1]:
             runs.views.append(views)
-            runs.starts.append(len(runs.text))
-        runs.text += line
+            runs.starts.append(runs.size)
+        runs.lines.append(line)
+        runs.size += len(line)
         self._held_bytes += len(line)
-        if len(runs.text) > _BLOCK_BYTES:
+        if runs.size > _BLOCK_BYTES:
             self._flush_one(group, count)
         elif self._held_bytes > _BUFFER_BYTES:
             self._flush()
 
     def set_aside(self, views: int, part: bytes) -> Block:
         """Write a part of a line that is too long to hold, before its count is known."""
-        return self._write(_Runs([views], array("I", [0]), bytearray(part)))
+        return self._write(_Runs([views], array("I", [0]), [part], len(part)))
 
     def add_parts(self, group: Group, count: int, parts: Sequence[Block]) -> None:
         """Add a line whose parts have all been set aside."""
@@ -90,12 +92,12 @@ class Spill:
     def _flush_one(self, group: Group, count: int) -> None:
         if runs := self._held.pop((group, count), None):
             self._blocks[group, count].extend(self._write(runs))
-            self._held_bytes -= len(runs.text)
+            self._held_bytes -= runs.size
 
     def _write(self, runs: _Runs) -> Block:
         start = self._file.tell()
-        packed = self._compressor.compress(runs.text, zstd.ZstdCompressor.FLUSH_FRAME)
-        ends = runs.starts[1:] + array("I", [len(runs.text)])
+        packed = self._compressor.compress(b"".join(runs.lines), zstd.ZstdCompressor.FLUSH_FRAME)
+        ends = runs.starts[1:] + array("I", [runs.size])
         self._file.writelines((bytes(runs.views), ends.tobytes(), packed))
         return Block(start, len(ends), len(packed))
 

@@ -21,6 +21,8 @@ _CLASS = rf"(?:\.\s?[a-z]{{2,8}}(?:{_DASH}[a-z]{{2,4}})?)?"
 _CATEGORY = rf"(?:{_ARCHIVE}|stat|econ|eess|q{_DASH}fin){_CLASS}"
 _END = r"(?![0-9])(?P<version>v[0-9]{1,3})?"
 
+_ENOUGH_DIGITS = re.compile(r"[0-9][0-9]{3}(?:[^0-9]{0,3}[0-9]{3}|[A-Z])")
+"""Every form of an id has this, which is far quicker to look for than they are."""
 _MODERN = re.compile(
     rf"(?<![0-9])(?=(?P<id>(?P<month>[0-9]{{4}})(?P<dot>{GAP}?\.{GAP}?|[-: ]?)"
     rf"(?P<number>[0-9]{{4,5}}){_END}))"
@@ -59,7 +61,8 @@ def names_arxiv(text: str) -> bool:
 
 def in_text(raw: str, provenance: Provenance, arxiv_is_named: bool) -> Iterator[FoundMatch]:
     """The ids in one field. `arxiv_is_named` says whether any field of the reference does so."""
-    text = legible(raw)
+    if not _ENOUGH_DIGITS.search(text := legible(raw)):
+        return
     found = list(_old(text))
     if arxiv_is_named or "vixra" not in text.lower():  # whose ids have the same form
         found += _modern(text, arxiv_is_named)

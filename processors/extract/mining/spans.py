@@ -23,7 +23,7 @@ _DATE_OR_HOST = re.compile(r"(?:\b[0-3]?\d\.10\.(?:19|20)\d\d|//\d{1,3}\.\d{1,3}
 _APART = re.compile(r"(?:[,;|=>\"(\[]|doi\.org/|doi[:/]?)\Z", re.IGNORECASE)
 _WORD = re.compile(rf"[^\s\x00-\x1f\x7f]{{0,{MAX_LENGTH}}}")
 
-_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]")
 _PROOFPOINT = re.compile(r"(?<=proofpoint\.com/v2/url\?u=)[^&\s]+")
 
 
@@ -50,13 +50,16 @@ def legible(text: str) -> str:
     """Undo the disguises that hide where a DOI starts or breaks. No character changes its place."""
     if "proofpoint" in text:
         text = _PROOFPOINT.sub(lambda url: url[0].replace("-", "%").replace("_", "/"), text)
-    return (text if text.isascii() else text.translate(_NARROW)).replace("%20", "   ")
+    if not text.isascii():
+        text = _FULL_WIDTH.sub(lambda wide: chr(ord(wide[0]) - 0xFEE0), text)
+    return text.replace("%20", "   ")
 
 
 def spans(text: str, *, in_field: bool = False) -> list[Span]:
     """A DOI glued into another gets a span, and lies in the other's too: some DOIs hold one."""
     starts = {found.start(): found for found in _START.finditer(text)}
-    for place in [0] * in_field + [label.end() for label in _LABEL.finditer(text)]:
+    labels = _LABEL.finditer(text) if "doi" in text.lower() else ()
+    for place in [0] * in_field + [label.end() for label in labels]:
         if place not in starts and (damaged := _DAMAGED_START.match(text, place)):
             starts[place] = damaged
     found: list[Span] = []

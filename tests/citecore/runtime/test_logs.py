@@ -14,5 +14,5 @@ os._exit(0)
 def test_a_log_that_nobody_reads_any_more_fails_nothing():
     reading, writing = os.pipe()
     os.close(reading)
-    with open(writing) as closed:
+    with os.fdopen(writing, "w") as closed:
         assert subprocess.run([sys.executable, "-c", LOGGING], stderr=closed).returncode == 0

@@ -60,7 +60,9 @@ def test_a_plain_record_from_kcat_in_the_wrong_partition_shows_up_in_tail(deploy
 
 def test_events_fit_the_published_schemas_and_only_needed_fields_are_sent(deployment):
     deployment.start("extract")
-    deployment.replay([work(B, f"{A}.", text("arXiv:2101.00007"), abstract="T"), work(B, indexed=2)])
+    deployment.replay(
+        [work(B, f"{A}.", text("arXiv:2101.00007"), abstract="T"), work(B, indexed=2)]
+    )
     deployment.settle()
     for topic, name in [("citations", "citation"), ("registry", "registry")]:
         schema = json.loads((ROOT / "schemas" / f"{name}-event.schema.json").read_text())
