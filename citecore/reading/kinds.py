@@ -30,6 +30,7 @@ _FOREIGN = {
     _WORKBOOK.pattern: "it is a workbook or an office document: save it as CSV",
     rb"7z\xbc\xaf|Rar!\x1a": "it is a 7z or RAR archive: unpack it first",
     rb"%PDF-": "it is a PDF",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "it is a picture",
 }
 _REGISTRY_XML = re.compile(
     rb"\s*<.*?xmlns[:\w]*=.https?://(?:www\.)?(?:crossref|datacite|openarchives)\.org/", re.DOTALL

@@ -47,7 +47,8 @@ def read_lines(path: Path) -> Iterator[tuple[int, str]]:
     Raises `InputError`, naming the file and line, at what cannot be read as text.
     """
     for file in files_in(path):
-        if foreign := kinds.foreign_format(file.peek(1024)):
+        head = file.peek(1024)
+        if foreign := kinds.foreign_format(head) or (b"\0" in head and "it has zero bytes"):
             raise InputError(f"{file.name} is not plain text: {foreign}")
         for number, line in enumerate(text.lines(file), 1):
             if text.is_undecodable(line):

@@ -90,3 +90,13 @@ def test_parquet_with_several_other_columns_is_refused(tmp_path):
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(InputError, match=r"cannot read .*absent: No such file"):
         list(read_lines(tmp_path / "absent"))
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [(b"\x89PNG\r\n", "a picture"), (b"\x7fELF\x02\x01\x01\0\0", "zero bytes")],
+)
+def test_a_binary_file_has_no_lines(tmp_path, content, cause):
+    (tmp_path / "list").write_bytes(content)
+    with pytest.raises(InputError, match=f"list is not plain text: .*{cause}"):
+        next(read_lines(tmp_path / "list"))
