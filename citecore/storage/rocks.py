@@ -45,10 +45,13 @@ def storage_errors(path: Path) -> Iterator[None]:
 
 
 def _get_many(family: rocksdict.Rdict, keys: list[bytes]) -> list[bytes | None]:
-    rows: list[bytes | None] = []
+    if len(keys) <= _KEYS_A_GET:
+        return cast(list[bytes | None], family.get(keys))  # type: ignore[arg-type]
+    ordered, rows = sorted(keys), dict[bytes, bytes | None]()  # neighbours share blocks
     for start in range(0, len(keys), _KEYS_A_GET):
-        rows += family.get(keys[start : start + _KEYS_A_GET])  # type: ignore[arg-type]
-    return rows
+        some = ordered[start : start + _KEYS_A_GET]
+        rows.update(zip(some, _get_many(family, some), strict=True))
+    return list(map(rows.__getitem__, keys))
 
 
 class Database(Closable):
