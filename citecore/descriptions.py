@@ -5,8 +5,10 @@ Every field is read leniently, and cut to a length, so that no record makes a la
 
 import html
 import re
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
+from operator import attrgetter
+from typing import Any, TypeVar
 
 import msgspec
 from msgspec import Raw
@@ -14,7 +16,9 @@ from xxhash import xxh32_intdigest
 
 from citecore import records
 from citecore.events import RULES, Doi, Event
-from citecore.records import Record
+from citecore.records import Describing, Record
+
+T = TypeVar("T")
 
 MAX_AUTHORS = 3
 _MAX_CHARACTERS = 1000
@@ -86,24 +90,6 @@ class Citing(Event, tag="citing", kw_only=True):
     """None if its records withhold their references."""
 
 
-class _Crossref(msgspec.Struct, rename="kebab", omit_defaults=True, gc=False):
-    title: Any = None
-    subtitle: Any = None
-    type: Any = None
-    container_title: Any = None
-    short_container_title: Any = None
-    ISSN: Any = None
-    volume: Any = None
-    issue: Any = None
-    page: Any = None
-    article_number: Any = None
-    issued: Any = None
-    published_print: Any = None
-    resource: Any = None
-    updated_by: Any = None
-    update_to: Any = None
-
-
 class _DataCite(msgspec.Struct, omit_defaults=True, gc=False):
     titles: Any = None
     types: Any = None
@@ -124,7 +110,8 @@ class _Name(msgspec.Struct, gc=False):
 
 
 _encode = msgspec.msgpack.Encoder().encode
-_decode_crossref = msgspec.json.Decoder(_Crossref).decode
+_decode_values = msgspec.json.Decoder().decode
+_describing_texts = attrgetter(*Describing.__struct_fields__)
 _decode_datacite = msgspec.json.Decoder(_DataCite).decode
 _decode_people = msgspec.json.Decoder(list[_Name]).decode
 
@@ -190,29 +177,33 @@ def plain(value: object, most: int = _MAX_CHARACTERS) -> str:
     return " ".join(_CONTROL.sub(" ", text).split())[:most]
 
 
-def _fields(record: Record) -> _Crossref | _DataCite:
-    decode: Any = _decode_crossref if record.schema == "crossref" else _decode_datacite
+def _fields(record: Record) -> Describing[Any] | _DataCite:
+    if record.schema == "crossref":
+        texts = b"[%b]" % b",".join(_describing_texts(record.describing))
+        return Describing(
+            *_decoded(_decode_values, texts) or [None] * len(Describing.__struct_fields__)
+        )
+    fields = _decoded(_decode_datacite, record.raw) or _DataCite()
+    if bytes(memoryview(fields.attributes)[:1]) == b"{":
+        fields = _decoded(_decode_datacite, fields.attributes) or _DataCite()
+    return msgspec.structs.replace(fields, attributes=Raw())
+
+
+def _decoded(decode: Callable[[bytes | Raw], T], text: bytes | Raw) -> T | None:
     try:
         try:
-            fields: _Crossref | _DataCite = decode(record.raw)
+            return decode(text)
         except msgspec.DecodeError:
-            fields = decode(records.strict_json(bytes(record.raw)))
-        if isinstance(fields, _DataCite) and bytes(memoryview(fields.attributes)[:1]) == b"{":
-            fields = _decode_datacite(fields.attributes)
+            return decode(records.strict_json(bytes(text)))
     except (ValueError, RecursionError):
-        return _Crossref() if record.schema == "crossref" else _DataCite()
-    return (
-        msgspec.structs.replace(fields, attributes=Raw())
-        if isinstance(fields, _DataCite)
-        else fields
-    )
+        return None
 
 
 def _says_anything(said: Description) -> bool:
     return bool(said.title or said.venue or said.date)
 
 
-def _of_crossref(record: Record, work: _Crossref) -> Description:
+def _of_crossref(record: Record, work: Describing[Any]) -> Description:
     issns = work.ISSN if isinstance(work.ISSN, list) else [work.ISSN]
     return Description(
         plain(work.title),
@@ -228,7 +219,7 @@ def _of_crossref(record: Record, work: _Crossref) -> Description:
     )
 
 
-def _is_retracted(doi: str, work: _Crossref) -> bool:
+def _is_retracted(doi: str, work: Describing[Any]) -> bool:
     """By a notice that is another work; or by the record itself, as some publishers do it."""
     own = (each for each in _objects(work.update_to) if plain(each.get("DOI")).lower() == doi)
     kinds = (plain(each.get("type")).lower() for each in (*_objects(work.updated_by), *own))

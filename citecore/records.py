@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, Generic, TypeVar, cast
 
 import msgspec
 from msgspec import Raw
@@ -21,6 +21,7 @@ TOO_LARGE = "the record is larger than 64 MiB"
 TOO_DEEP = "the record is nested too deeply"
 
 _ABSENT = Raw()
+_NULL: Any = Raw(b"null")
 _SECONDS_AHEAD = 86_400
 """No clock or time zone is wrong by more than this."""
 _MAX_ENVELOPES = 8
@@ -29,6 +30,29 @@ _STRING_OR_NAN = re.compile(rb'(?P<string>"(?:[^"\\]++|\\.)*+"?)|NaN|-?Infinity'
 _ESCAPE = re.compile(
     rb"\\\\|\\ud[89ab]\w\w\\ud[c-f]\w\w|(?P<lone>\\ud[89a-f][0-9a-f]{2})", re.IGNORECASE
 )
+
+
+T = TypeVar("T")
+
+
+class Describing(msgspec.Struct, Generic[T], rename="kebab", gc=False):
+    """The fields in which a Crossref record describes its work, as JSON or decoded."""
+
+    title: T = _NULL
+    subtitle: T = _NULL
+    type: T = _NULL
+    container_title: T = _NULL
+    short_container_title: T = _NULL
+    ISSN: T = _NULL
+    volume: T = _NULL
+    issue: T = _NULL
+    page: T = _NULL
+    article_number: T = _NULL
+    issued: T = _NULL
+    published_print: T = _NULL
+    resource: T = _NULL
+    updated_by: T = _NULL
+    update_to: T = _NULL
 
 
 class Record(msgspec.Struct, gc=False):
@@ -53,6 +77,7 @@ class Record(msgspec.Struct, gc=False):
     """`updated` is 0 although the record has such a field."""
     aliases: tuple[str, ...] = ()
     """The other DOIs that stand for this work, folded and sorted."""
+    describing: Describing[Raw] = msgspec.field(default_factory=Describing)
     source: str = ""
     """The file, page or message that `position` is in."""
 
@@ -71,7 +96,7 @@ class BadRecord(msgspec.Struct):
     raw: bytes = b""
 
 
-class _Object(msgspec.Struct, gc=False):
+class _Object(Describing[Raw], rename=None):
     """Any JSON object of an input: a work, a DataCite record, or an envelope around them."""
 
     DOI: Any = None
@@ -285,6 +310,7 @@ def _crossref(work: _Object, text: Raw | _Item, position: str) -> Record:
         work.editor,
         not updated and work.indexed not in (None, ""),
         _aliases(work.aliases, doi) if work.aliases else (),
+        work,
     )
 
 
