@@ -11,6 +11,8 @@ import pytest
 from citecore.runtime import machine, progress
 from citestream import Outputs, run_pipeline
 from citestream.runners import disk
+from citestream.runners.job import Job
+from citestream.runners.sources import Sources
 from producers.files import chunks
 from producers.files.inputs import Input
 from tests.support import corpus
@@ -127,3 +129,14 @@ def test_workers_are_as_many_as_a_container_allows(
     (tmp_path / "cpu.max").write_text(f"{cores * 100_000} 100000\n")
     (tmp_path / "memory.max").write_text(f"{megabytes << 10}\n")
     assert machine.default_workers(tmp_path) == workers
+
+
+@pytest.mark.parametrize("match", [False, True])
+def test_the_warning_of_a_small_disk_counts_the_match_table(tmp_path, monkeypatch, caplog, match):
+    snapshot = tmp_path / "works.jsonl.gz"
+    snapshot.write_bytes(gzip.compress("\n".join(map(json.dumps, FIRST[:5])).encode()))
+    free = snapshot.stat().st_size * (disk.STATE + disk.MATCH / 2)
+    monkeypatch.setattr(disk.shutil, "disk_usage", lambda _: shutil._ntuple_diskusage(1, 0, free))
+    job = Job(state=tmp_path / "state", feed=None, match=match)
+    job.warn_of_disk(Sources(works=snapshot), None)
+    assert ("This may need about" in caplog.text) == match
