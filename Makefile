@@ -19,8 +19,9 @@ demo: .venv/installed
 quick: .venv/installed-dev lint
 	CITESTREAM_TEST_QUICK=1 $(BIN)/pytest --quiet -rfE -m "not slow" -n auto --dist worksteal
 
+# Three workers keep two cores busy, since tests on Kafka wait much.
 test: .venv/installed-dev lint
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 3 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -34,9 +34,11 @@ def start(*arguments, **options):
 
 
 def eventually(condition, seconds=60):
-    """The first true result of `condition`."""
-    deadline = time.monotonic() + seconds
+    """The first true result of `condition`. Asking takes at most half of a core."""
+    asked = time.monotonic()
+    deadline = asked + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"still false after {seconds} s: {condition}"
-        time.sleep(0.02)
+        time.sleep(min(max(time.monotonic() - asked, 0.02), 1))
+        asked = time.monotonic()
     return result

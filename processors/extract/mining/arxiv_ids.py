@@ -14,11 +14,13 @@ from processors.extract.mining.matches import FoundMatch, Reading
 from processors.extract.mining.repairs import INVISIBLE
 from processors.extract.mining.spans import GAP, legible, spans
 
-_DASH = "[-\u2010-\u2015\u2212]"
-_ARCHIVE = arxiv.ARCHIVES.replace("-", rf"(?:{_DASH}\s?|[\s.])?")
+_DASHES = "\u2010-\u2015\u2212"
+_AS_HYPHEN = re.compile(f"[{_DASHES}](?<![0-9].)")
+"""After a digit, a dash is that of a range of pages."""
+_ARCHIVE = arxiv.ARCHIVES.replace("-", r"(?:-\s?|[\s.])?")
 _ARCHIVE_BY_LETTERS = {name.replace("-", ""): name for name in arxiv.ARCHIVES.split("|")}
-_CLASS = rf"(?:\.\s?[a-z]{{2,8}}(?:{_DASH}[a-z]{{2,4}})?)?"
-_CATEGORY = rf"(?:{_ARCHIVE}|stat|econ|eess|q{_DASH}fin){_CLASS}"
+_CLASS = r"(?:\.\s?[a-z]{2,8}(?:-[a-z]{2,4})?)?"
+_CATEGORY = rf"(?:{_ARCHIVE}|stat|econ|eess|q-fin){_CLASS}"
 _END = r"(?![0-9])(?P<version>v[0-9]{1,3})?"
 
 _ENOUGH_DIGITS = re.compile(r"[0-9][0-9]{3}(?:[^0-9]{0,3}[0-9]{3}|[A-Z])")
@@ -36,11 +38,11 @@ _LABEL = re.compile(
     re.IGNORECASE,
 )
 _CATEGORY_AFTER = re.compile(rf"\s?\[{_CATEGORY}\]", re.IGNORECASE)
-_MORE_DIGITS = re.compile(rf"(?:{_DASH}|\.)\d")
+_MORE_DIGITS = re.compile(rf"[-.{_DASHES}]\d")
 _OLD_NUMBER = re.compile(rf"(?<![0-9])(?P<digits>[0-9]{{7}}){_END}", re.IGNORECASE)
 _OLD_HEAD = re.compile(
     rf"(?<![a-z])(?P<archive>{_ARCHIVE})(?:/papers/[0-9]{{4}}|{_CLASS}){GAP}?"
-    rf"(?:(?P<slash>/|%2f)|{_DASH}|[:.])?{GAP}?\Z",
+    rf"(?:(?P<slash>/|%2f)|[-:.])?{GAP}?\Z",
     re.IGNORECASE,
 )
 _OLD_TAIL = re.compile(rf"\s?\[(?P<archive>{_ARCHIVE}){_CLASS}\]", re.IGNORECASE)
@@ -63,9 +65,10 @@ def in_text(raw: str, provenance: Provenance, arxiv_is_named: bool) -> Iterator[
     """The ids in one field. `arxiv_is_named` says whether any field of the reference does so."""
     if not _ENOUGH_DIGITS.search(text := legible(raw)):
         return
-    found = list(_old(text))
+    hyphened = text if text.isascii() else _AS_HYPHEN.sub("-", text)
+    found = list(_old(hyphened))
     if arxiv_is_named or "vixra" not in text.lower():  # whose ids have the same form
-        found += _modern(text, arxiv_is_named)
+        found += _modern(hyphened, arxiv_is_named)
     if not found:
         return
     foreign = iter(s for s in spans(text) if "48550" not in text[s.start : s.suffix])
@@ -110,7 +113,7 @@ def _old(text: str) -> Iterator[_Found]:
         if not (named := head or (label and _OLD_TAIL.match(text, end))):
             continue
         archive = _archive(named["archive"])
-        is_sound = head and head["slash"] and re.sub(_DASH, "-", head["archive"].lower()) == archive
+        is_sound = head and head["slash"] and head["archive"].lower() == archive
         # Without a label, a path may be another site's, and `math 0101001` is no more than words.
         before = text[max(named.start() - 14, 0) : named.start()]
         stands_alone = not before.endswith("/") and (is_sound or "-" in archive)

@@ -27,7 +27,8 @@ _OF_ARXIV = [
     rf"\.{_GAP}?[0-9]{{4,5}}(?:v[0-9]|\]|{_GAP}?\[)",
     rf"(?i)[a-z][:/]{_GAP}?[0-9]{{4}}{_GAP}?\.{_GAP}?[0-9]{{4}}",
     rf"(?i)(?:[a-z]|{_GAP})(?:/|%2f){_GAP}?[0-9]{{7}}(?:[^0-9]|$)",
-    rf"(?i)(?:{_ARCHIVE})(?:[-:.a-z]|{_GAP}){{0,16}}[0-9]{{4}}|\.\.[0-9]{{4,5}}[A-Z]",
+    rf"(?i)(?:{_ARCHIVE})[^a-z]",  # asking for its digits too would double the time to compile
+    r"(?i)\.\.[0-9]{4,5}[a-z]",  # a bibcode
 ]
 
 HINTS = Sieve([*_OF_DOIS, *_OF_DISGUISES, *_OF_ARXIV])

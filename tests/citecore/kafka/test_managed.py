@@ -83,10 +83,12 @@ def large_works():
     ]
 
 
-def connection(folder, address, prefix, properties):
+def connection(folder, address, prefix, properties, partitions=1):
     path = folder / "client.properties"
+    properties = properties | {"session.timeout.ms": 6000}
     path.write_text("".join(f"{name}={value}\n" for name, value in properties.items()))
-    return ["--broker", address, "--topic-prefix", prefix, "--kafka-config", path]
+    topics = ["--topic-prefix", prefix, "--partitions", partitions]
+    return ["--broker", address, *topics, "--kafka-config", path]
 
 
 def small_pipeline(folder):
@@ -140,7 +142,7 @@ def test_pipeline_gets_large_works_and_a_large_dead_letter_through_the_cap(
     with path.open("a") as file:
         file.write(f'{{"DOI": "10.5555/bad1", "title": "{noise(random.Random(2), 2 << 20)}",}}\n')
     command = ["pipeline", "-i", path, "--datacite-records", write_jsonl(tmp_path / "d", DATASETS)]
-    kafka = ["--broker", managed.address, "--topic-prefix", "large"]
+    kafka = ["--broker", managed.address, "--topic-prefix", "large", "--partitions", 2]
     run(*command, *output_flags(tmp_path / "embedded"), "--state", tmp_path / "state")
     run(*command, *output_flags(tmp_path / "kafka"), *kafka)
     assert differing(tmp_path / "kafka", tmp_path / "embedded") == []
@@ -184,7 +186,7 @@ def test_a_user_who_may_not_create_topics_is_told_how_and_can_then_run(
 ):
     user = managed.new_user()
     managed.allow(user["sasl.username"], prefix, create=False)
-    kafka = [*connection(tmp_path, managed.scram_address, prefix, user), "--partitions", 3]
+    kafka = connection(tmp_path, managed.scram_address, prefix, user, partitions=3)
     pipeline = small_pipeline(tmp_path)
     advice = CREATION.findall(refusal(*pipeline, *kafka))
     assert {address for address, *_ in advice} == {managed.scram_address}
@@ -204,6 +206,16 @@ def test_a_user_who_may_not_create_topics_is_told_how_and_can_then_run(
     assert differing(tmp_path / "out", expected) == []
 
 
+@pytest.fixture(scope="module")
+def used_prefix(managed, tmp_path_factory):
+    """Of topics that all hold messages, with some works still unread."""
+    folder, prefix = tmp_path_factory.mktemp("used"), "exempt-used"
+    kafka = connection(folder, managed.address, prefix, {})
+    run(*small_pipeline(folder), *kafka)
+    run("replay", write_jsonl(folder / "more", corpus.works(100, seed=2, indexed=3000)), *kafka)
+    return prefix
+
+
 @pytest.mark.parametrize(
     ("command", "kind", "name"),
     [
@@ -215,13 +227,11 @@ def test_a_user_who_may_not_create_topics_is_told_how_and_can_then_run(
     ],
 )
 def test_a_service_that_may_not_read_names_the_topic_or_group(
-    managed, prefix, tmp_path, command, kind, name
+    managed, used_prefix, tmp_path, command, kind, name
 ):
-    user = managed.new_user()
+    user, prefix = managed.new_user(), used_prefix
     managed.allow(user["sasl.username"], prefix, create=True)
     kafka = connection(tmp_path, managed.scram_address, prefix, user)
-    run(*small_pipeline(tmp_path), *kafka)
-    run("replay", write_jsonl(tmp_path / "more", corpus.works(100, seed=2, indexed=3000)), *kafka)
     managed.deny_reading(user["sasl.username"], kind, f"{prefix}.{name}")
     logged = refusal(*command.split(), "--state", tmp_path / "state", *kafka)
     error = logged.rpartition("Error: ")[2]

@@ -1,6 +1,9 @@
+import gzip
+
+import orjson
+
 from tests.citestream.analysis.inputs import results, rows
 from tests.support.cli import run
-from tests.support.data import read_jsonl
 
 
 def dump_of(samples):
@@ -26,10 +29,13 @@ def test_every_doi_of_a_state_of_real_works_is_mapped_or_traced(analyze, samples
     run("replay", "--state", "state", "--no-feed", works)
     analyze("map --state state", *dump_of(samples))
     analyze("unmapped --state state")
-    registered = {f"doi:{work['DOI'].lower()}" for work in read_jsonl(works)}
-    registered -= {f"doi:{a.lower()}" for w in read_jsonl(works) for a in w.get("aliases", ())}
+    registered, aliases = set(), set()
+    with gzip.open(works) as lines:
+        for work in map(orjson.loads, lines):
+            registered.add(f"doi:{work['DOI'].lower()}")
+            aliases.update(f"doi:{alias.lower()}" for alias in work.get("aliases", ()))
     seen = {omid.lower() for omid, _, type_ in rows("analysis/resources") if type_ == "work"}
-    assert seen == registered
+    assert seen == registered - aliases
     by_source = [counts for each in results("unmapped").values() for counts in each.values()]
     assert sum(counts["other_pids"] for counts in by_source) == results("mapping")["non_mapped"]
     assert rows("analysis/unseen") == []

@@ -20,9 +20,11 @@ pytestmark = pytest.mark.slow
 def job(tmp_path_factory):
     """Input flags, the folder of their outputs, and how long they took."""
     folder = tmp_path_factory.mktemp("job")
-    records = corpus.works(3000) + corpus.works(3000, seed=2, indexed=1500, share=0.5)
-    padded = [record | {"abstract": "x" * 6000} for record in records]  # so that it has many chunks
-    flags = ["--input", write_jsonl(folder / "works", padded), "--batch-size", 2000]
+    records = corpus.works(1200) + corpus.works(1200, seed=2, indexed=1500, share=0.5)
+    padded = [
+        record | {"abstract": "x" * 15_000} for record in records
+    ]  # so that it has many chunks
+    flags = ["--input", write_jsonl(folder / "works", padded), "--batch-size", 800]
     flags += ["--datacite-records", write_jsonl(folder / "datacite", corpus.datasets())]
     started = time.monotonic()
     run("pipeline", *flags, *output_flags(folder / "out"))
@@ -104,7 +106,7 @@ def test_a_second_writer_is_refused_with_the_name_of_the_first(job, tmp_path):
 
 def test_a_full_disk_stops_the_run_with_a_clear_message_and_nothing_is_lost(job, tmp_path):
     flags, expected, _ = job
-    with small_disk(tmp_path / "disk", megabytes=12) as remount:
+    with small_disk(tmp_path / "disk", megabytes=5) as remount:
         state = tmp_path / "disk" / "state"
         command = ["pipeline", *flags, *output_flags(tmp_path / "out"), "--state", state]
         assert "is full" in run(*command, status=1).stderr

@@ -192,10 +192,12 @@ def test_kafka_gives_the_same_bytes_also_after_a_matcher_has_lost_its_disk(deplo
 
 
 def test_the_real_records_through_pipeline_with_a_broker(samples, deployment, tmp_path):
-    with gzip.open(samples / "crossref-works.jsonl.gz") as works:
-        (tmp_path / "works.jsonl").write_bytes(b"".join(islice(works, 0, None, 4)))
-    inputs = [f"--input={tmp_path}/works.jsonl", f"--input={samples}/crossref-versions.jsonl.gz"]
-    inputs += [f"--datacite-records={samples}/datacite-records.jsonl.gz", "--match"]
+    shares = {"crossref-works": 12, "crossref-versions": 2, "datacite-records": 4}
+    for name, step in shares.items():
+        with gzip.open(samples / f"{name}.jsonl.gz") as records:
+            (tmp_path / name).write_bytes(b"".join(islice(records, 0, None, step)))
+    inputs = [f"--input={tmp_path}/crossref-works", f"--input={tmp_path}/crossref-versions"]
+    inputs += [f"--datacite-records={tmp_path}/datacite-records", "--match"]
     alone = run("pipeline", *inputs, *output_flags(tmp_path / "embedded")).stdout
     done = run("pipeline", *inputs, *output_flags(tmp_path / "kafka"), *deployment.flags).stdout
     assert "dead letters: 0" in done

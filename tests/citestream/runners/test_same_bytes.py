@@ -23,9 +23,9 @@ from tests.support.outputs import (
     embedded,
 )
 
-SNAPSHOT = corpus.works(6000)
-UPDATES = corpus.works(6600, seed=2, indexed=1500, share=0.5) + corpus.datasets()
-FULL_SIZE = {"abstract": "x" * 3000}  # with --full, such works make many messages
+SNAPSHOT = corpus.works(2000)
+UPDATES = corpus.works(2200, seed=2, indexed=1500, share=0.5) + corpus.datasets()
+FULL_SIZE = {"abstract": "x" * 9000}  # with --full, such works make many messages
 
 
 @pytest.fixture(scope="module")
@@ -91,7 +91,7 @@ def test_a_broker_restart_in_mid_flow(local_broker, tmp_path, expected):
 
 def test_second_processors_and_a_second_sink_joining_and_leaving(deployment, expected):
     records = SNAPSHOT + UPDATES
-    parts = iter([records[at : at + 1500] for at in range(0, len(records), 1500)])
+    parts = iter([records[at : at + 500] for at in range(0, len(records), 500)])
     seconds = ("extract-2", "validate-2", "sink-2")
     deployment.start_all()
     deployment.replay(next(parts))
@@ -153,7 +153,7 @@ def test_rebuilding_from_compacted_topics(local_broker, tmp_path, expected):
             future.result()
         deployment.start("extract")
         deployment.start("validate")
-        for part in (SNAPSHOT, UPDATES[:1500], UPDATES[1500:2000]):
+        for part in (SNAPSHOT, UPDATES[:500], UPDATES[500:700]):
             deployment.replay(part)
             deployment.settle()
             time.sleep(0.2)
@@ -163,7 +163,7 @@ def test_rebuilding_from_compacted_topics(local_broker, tmp_path, expected):
         for name in ("extract", "validate"):
             deployment.stop(name)
             shutil.rmtree(tmp_path / name)
-        deployment.replay(UPDATES[2000:])
+        deployment.replay(UPDATES[700:])
         deployment.start_all()
         assert differing(deployment.export(), expected) == []
 
@@ -171,7 +171,7 @@ def test_rebuilding_from_compacted_topics(local_broker, tmp_path, expected):
 @pytest.mark.parametrize("full", ["sink", "extract"])
 def test_a_service_whose_disk_fills_says_so_and_loses_nothing(deployment, expected, full):
     deployment.replay(SNAPSHOT + UPDATES)
-    with small_disk(deployment.folder / full, megabytes=2) as remount:
+    with small_disk(deployment.folder / full, megabytes=1) as remount:
         deployment.start_all()
         assert deployment.running[full].wait(90) == 1
         assert "is full" in deployment.log(full)

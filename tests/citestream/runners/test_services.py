@@ -228,6 +228,7 @@ def test_a_broker_that_demands_a_login(local_broker, tmp_path, protocol):
     ]
     command += ["--datacite-records", write_jsonl(tmp_path / "d", datasets), "-l", "debug"]
     command += ["--broker", address, "--topic-prefix", protocol, "--kafka-config", properties]
+    command += ["--partitions", 1]
     refused = run(*command, status=1).stderr
     assert "Authentication failed" in refused
     accepted = run(*command, env=os.environ | {"CITESTREAM_KAFKA_SASL_PASSWORD": PASSWORD}).stderr

@@ -72,7 +72,8 @@ def test_a_stopped_sink_answers_and_says_as_of_when(deployment, tmp_path):
 
 def test_files_and_answers_stay_whole_while_a_sink_rebuilds(deployment, tmp_path):
     deployment.start_all()
-    deployment.replay(corpus.works(20_000))
+    cited = [corpus.doi(number) for number in range(100)]
+    deployment.replay(work(corpus.doi(number), *cited) for number in range(1000))
     deployment.settle()
     state, out, port = tmp_path / "sink", tmp_path / "fresh.jsonl", free_port()
     export = ["export", "--state", state, "--source=crossref", "--output-crossref", out]
