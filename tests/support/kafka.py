@@ -112,7 +112,7 @@ class Deployment(ExitStack):
         return write_jsonl(self.folder / f"input-{next(self._inputs)}", records)
 
     def replay(self, records, *flags):
-        run("replay", self.saved(records), *self.flags, *flags)
+        run("replay", self.saved(records), *self.flags, "--workers", 1, *flags)
 
     def settle(self):
         """Wait until the running stages have read everything, and the sinks have stored it."""
@@ -130,7 +130,7 @@ class Deployment(ExitStack):
     def export(self):
         self.settle()
         states = [f"--state={state}" for state in self._sink_states()]
-        run("export", *states, *output_flags(self.folder / "out"))
+        run("export", *states, *output_flags(self.folder / "out"), "--workers", 1)
         return self.folder / "out"
 
     def status(self):

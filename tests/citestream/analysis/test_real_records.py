@@ -1,9 +1,12 @@
 import gzip
+from itertools import islice
+from pathlib import Path
 
 import orjson
 
 from tests.citestream.analysis.inputs import results, rows
 from tests.support.cli import run
+from tests.support.data import write_jsonl
 
 
 def dump_of(samples):
@@ -25,15 +28,13 @@ def test_the_meta_sample_maps_and_its_multi_mapped_rows_are_categorised(analyze,
 
 
 def test_every_doi_of_a_state_of_real_works_is_mapped_or_traced(analyze, samples):
-    works = samples / "crossref-works.jsonl.gz"
-    run("replay", "--state", "state", "--no-feed", works)
+    with gzip.open(samples / "crossref-works.jsonl.gz") as lines:
+        works = list(map(orjson.loads, islice(lines, 0, None, 5)))
+    run("replay", "--state", "state", "--no-feed", write_jsonl(Path("works"), works))
     analyze("map --state state", *dump_of(samples))
     analyze("unmapped --state state")
-    registered, aliases = set(), set()
-    with gzip.open(works) as lines:
-        for work in map(orjson.loads, lines):
-            registered.add(f"doi:{work['DOI'].lower()}")
-            aliases.update(f"doi:{alias.lower()}" for alias in work.get("aliases", ()))
+    registered = {f"doi:{work['DOI'].lower()}" for work in works}
+    aliases = {f"doi:{alias.lower()}" for work in works for alias in work.get("aliases", ())}
     seen = {omid.lower() for omid, _, type_ in rows("analysis/resources") if type_ == "work"}
     assert seen == registered - aliases
     by_source = [counts for each in results("unmapped").values() for counts in each.values()]

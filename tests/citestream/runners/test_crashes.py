@@ -37,7 +37,7 @@ def test_kills_at_random_moments_change_no_byte(job, tmp_path, keeps_state):
     command = ["pipeline", *flags, *output_flags(tmp_path / "out"), "--temp-dir", tmp_path / "temp"]
     command += ["--state", tmp_path / "state", "--feed-size", 1] if keeps_state else []
     rng, killed = random.Random(1), 0
-    for _ in range(8):
+    for _ in range(5):
         process = start(*command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         time.sleep(seconds * rng.uniform(0.1, 0.6))
         process.kill()

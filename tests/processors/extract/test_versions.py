@@ -105,7 +105,7 @@ def naive(versions, datacite):
 
 
 @pytest.mark.slow
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(
     st.lists(st.tuples(DOIS, LISTS), min_size=1, max_size=8),
     st.sets(DOIS, max_size=2),

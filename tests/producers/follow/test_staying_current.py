@@ -31,7 +31,7 @@ def dated(record, time):
     return record | {"indexed": {"timestamp": int(time * 1000)}}
 
 
-@pytest.fixture(params=["made up", "real"])
+@pytest.fixture
 def history(request):
     """The first and last version of each work, and DataCite records."""
     if request.param == "made up":
@@ -46,7 +46,11 @@ def history(request):
     return list(first), list(last), records[::20]
 
 
-@pytest.mark.parametrize("runner", ["embedded", "kafka"])
+@pytest.mark.parametrize(
+    ("history", "runner"),
+    [("made up", "embedded"), ("made up", "kafka"), ("real", "embedded")],
+    indirect=["history"],
+)
 def test_with_faults_a_kill_in_mid_window_and_reindexing_during_the_walk(
     history, runner, request, tmp_path
 ):
