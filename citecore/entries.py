@@ -5,7 +5,7 @@ or search those bytes without a JSON library. No other module knows how they are
 """
 
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -87,6 +87,18 @@ _NEXT_MATCH = Sieve([r'\},\{"raw_match":'])
 def provenance_of(entry: bytes) -> Provenance:
     """Raises `ValueError` or `KeyError` if `entry` is not one."""
     return _BY_INITIAL[entry[entry.index(_PROVENANCE_FIELD) + len(_PROVENANCE_FIELD)]]
+
+
+def provenances_in_work(entries: Collection[bytes | None]) -> list[Provenance | None]:
+    """As `provenance_of`, but faster for entries with one citing DOI. None for None."""
+    start = b"".join(next(filter(None, entries), b"").partition(_PROVENANCE_FIELD)[:2])
+    at = len(start)
+    return [
+        (_BY_INITIAL[entry[at]] if entry.startswith(start) else provenance_of(entry))
+        if entry
+        else None
+        for entry in entries
+    ]
 
 
 def provenance_codes(entries: Iterable[bytes]) -> bytes:

@@ -4,14 +4,13 @@
 """
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import Annotated, Generic, Literal, TypeVar
 
 import msgspec
 
 from citecore.citations import Citations, Kind, Provenance, Registry
-from citecore.entries import provenance_of
 from citecore.errors import CitestreamError
 
 FORMAT = 1
@@ -128,7 +127,12 @@ class CitationEvent(Event, tag="citation", kw_only=True):
 
 
 MAX_DEAD_RECORD = 1 << 20
-_NULL = msgspec.Raw(b"null")
+_TO_CITED = b'{"type":"citation","format":%d,"op":"%b","kind":"%b","cited":'
+_ADDING, _RETRACTING = (
+    {kind: _TO_CITED % (FORMAT, op, kind) for kind in (b"doi", b"arxiv")}
+    for op in (b"add", b"retract")
+)
+_AFTER_CITED = b',"citing":%b,"provenance":%b,"version":%b,"first":%b,"entry":'
 encode = msgspec.json.Encoder().encode
 
 
@@ -137,21 +141,21 @@ def dead_letter(source: str, position: str, reason: str, record: bytes = b"") ->
     return DeadLetter(source, position, reason, text)
 
 
-def citation_events(work: WorkCitations, *, first: bool) -> Iterator[tuple[bytes, CitationEvent]]:
-    """Spell out a work's citations, each with its key."""
-    for key, entry in work.citations.items():
-        cited, kind, citing = key.decode().split("\t")
-        event = CitationEvent(
-            op="add" if entry else "retract",
-            kind="doi" if kind == "doi" else "arxiv",
-            cited=cited,
-            citing=citing,
-            provenance=provenance_of(entry) if entry else None,
-            version=work.version,
-            first=first,
-            entry=msgspec.Raw(entry) if entry else _NULL,
-        )
-        yield key, event
+def citation_events(
+    work: WorkCitations, provenances: Iterable[Provenance | None], *, first: bool
+) -> Iterator[tuple[bytes, bytes, bytes]]:
+    """For each of a work's citations: the cited DOI, the key, and its `CitationEvent` as JSON.
+
+    `provenances` are those of its entries. What the events have in common is encoded once.
+    """
+    middles: dict[tuple[bytes, Provenance | None], bytes] = {}
+    for (key, entry), provenance in zip(work.citations.items(), provenances, strict=True):
+        cited, kind, citing = key.split(b"\t")
+        if not (middle := middles.get((citing, provenance))):
+            values = (citing.decode(), provenance, work.version, first)
+            middle = middles[citing, provenance] = _AFTER_CITED % tuple(map(encode, values))
+        start = (_ADDING if entry else _RETRACTING)[kind]
+        yield cited, key, b"".join((start, encode(cited.decode()), middle, entry or b"null", b"}"))
 
 
 def is_retraction(event: bytes) -> bool:

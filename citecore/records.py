@@ -3,6 +3,7 @@
 Every field is read leniently: a null or wrongly typed one never costs the rest of its record.
 """
 
+import io
 import re
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
@@ -163,10 +164,10 @@ def decode(data: bytes) -> Iterator[Record | BadRecord]:
 
 def decode_lines(data: bytes, first_line: int = 1) -> Iterator[Record | BadRecord]:
     """The records in JSON Lines text. Blank lines are passed over."""
-    for number, line in enumerate(data.split(b"\n"), first_line):
-        if line and not line.isspace():
+    for number, line in enumerate(io.BytesIO(data), first_line):  # faster than `split`
+        if not line.isspace():
             text = line.removeprefix(b"\xef\xbb\xbf")  # concatenated files keep their BOMs
-            yield from _nested(Raw(text), f"line {number}", _MAX_ENVELOPES)
+            yield from _nested(Raw(text.removesuffix(b"\n")), f"line {number}", _MAX_ENVELOPES)
 
 
 def decode_leniently(data: bytes, position: str) -> Iterator[Record | BadRecord]:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from citecore import events, keys
 from citecore.aliases import Alias, Recall
+from citecore.citations import RANK, Provenance
 from citecore.descriptions import Citing, Described
-from citecore.entries import count_provenances
+from citecore.entries import provenances_in_work
 from citecore.events import (
     Contributors,
     Correction,
@@ -49,16 +50,16 @@ class Outbox:
     def citations(self, works: Iterable[WorkCitations], *, first: bool = False) -> None:
         """One message a citation, keyed so that compaction keeps the latest word on each."""
         topic, partitions = self._name("citations"), self._partitions
-        entries: list[bytes | None] = []
+        sent: list[Provenance | None] = []
 
         def messages() -> Iterator[tuple[int, bytes, bytes]]:
             for work in works:
-                entries.extend(work.citations.values())
-                for key, event in events.citation_events(work, first=first):
-                    yield dois.partition(event.cited, partitions), key, events.encode(event)
+                sent.extend(own := provenances_in_work(work.citations.values()))
+                for cited, key, event in events.citation_events(work, own, first=first):
+                    yield dois.partition_of_bytes(cited, partitions), key, event
 
         self._sender.send_keyed(topic, messages())
-        metrics.count_citation_events(count_provenances(filter(None, entries)), entries.count(None))
+        metrics.count_citation_events({by: sent.count(by) for by in RANK}, sent.count(None))
 
     def registry(
         self, news: Iterable[Registration | Verdict | Contributors | Alias | Recall]
