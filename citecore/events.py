@@ -129,7 +129,7 @@ class CitationEvent(Event, tag="citation", kw_only=True):
 MAX_DEAD_RECORD = 1 << 20
 _TO_CITED = b'{"type":"citation","format":%d,"op":"%b","kind":"%b","cited":'
 _ADDING, _RETRACTING = (
-    {kind: _TO_CITED % (FORMAT, op, kind) for kind in (b"doi", b"arxiv")}
+    {kind: _TO_CITED % (FORMAT, op, kind.encode()) for kind in ("doi", "arxiv")}
     for op in (b"add", b"retract")
 )
 _AFTER_CITED = b',"citing":%b,"provenance":%b,"version":%b,"first":%b,"entry":'
@@ -143,19 +143,19 @@ def dead_letter(source: str, position: str, reason: str, record: bytes = b"") ->
 
 def citation_events(
     work: WorkCitations, provenances: Iterable[Provenance | None], *, first: bool
-) -> Iterator[tuple[bytes, bytes, bytes]]:
+) -> Iterator[tuple[str, bytes, bytes]]:
     """For each of a work's citations: the cited DOI, the key, and its `CitationEvent` as JSON.
 
     `provenances` are those of its entries. What the events have in common is encoded once.
     """
-    middles: dict[tuple[bytes, Provenance | None], bytes] = {}
+    middles: dict[tuple[str, Provenance | None], bytes] = {}
     for (key, entry), provenance in zip(work.citations.items(), provenances, strict=True):
-        cited, kind, citing = key.split(b"\t")
+        cited, kind, citing = key.decode().split("\t")
         if not (middle := middles.get((citing, provenance))):
-            values = (citing.decode(), provenance, work.version, first)
+            values = (citing, provenance, work.version, first)
             middle = middles[citing, provenance] = _AFTER_CITED % tuple(map(encode, values))
         start = (_ADDING if entry else _RETRACTING)[kind]
-        yield cited, key, b"".join((start, encode(cited.decode()), middle, entry or b"null", b"}"))
+        yield cited, key, b"".join((start, encode(cited), middle, entry or b"null", b"}"))
 
 
 def is_retraction(event: bytes) -> bool:

@@ -29,11 +29,6 @@ def partition(doi: str, partitions: int) -> int:
     return zlib.crc32(doi.encode()) % partitions
 
 
-def partition_of_bytes(doi: bytes, partitions: int) -> int:
-    """As `partition`, for a DOI in UTF-8."""
-    return zlib.crc32(doi) % partitions
-
-
 def is_doi(text: str) -> bool:
     return len(text) <= MAX_LENGTH and _DOI.fullmatch(text) is not None
 

@@ -56,7 +56,7 @@ class Outbox:
             for work in works:
                 sent.extend(own := provenances_in_work(work.citations.values()))
                 for cited, key, event in events.citation_events(work, own, first=first):
-                    yield dois.partition_of_bytes(cited, partitions), key, event
+                    yield dois.partition(cited, partitions), key, event
 
         self._sender.send_keyed(topic, messages())
         metrics.count_citation_events({by: sent.count(by) for by in RANK}, sent.count(None))

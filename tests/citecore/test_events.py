@@ -36,7 +36,7 @@ def test_citation_events_are_written_as_their_struct_would_be(first):
             first=first,
             entry=msgspec.Raw(entry or b"null"),
         )
-        expected.append((cited.encode(), key, encode(event)))
+        expected.append((cited, key, encode(event)))
 
     provenances = provenances_in_work(citations.values())
     written = list(citation_events(WorkCitations(version, citations), provenances, first=first))
