@@ -154,7 +154,7 @@ def citation_events(
         if not (middle := middles.get((citing, provenance))):
             values = (citing, provenance, work.version, first)
             middle = middles[citing, provenance] = _AFTER_CITED % tuple(map(encode, values))
-        start = (_ADDING if entry else _RETRACTING)[kind]
+        start = (_ADDING if entry else _RETRACTING)["doi" if kind == "doi" else "arxiv"]
         yield cited, key, b"".join((start, encode(cited), middle, entry or b"null", b"}"))
 
 

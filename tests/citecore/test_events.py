@@ -43,3 +43,13 @@ def test_citation_events_are_written_as_their_struct_would_be(first):
 
     assert written == expected
     assert [is_retraction(event) for _, _, event in written] == [True, False, False, False, False]
+
+
+def test_a_stray_of_an_unknown_kind_is_retracted_under_its_own_key():
+    key = b"10.5555/cited\tisbn\t10.5555/citing"
+    work = WorkCitations(Version(1700, "c0ffee"), {key: None})
+
+    ((_, sent_key, event),) = citation_events(work, [None], first=False)
+
+    assert sent_key == key
+    assert msgspec.json.decode(event, type=CitationEvent).op == "retract"
