@@ -7,7 +7,7 @@ import msgspec
 from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
 
-from citecore.citations import Kind, MatchType, Provenance, Registry
+from citecore.citations import Kind, MatchType, Provenance, Registry, citation_key
 
 NO_ENTRY = msgspec.Raw(b"null")
 
@@ -40,6 +40,11 @@ class Change(msgspec.Struct, gc=False):
     """If the citation rests on no identifier."""
     previous_match_type: MatchType | UnsetType = UNSET
     """The same before a `change`."""
+
+    @property
+    def key(self) -> bytes | None:
+        """Of its citation. None for `valid`."""
+        return citation_key(self.cited, self.kind, self.citing or "") if self.kind else None
 
 
 encode_changes = msgspec.json.Encoder().encode_lines

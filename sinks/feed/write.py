@@ -1,8 +1,6 @@
 """Writing the change feed: three JSON Lines files, rotated by size.
 
-A store commits a batch's changes to its *outbox* together with the data, and only then appends
-them here. After a crash it appends the outbox again, and each file takes the lines that it lacks.
-So the feed never holds a change that the store lost, nor lacks one, nor has one twice.
+Each file takes only the lines that it lacks, so a batch may be appended again after a crash.
 """
 
 import os
@@ -18,6 +16,8 @@ from sinks.feed.changes import Change, encode_changes, seen_by
 
 ASSERTED = frozenset({"publisher", "crossref"})
 MINED = frozenset({"mined"})
+_LINES_A_WRITE = 512
+"""Few enough for their JSON to stay in the processor's cache."""
 _SEQ = re.compile(rb'\{"format":\d+,"seq":(\d+),')
 
 
@@ -66,9 +66,9 @@ class Feed:
         )
         self.last_seq = self._all.last_seq
 
-    def append(self, changes: Sequence[Change], lines: bytes) -> None:
-        """Append changes, whose JSON is `lines`, to the files that lack them. Durable on return."""
-        self._all.append(changes, lines)
+    def append(self, changes: Sequence[Change]) -> None:
+        """Append changes to the files that lack them. Durable on return."""
+        self._all.append(changes)
         self._asserted.append(seen_by(changes, ASSERTED))
         self._mined.append(seen_by(changes, MINED))
 
@@ -84,24 +84,25 @@ class _View:
         line, self._unfinished = last_line(self.file)
         self.last_seq = max([seq_of(line), *(seq for seq, _ in rotated_files(path))])
 
-    def append(self, changes: Sequence[Change], lines: bytes = b"") -> None:
+    def append(self, changes: Sequence[Change]) -> None:
         if changes and changes[0].seq <= self.last_seq:
-            changes, lines = [change for change in changes if change.seq > self.last_seq], b""
+            changes = [change for change in changes if change.seq > self.last_seq]
         if not changes:
             return
-        data = memoryview(lines or encode_changes(changes))
         size = self.file.seek(0, os.SEEK_END)
-        if cut := len(self._unfinished):
-            # Finish the line if we can: `tail -F` has already passed its beginning on.
-            if data[:cut] == self._unfinished:
-                data = data[cut:]
-            else:
-                self.file.truncate(size - cut)
-            self._unfinished = b""
-        elif size >= self._settings.rotate_bytes:
+        if not self._unfinished and size >= self._settings.rotate_bytes:
             self._rotate()
-        while data:
-            data = data[self.file.write(data) :]
+        for at in range(0, len(changes), _LINES_A_WRITE):
+            data = memoryview(encode_changes(changes[at : at + _LINES_A_WRITE]))
+            if cut := len(self._unfinished):
+                # Finish the line if we can: `tail -F` has already passed its beginning on.
+                if data[:cut] == self._unfinished:
+                    data = data[cut:]
+                else:
+                    self.file.truncate(size - cut)
+                self._unfinished = b""
+            while data:
+                data = data[self.file.write(data) :]
         os.fsync(self.file)
         self.last_seq = changes[-1].seq
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import msgspec
 from confluent_kafka import Message
-from xxhash import xxh3_64_hexdigest
 
 from citecore.aliases import Alias, Recall
 from citecore.descriptions import Citing, Described
@@ -76,7 +75,8 @@ class SinkPartition:
 
         Compaction may have touched messages that were written before `compacted_before`.
         """
-        last, limit, changes = self.announced, self.limit, self.store.changes
+        last, limit, unpublished = self.announced, self.limit, self.store.unpublished
+        changes = unpublished.changes
         if limit is last.start:
             self._apply(time, restated=False)
             for change in changes:
@@ -85,7 +85,7 @@ class SinkPartition:
         replaces = None if last.count else last.replaces  # no line has carried it yet
         if limit is last.end:
             self._apply(time := last.time, last.restated)
-            if _digest(changes) == last.digest:
+            if unpublished.digest() == last.digest:
                 _number(changes, last)
                 return False
             self.store.restate(self.batch.citations, time)
@@ -101,7 +101,7 @@ class SinkPartition:
             end=dict(self.offsets),
             first=last.first + last.count,
             count=len(changes),
-            digest=_digest(changes),
+            digest=unpublished.digest(),
             time=time,
             inherited=self.is_inherited,
             restated=restated,
@@ -140,10 +140,6 @@ class SinkPartition:
 
 def _offset(message: Message) -> int:
     return message.offset() or 0
-
-
-def _digest(changes: Sequence[Change]) -> str:
-    return xxh3_64_hexdigest(msgspec.msgpack.encode(changes))
 
 
 def _number(changes: Sequence[Change], batch: Announcement) -> None:

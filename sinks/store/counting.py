@@ -50,7 +50,7 @@ def count_a_little(store: CitationStore) -> None:
                 return
             yield page
 
-    works = by_work(pages(), store.index.get_many)
+    works = by_work(pages(), partial(database.read_sorted, "index"))
     stretch = kept.count_stretch(works, end, with_due=store.kept.with_due)
     store.kept.advance(stretch._replace(end=end))
     store.commit(sync=False)

@@ -21,15 +21,16 @@ from typing import Literal
 import msgspec
 from msgspec import UNSET
 
-from citecore.citations import Citations, Kind, citation_key, merged
+from citecore.citations import Citations, Kind, merged
 from citecore.descriptions import Citing, Described
 from citecore.entries import match_type_of, provenance_of
 from citecore.events import FORMAT, Contributors
 from citecore.registry import REGISTRY_OF_ROW, News
 from citecore.storage.rocks import Database
-from sinks.feed.changes import NO_ENTRY, Change, decoder, encode_changes
+from sinks.feed.changes import Change
 from sinks.feed.write import Feed
 from sinks.store import described, kept, recalls
+from sinks.store.unpublished import Unpublished
 
 TABLES = ("citations", "index", "prefixes", "orcids", kept.TABLE, recalls.TABLE, *described.TABLES)
 SAMPLE = b"sample "
@@ -41,7 +42,7 @@ FIRST_LOAD = b"first load"
 """A meta row that an embedded state has until a load has ended and left it with citations. It is
 empty while no load is under way."""
 
-_COUNTS, _OUTBOX = b"counts", b"outbox"
+_COUNTS = b"counts"
 _SAMPLES, _SAMPLE_EVERY = 512, 1024
 
 
@@ -117,12 +118,10 @@ class CitationStore:
         self.kept = kept.KeptCounts(self.database, with_due=with_due)
         self.recalls = recalls.Recalls(self.database)
         self._feed = feed
-        self.changes: list[Change] = []
-        """The feed's lines since the last commit, which gives them their `seq`."""
+        self.unpublished = Unpublished(self.database)
         if feed:
             feed.last_seq = max(feed.last_seq, self._counts.last_seq)
-            if outbox := self.database.meta.get(_OUTBOX):
-                self._publish(feed, decoder.decode_lines(outbox), outbox)
+        self.unpublished.recover(feed)
 
     @property
     def citations(self) -> int:
@@ -151,7 +150,7 @@ class CitationStore:
         for each in differences if self.kept.mark else ():
             self.kept.note(each.key, each.old, each.new)
         if self._feed:
-            self.changes += self._describe(self._cited_among(news), differences, time)
+            self._note_changes(self._cited_among(news), differences, time)
 
     def add(self, additions: Additions) -> None:
         """Account for rows that are in `self.index`, or in the database's sorted files."""
@@ -168,10 +167,11 @@ class CitationStore:
 
     def restate(self, revised: Citations, time: str) -> None:
         """After `apply`: give each of these citations a line, even if it changed nothing here."""
-        changed = {citation_key(c.cited, c.kind, c.citing or "") for c in self.changes if c.kind}
+        changes = self.unpublished.changes
+        changed = {change.key for change in changes}
         same = [_Difference(k, new, new) for k, new in revised.items() if k not in changed]
-        self.changes += self._describe([], same, time)
-        for change in self.changes:
+        self._note_changes([], same, time)
+        for change in changes:
             change.restated = True
 
     def set_contributors(self, events: Iterable[Contributors]) -> None:
@@ -194,22 +194,12 @@ class CitationStore:
         self.recalls.notice(self._citations.changes)
         if self.database.sorted_files:
             self.recalls.notice_all()
-        changes, self.changes = self.changes, []
-        if self._feed and changes:
-            for seq, change in enumerate(changes, self._feed.last_seq + 1):
-                change.seq = seq
-            self._feed.last_seq = self._counts.last_seq = changes[-1].seq
+        if self._feed and self.unpublished.changes:
+            self._feed.last_seq = self._counts.last_seq = self.unpublished.save(self._feed.last_seq)
         meta.put(_COUNTS, msgspec.json.encode(self._counts))
-        if lines := encode_changes(changes):
-            meta.put(_OUTBOX, lines)
         self.database.commit(sync=sync)
-        if self._feed and changes:
-            self._publish(self._feed, changes, lines)
-
-    def _publish(self, feed: Feed, changes: Sequence[Change], lines: bytes) -> None:
-        feed.append(changes, lines)
-        self.database.meta.delete(_OUTBOX)
-        self.database.commit(sync=False)
+        if self._feed:
+            self.unpublished.publish(self._feed)
 
     def _replace(self, revised: Citations, first: Citations) -> list[_Difference]:
         """Store the citations, and return those that differ from what was stored."""
@@ -231,9 +221,9 @@ class CitationStore:
         cited = self.database.prefixes_in_use("citations", by_start)
         return [item for start, item in by_start.items() if start in cited]
 
-    def _describe(
+    def _note_changes(
         self, turned_valid: list[News], differences: list[_Difference], time: str
-    ) -> list[Change]:
+    ) -> None:
         changes = [Change(FORMAT, 0, time, "valid", new.doi, new.registry) for new in turned_valid]
         parts = [each.key.decode().split("\t") for each in differences]
         targets = list({cited for cited, _, _ in parts})
@@ -250,10 +240,9 @@ class CitationStore:
                     FORMAT, 0, time, op, cited, registries[cited], kind, citing,
                     provenance_of(entry) if entry else None,
                     provenance_of(old) if old and new else None,
-                    msgspec.Raw(new) if new else NO_ENTRY,
                 )
             )  # fmt: skip
             if change.provenance == "mined" or change.previous == "mined":
                 change.match_type = (entry and match_type_of(entry)) or UNSET
                 change.previous_match_type = (old and new and match_type_of(old)) or UNSET
-        return changes
+        self.unpublished.add(changes, [None] * len(turned_valid) + [d.new for d in differences])

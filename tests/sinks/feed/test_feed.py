@@ -131,7 +131,7 @@ def test_appending_again_after_a_cut_write_only_adds_the_missing_bytes(tmp_path,
     path.parent.mkdir()
     path.write_bytes(whole[:written])
     reopened = feed.Feed(tmp_path, FeedSettings())
-    reopened.append(CHANGES, whole)
+    reopened.append(CHANGES)
     reopened.close()
     assert path.read_bytes() == whole
     for after in (0, 777, 1999):
