@@ -8,7 +8,8 @@ from typing import Any
 import msgspec
 
 from citecore.citations import RANK, Kind, MatchType, Provenance
-from citecore.descriptions import Description, plain
+from citecore.describing.fields import plain
+from citecore.descriptions import Description
 from citecore.entries import decode_entry
 from citestream.reader.references import ReferenceList
 from sinks.lookup import CitedWork

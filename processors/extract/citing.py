@@ -12,7 +12,8 @@ import orjson
 from xxhash import xxh3_128_hexdigest
 
 from citecore.citations import Citations, citation_key
-from citecore.descriptions import Described, described
+from citecore.describing.works import described
+from citecore.descriptions import Described
 from citecore.entries import EntryMatch, encode_entry
 from citecore.events import DeadLetter, Registration, Version
 from citecore.ids.skeleton import skeleton, skeletons

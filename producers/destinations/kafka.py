@@ -7,7 +7,7 @@ from functools import partial
 import msgspec
 from msgspec import UNSET, Raw
 
-from citecore.descriptions import describing_fields
+from citecore.describing.works import describing_fields
 from citecore.events import DeadLetter, Registration
 from citecore.kafka import control
 from citecore.kafka.outbox import Outbox, Packed, pack

@@ -2,11 +2,12 @@ import itertools
 
 import orjson
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from citecore import records
-from citecore.descriptions import Description, details_of
+from citecore.describing.works import described, details_of
+from citecore.descriptions import Description
 from producers.destinations.kafka import slim
 from sinks.store.locate import locate
 from sinks.store.view import View
@@ -83,6 +84,34 @@ def test_a_wrongly_typed_field_costs_no_other_and_kafka_is_sent_all_that_counts(
         details = details_of(record)
         assert details == details_of(decoded(slim(record)))
         assert details.description.title or odd.keys() & {"title", "titles"}
+
+
+TEXT = st.sampled_from(
+    ["", " ", "a", " a", "a ", "a  b", "a ,", "a\xa0", "&lt;", "<i>", "a" * 1001]
+)
+PEOPLE = st.lists(st.dictionaries(st.sampled_from(["family", "given", "name"]), TEXT), max_size=2)
+ODD_FIELD = st.one_of(
+    st.tuples(st.sampled_from(["title", "container-title", "ISSN"]), st.lists(TEXT, max_size=6)),
+    st.tuples(st.sampled_from(["type", "volume", "issue", "page"]), TEXT),
+    st.tuples(st.sampled_from(["author", "editor"]), PEOPLE),
+    st.tuples(
+        st.sampled_from(["issued", "published-print"]),
+        st.builds(lambda parts: {"date-parts": [parts]}, st.lists(st.integers(0, 13), max_size=4)),
+    ),
+)
+
+
+@settings(max_examples=600)
+@given(st.lists(ODD_FIELD, max_size=2))
+def test_a_description_is_the_same_with_and_without_its_details(odd):
+    usual = WORK | {"title": ["Tides"], "volume": "12", "published-print": {"date-parts": [[2018]]}}
+    record = decoded(work(DOI, **usual | dict(odd)))
+    assert described(record).description == details_of(record).description
+
+
+def test_a_field_that_is_not_utf_8_costs_no_other():
+    record = decoded(orjson.dumps(work(DOI, **WORK, subtitle=["~"])).replace(b"~", b"\xff"))
+    assert details_of(record) == details_of(decoded(work(DOI, **WORK)))
 
 
 @pytest.mark.slow

@@ -6,7 +6,8 @@ import msgspec
 import orjson
 from xxhash import xxh3_64_hexdigest, xxh3_128_hexdigest
 
-from citecore.descriptions import Rank, details_of, rank_of
+from citecore.describing.works import details_of, rank_of
+from citecore.descriptions import Rank
 from citecore.events import RULES, Version
 from citecore.records import Record
 from processors.extract import fast_lane, reference_lists

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate, compress, count
 
-from citecore.descriptions import plain
+from citecore.describing.fields import plain
 from processors.match.rules import urls
 from processors.match.rules.words import in_ascii, number_in, words_of
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from citecore import records
-from citecore.descriptions import details_of
+from citecore.describing.works import details_of
 from processors.match.rules import decision, keys, urls
 from processors.match.rules.clues import clues_of
 from processors.match.rules.targets import encode_target, target_of

@@ -1,0 +1,66 @@
+"""The details of a DataCite record."""
+
+import re
+from typing import Any
+
+import msgspec
+from msgspec import Raw
+
+from citecore.describing.fields import authors_of, decoded, field_of, objects_in, plain
+from citecore.descriptions import Description, Details
+from citecore.records import Record
+
+_ISO_DATE = re.compile(r"\d{4}(?:-\d\d){0,2}")
+_CAPITAL = re.compile(r"(?<=[a-z])(?=[A-Z])")
+
+
+class Fields(msgspec.Struct, omit_defaults=True, gc=False):
+    titles: Any = None
+    types: Any = None
+    container: Any = None
+    publisher: Any = None
+    publicationYear: Any = None
+    dates: Any = None
+    url: Any = None
+    attributes: Raw = Raw()
+
+
+_decode_datacite = msgspec.json.Decoder(Fields).decode
+
+
+def fields(record: Record) -> Fields:
+    """Those that `details` reads, apart from the creators."""
+    found = decoded(_decode_datacite, record.raw) or Fields()
+    if bytes(memoryview(found.attributes)[:1]) == b"{":
+        found = decoded(_decode_datacite, found.attributes) or Fields()
+    return msgspec.structs.replace(found, attributes=Raw())
+
+
+def details(record: Record) -> Details:
+    work = fields(record)
+    titles, place = objects_in(work.titles), work.container
+    main = [each for each in titles if not each.get("titleType")] or titles
+    subtitles = [each for each in titles if each.get("titleType") == "Subtitle"]
+    year = found[0] if (found := _ISO_DATE.match(plain(work.publicationYear))) else ""
+    issued = (plain(e.get("date")) for e in objects_in(work.dates) if e.get("dateType") == "Issued")
+    dates = [day[0] for text in issued if (day := _ISO_DATE.match(text)) and text.startswith(year)]
+    publisher = plain(field_of(work.publisher, "name") or work.publisher)
+    pages = (plain(field_of(place, name)) for name in ("firstPage", "lastPage"))
+    is_serial = field_of(place, "identifierType") == "ISSN"
+    said = Description(
+        plain([each.get("title") for each in main]),
+        *authors_of(record.authors, Raw()),
+        date=max([year, *dates], key=len),
+        type=_CAPITAL.sub("-", plain(field_of(work.types, "resourceTypeGeneral"))).lower(),
+        venue=plain(field_of(place, "title")) or publisher,
+        issns=[issn] if is_serial and (issn := plain(field_of(place, "identifier"))) else [],
+        volume=plain(field_of(place, "volume")),
+        issue=plain(field_of(place, "issue")),
+        pages="-".join(filter(None, pages)),
+    )
+    return Details(
+        said,
+        subtitle=plain([each.get("title") for each in subtitles]),
+        years=(int(said.date[:4]),) if said.date else (),
+        url=plain(work.url),
+    )
