@@ -56,6 +56,8 @@ def options(*, scanned: bool = False) -> rocksdict.Options:
     chosen.create_missing_column_families(True)
     chosen.set_compression_type(rocksdict.DBCompressionType.lz4())
     chosen.set_write_buffer_size(TUNING.write_buffer_bytes)
+    chosen.set_memtable_whole_key_filtering(True)  # most keys that are asked for are new
+    chosen.set_memtable_prefix_bloom_ratio(0.02)
     chosen.set_write_buffer_manager(buffers)
     chosen.set_max_total_wal_size(TUNING.wal_bytes)
     chosen.set_target_file_size_base(256 << 20)

@@ -1,7 +1,8 @@
-"""Under each key a set of members of any size, in a table that can only be read by key.
+"""Under each key two sets of any size, its holders and its askers, in a table that is read by key.
 
-A small set is one row. A large one is a row with its size, and two rows for each member: one by a
-slot number, and one that gives the slot. So adding or removing a member costs the same in any set.
+Whoever needs one set needs the other, so both are in the row `K <key>`. For a large set, that row
+has only its size, and each member has two rows: one by a slot number, and one that gives the slot.
+So adding or removing a member costs the same in any set.
 """
 
 from collections.abc import Iterable, Iterator
@@ -18,57 +19,68 @@ Members = dict[str, bytes]
 
 _SLOTS_AT_ONCE = 10_000
 _encode = msgspec.msgpack.Encoder().encode
-_decode_row = msgspec.msgpack.Decoder(Members | int).decode
+_decode_row = msgspec.msgpack.Decoder(tuple[Members | int, Members | int]).decode
 _decode_slot = msgspec.msgpack.Decoder(tuple[str, bytes]).decode
 
 
-class Bags:
+class KeyRows:
     """For one batch: `load` the keys first, and `save` at the end."""
 
-    def __init__(self, table: Table, name: str) -> None:
-        """Sets' rows start with the capital letter `name`, and members' with the small one."""
-        self._table, self._name = table, name
-        self._rows: dict[str, Members | int] = {}
-        self._changed: set[str] = set()
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self.holders, self.askers = Bags(table, b"h"), Bags(table, b"a")
 
     def load(self, keys: Iterable[str]) -> None:
-        new = list(set(keys).difference(self._rows))
-        rows = self._table.get_many([(self._name + key).encode() for key in new])
-        self._rows.update(zip(new, [_decode_row(row) if row else {} for row in rows], strict=True))
+        holders, askers = self.holders.rows, self.askers.rows
+        new = list(set(keys).difference(holders))
+        rows = self._table.get_many([f"K{key}".encode() for key in new])
+        for key, row in zip(new, rows, strict=True):
+            holders[key], askers[key] = _decode_row(row) if row else ({}, {})
 
     def save(self) -> None:
-        for key in self._changed:
-            row = self._rows[key]
-            self._table.changes[(self._name + key).encode()] = _encode(row) if row else None
-        self._changed.clear()
+        holders, askers = self.holders.rows, self.askers.rows
+        for key in self.holders.changed | self.askers.changed:
+            row = holders[key], askers[key]
+            self._table.changes[f"K{key}".encode()] = _encode(row) if any(row) else None
+
+
+class Bags:
+    """One of the two sets of each key that `KeyRows` has loaded."""
+
+    def __init__(self, table: Table, prefix: bytes) -> None:
+        """The rows of large sets' members start with `prefix`."""
+        self._table, self._prefix = table, prefix
+        self.rows: dict[str, Members | int] = {}
+        """By key: the members of a small set, or the size of a large one."""
+        self.changed: set[str] = set()
 
     def is_small(self, key: str) -> bool:
-        return not isinstance(self._rows[key], int)
+        return not isinstance(self.rows[key], int)
 
     def few(self, key: str) -> Members:
         """The members of a small set, which the caller must not change. None of a large one."""
-        return {} if isinstance(row := self._rows[key], int) else row
+        return {} if isinstance(row := self.rows[key], int) else row
 
     def members(self, key: str) -> Iterable[str]:
-        row = self._rows[key]
+        row = self.rows[key]
         return (member for member, _ in self._slots(key, row)) if isinstance(row, int) else row
 
     def put(self, key: str, member: str, value: bytes) -> None:
-        self._changed.add(key)
-        if isinstance(row := self._rows[key], int):
+        self.changed.add(key)
+        if isinstance(row := self.rows[key], int):
             slot = self._table.get(self._place(key, member))
             self._fill(key, int(slot or row), member, value)
-            self._rows[key] = row + (slot is None)
+            self.rows[key] = row + (slot is None)
             return
         row[member] = value
         if len(row) > SMALL:
             for number, each in enumerate(row.items()):
                 self._fill(key, number, *each)
-            self._rows[key] = len(row)
+            self.rows[key] = len(row)
 
     def remove(self, key: str, member: str) -> None:
-        self._changed.add(key)
-        if not isinstance(size := self._rows[key], int):
+        self.changed.add(key)
+        if not isinstance(size := self.rows[key], int):
             size.pop(member, None)
             return
         if (slot := self._table.get(self._place(key, member))) is None:
@@ -77,9 +89,9 @@ class Bags:
         self._fill(key, int(slot), *_decode_slot(self._table.get(last) or b""))
         self._table.delete(last)
         self._table.delete(self._place(key, member))
-        self._rows[key] = size - 1
+        self.rows[key] = size - 1
         if size - 1 == SMALL:
-            self._rows[key] = few = dict(self._slots(key, SMALL))
+            self.rows[key] = few = dict(self._slots(key, SMALL))
             for each in (*few, *range(SMALL)):
                 self._table.delete(self._place(key, each))
 
@@ -94,4 +106,4 @@ class Bags:
                 yield _decode_slot(row or b"")
 
     def _place(self, key: str, slot_or_member: object) -> bytes:
-        return self._name.lower().encode() + _encode((key, slot_or_member))
+        return self._prefix + _encode((key, slot_or_member))

@@ -8,29 +8,24 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from citecore.registry import REGISTRY_OF_ROW
 from citecore.storage.tables import Table
-from processors.match.join.bags import Bags
+from processors.match.join.bags import KeyRows
 from processors.match.join.events import DOI_KEY, Listing, Offer, Probe
-
-
-def holders_in(table: Table) -> Bags:
-    return Bags(table, "H")
 
 
 class Owner:
     """For one batch. Its tables have all its changes after `save`."""
 
     def __init__(self, table: Table, index: Table) -> None:
-        self._index, self._holders, self._askers = index, holders_in(table), Bags(table, "A")
+        self._index, self._rows = index, KeyRows(table)
+        self._holders, self._askers = self._rows.holders, self._rows.askers
 
     def save(self) -> None:
-        self._holders.save()
-        self._askers.save()
+        self._rows.save()
 
     def list_targets(self, listings: Sequence[Listing]) -> Iterator[Offer]:
         """Record the listings, and offer what has changed to those who have asked."""
         holders, keys = self._holders, dict.fromkeys(listing.key for listing in listings)
-        holders.load(keys)
-        self._askers.load(keys)
+        self._rows.load(keys)
         asked = (key for key in keys if self._askers.few(key) or not self._askers.is_small(key))
         before = {key: dict(holders.few(key)) for key in asked}
         for listing in listings:
@@ -49,14 +44,13 @@ class Owner:
         dois = list({probe.key for probe in probes if probe.key[0] == DOI_KEY})
         rows = self._index.get_many([key[1:].encode() for key in dois])
         registered = {key for key, row in zip(dois, rows, strict=True) if row in REGISTRY_OF_ROW}
-        self._askers.load(probe.key for probe in probes if probe.key not in registered)
-        self._holders.load(probe.key for probe in probes if probe.key[0] != DOI_KEY)
+        self._rows.load(probe.key for probe in probes if probe.key not in registered)
         for probe in probes:
             key, asker, is_doi = probe.key, probe.asker, probe.key[0] == DOI_KEY
             if key in registered:
                 yield _registered(key, asker)
                 continue
-            targets = {} if is_doi else self._holders.few(key)
+            targets = self._holders.few(key)
             if probe.is_open:
                 self._askers.put(key, asker, b"")
             else:
@@ -69,7 +63,7 @@ class Owner:
 
     def announce(self, registered: Iterable[str]) -> Iterator[Offer]:
         """Tell, and forget, those who have asked about DOIs that have just been registered."""
-        self._askers.load(keys := [DOI_KEY + doi for doi in registered])
+        self._rows.load(keys := [DOI_KEY + doi for doi in registered])
         for key in keys:
             for asker in list(self._askers.members(key)):
                 self._askers.remove(key, asker)

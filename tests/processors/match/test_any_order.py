@@ -95,13 +95,14 @@ def test_a_bag_is_a_set_at_any_size_and_leaves_no_row_behind(steps):
     table, model = Table(), {}
     filling, emptying = ([(is_put, n) for n in range(25)] for is_put in (True, False))
     for number, (is_put, member) in enumerate([*filling, *steps, *emptying]):
-        (bag := bags.Bags(table, "H")).load(["key"])
+        (rows := bags.KeyRows(table)).load(["key"])
+        bag = rows.holders
         if is_put:
             bag.put("key", str(member), model.setdefault(str(member), b"%d" % number))
         else:
             bag.remove("key", str(member))
             model.pop(str(member), None)
-        bag.save()
+        rows.save()
         assert sorted(bag.members("key")) == sorted(model)
         assert bag.few("key") == (model if len(model) <= bags.SMALL else {})
     assert not any(table.changes.values())
