@@ -47,6 +47,11 @@ class Replay:
     total: Tally = field(default_factory=Tally)
     clock: Clock = field(default_factory=Clock)
 
+    def __post_init__(self) -> None:
+        if self.strict and self.destination.passed_over:
+            raise InputError(self.destination.passed_over[0])
+        self.total.passed_over += len(self.destination.passed_over)
+
     def records(self, source: Input, schema: Registry | None = None) -> None:
         """Deliver an input. Raises `InputError` if it has no record (of `schema`, if given)."""
         fingerprint, variant = source.fingerprint(), f"rules {RULES} {self.destination.variant}"

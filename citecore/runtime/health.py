@@ -18,6 +18,23 @@ def no_heartbeat() -> None:
     """The `Heartbeat` of work that no probe watches."""
 
 
+@contextmanager
+def beating(heartbeat: Heartbeat) -> Iterator[None]:
+    """Call `heartbeat` now and every second, around one step that may rightly take hours."""
+    done = threading.Event()
+
+    def beat() -> None:
+        while not done.wait(1):
+            heartbeat()
+
+    heartbeat()
+    threading.Thread(target=beat, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
+
+
 class Health:
     """A service is *healthy* while its main loop turns, and *ready* once it is doing its job."""
 

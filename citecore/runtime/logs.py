@@ -3,7 +3,8 @@
 import json
 import logging
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 
 LEVELS = {
@@ -57,6 +58,17 @@ class _Json(logging.Formatter):
         if record.exc_info:
             line["exception"] = self.formatException(record.exc_info)
         return json.dumps(line)
+
+
+@contextmanager
+def muted(logger: logging.Logger) -> Iterator[None]:
+    """Drop the warnings of a logger and of those below it, for work that will be done again."""
+    level = logger.level
+    logger.setLevel(max(logging.ERROR, logger.getEffectiveLevel()))
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 def json_error(message: str, bug: Exception | None = None) -> str:

@@ -20,7 +20,7 @@ class Collector(Receiver):
         self, work: Database, verdicts: Database, chain: OrcidChain, translator: Translator
     ) -> None:
         self._translator = translator
-        self.variant = ""
+        self.variant, self.passed_over = "", chain.passed_over
         self._work, self._verdicts, self._chain = work, verdicts, chain
         self._held_bytes = 0
 

@@ -88,7 +88,7 @@ def follow(
         health.ready = False
         if index and refresher:
             index.flush()
-            refresher.finish(index.partitions)
+            refresher.finish(index.partitions, health.beat)
         return job.summarise(follower.total, destination.dead_letters(), None)
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
@@ -33,6 +33,7 @@ log = logging.getLogger(__name__)
 
 _SECONDS_BETWEEN_LINES = 10
 _OUTAGE_SECONDS = 300
+_PROCESSORS = ".processors"
 
 
 def run(job: Job, kafka: Kafka, sources: Sources, outputs: Outputs) -> Summary:
@@ -43,6 +44,8 @@ def run(job: Job, kafka: Kafka, sources: Sources, outputs: Outputs) -> Summary:
         if job.http_fallback:
             _forget_resolved(topics)
         destination = KafkaDestination(topics)
+        if job.contributors:
+            destination.passed_over = _load_orcid_index(job.contributors, state)
         with _services(job, kafka, state) as services:
             tally = sources.load(destination, pool, job.strict, lambda _: _check(services))
             _settle(topics, state, services, asks_http=job.http_fallback is not None)
@@ -59,10 +62,18 @@ def run(job: Job, kafka: Kafka, sources: Sources, outputs: Outputs) -> Summary:
             return with_export(summary, export(view, outputs, pool, job.temp_dir), outputs)
 
 
+def _load_orcid_index(settings: OrcidSettings, state: Path) -> Sequence[str]:
+    """Load it where the service will find it. Returns the files that were passed over."""
+    from processors.contributors.chain import OrcidChain
+
+    with OrcidChain(settings, state / _PROCESSORS / "contributors") as chain:
+        return chain.passed_over
+
+
 @contextmanager
 def _services(job: Job, kafka: Kafka, state: Path) -> Iterator[dict[str, Child]]:
     """The sink has `state` itself, so that `export`, `tail` and `lookup` take the same --state."""
-    tables = state / ".processors"
+    tables = state / _PROCESSORS
     calls: dict[str, Callable[[], None]] = {
         "extract": partial(_extract, kafka, tables / "extract", job),
         "validate": partial(_validate, kafka, tables / "validate", job),

@@ -64,6 +64,11 @@ class OrcidChain(Closable):
                 self._api = stack.enter_context(closing(api))
             self._resources = stack.pop_all()
 
+    @property
+    def passed_over(self) -> Sequence[str]:
+        """The files of the index that could not be used, each with its reason."""
+        return self._index.passed_over if self._index else ()
+
     def identify(
         self, store: Table, works: Sequence[Authorship], *, any_doi: bool = False
     ) -> list[Identified]:

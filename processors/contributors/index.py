@@ -1,6 +1,7 @@
 """OpenCitations' DOI-to-ORCID index. It has tens of millions of rows, so it is kept in RocksDB."""
 
 import hashlib
+import json
 import logging
 import re
 import shutil
@@ -21,8 +22,9 @@ from processors.contributors.names import Listing
 
 log = logging.getLogger(__name__)
 
-_FORMAT = 2
+_FORMAT = 3
 _LOADED_FROM = b"loaded-from"
+_PASSED_OVER = b"passed-over"
 _ROWS_A_COMMIT = 50_000
 _LOGGED_BAD_ROWS = 10
 _LAYOUTS = [("id", "value")]
@@ -50,16 +52,20 @@ class OrcidIndex:
         Raises `InputError` if `source` has no usable row. Other bad rows are logged and counted.
         """
         self._bad_rows, self._first_fault = 0, ""
+        self.passed_over: list[str] = []
+        """The files of `source` that are neither such a table nor housekeeping, with the reason."""
         wanted = fingerprint(source).encode()
         directory.mkdir(parents=True, exist_ok=True)
         self._database = Database(directory, ("works", "orcids"))
         if self._database.meta.get(_LOADED_FROM) == wanted:
+            self.passed_over = json.loads(self._database.meta.get(_PASSED_OVER) or b"[]")
             return
         self._database.close()
         shutil.rmtree(directory)
         self._database = Database(directory, ("works", "orcids"))
         try:
             self._load(source, heartbeat)
+            self._database.meta.put(_PASSED_OVER, json.dumps(self.passed_over).encode())
             self._database.meta.put(_LOADED_FROM, wanted)
             self._database.commit()
         except BaseException:
@@ -124,6 +130,7 @@ class OrcidIndex:
 
     def _pass_over(self, name: str, reason: str) -> None:
         self._first_fault = self._first_fault or f"{name}: {reason}"
+        self.passed_over.append(f"{name}: {reason}")
         log.warning("Passing over %s: %s", name, reason)
 
     def _refuse(self, name: str, line: int, reason: str) -> None:

@@ -85,6 +85,8 @@ class Receiver(Protocol):
 
     variant: str
     """Differs between settings under which the same input must be read again."""
+    passed_over: Sequence[str] = ()
+    """Files that it was given to look things up in and could not use, each with its reason."""
 
     @abstractmethod
     def preparer(self) -> Callable[[Chunk], Prepared[Any]]:

@@ -1,5 +1,6 @@
 """Reading an index: any list of DOIs, or a saved one in Parquet with its `<path>.prefixes`."""
 
+import logging
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -11,6 +12,7 @@ from citecore.ids import doi as dois
 from citecore.reading import kinds
 from citecore.reading.lists import DOI_COLUMNS, Listed, listed
 from citecore.reading.streams import open_stream
+from citecore.runtime import logs
 
 _BATCH_ROWS = 50_000
 _CHECKED_ROWS = 1000
@@ -20,7 +22,8 @@ def check_index(path: Path) -> None:
     """Raise `InputError` unless `path` starts as a list of DOIs does. A pipe is left unread."""
     if path.is_fifo() or path.is_char_device():
         return
-    first = list(islice(listed(path, DOI_COLUMNS), _CHECKED_ROWS))
+    with logs.muted(logging.getLogger("citecore.reading")):  # `read_index` gives those warnings
+        first = list(islice(listed(path, DOI_COLUMNS), _CHECKED_ROWS))
     if first and not any(not cell.fault and dois.normalise(cell.text) for cell in first):
         cause = first[0].fault or f"{first[0].text[:100]!r} is not a DOI"
         raise InputError(f"{path} is no list of DOIs: in {first[0].position}, {cause}")

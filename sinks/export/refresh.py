@@ -8,7 +8,7 @@ from pathlib import Path
 from citecore.errors import IncompleteError, StateError
 from citecore.runtime.children import Child
 from citecore.runtime.clock import Clock
-from citecore.runtime.health import Health
+from citecore.runtime.health import Health, Heartbeat, beating, no_heartbeat
 from citecore.runtime.workers import Pool
 from sinks.export.files import export
 from sinks.export.outputs import Outputs
@@ -55,15 +55,16 @@ class Refresher:
         else:
             self._next = self._clock.monotonic() + min(self._every, 1)
 
-    def finish(self, partitions: Partitions) -> None:
+    def finish(self, partitions: Partitions, heartbeat: Heartbeat = no_heartbeat) -> None:
         """Block until the files show the state as it is, if that may replace them."""
         is_due = self.stale and self._may_export(partitions)
-        if self._running:
+        with beating(heartbeat):
+            if self._running:
+                if is_due:
+                    self._running.terminate()
+                self._running.wait()
             if is_due:
-                self._running.terminate()
-            self._running.wait()
-        if is_due:
-            self._export(partitions)
+                self._export(partitions)
 
     def wait_for(self, error: StateError) -> None:
         """Log why there is no export, unless that was the reason the last time too."""

@@ -52,7 +52,7 @@ def run(
             member.commit()
         if refresher and currency.has_caught_up and currency.standing.partitions:
             _has_news(refresher, currency)
-            refresher.finish(_own_share(state))
+            refresher.finish(_own_share(state), health.beat)
 
 
 def _has_news(refresher: Refresher, currency: Currency) -> bool:

@@ -161,6 +161,24 @@ def test_any_other_file_is_counted_and_fails_a_strict_run_even_the_second_time(c
 
 
 @pytest.mark.parametrize(
+    "command", [CONVERT, f"{PIPELINE} works.jsonl --state state --contributors --no-orcid-api"]
+)
+def test_so_does_a_file_in_an_orcid_index(citestream, command):
+    write("orcid/a.csv", INDEX)
+    write("orcid/b.csv", "name,town\nDoe,Hull\n")
+    write("orcid/robots.txt", "")
+    for _ in range(2):
+        assert "Files passed over: 1" in citestream(f"{command} --orcid-index orcid")
+    assert "Error: orcid/b.csv: " in citestream(f"{command} --orcid-index orcid --strict", status=1)
+
+
+def test_a_doubt_about_an_index_is_told_once(citestream):
+    write("dois.csv", f"Café;{D}\nThé;{D}.2\n".encode("cp1252"))
+    said = citestream(f"{DATACITE} --load-datacite-index dois.csv")
+    assert (said.count("Taking column 2"), said.count("Taking it for cp1252")) == (1, 1)
+
+
+@pytest.mark.parametrize(
     ("flag", "content"),
     [
         (

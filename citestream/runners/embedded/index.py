@@ -91,7 +91,7 @@ class EmbeddedIndex(Destination, Closable):
                 from processors.contributors.stage import OrcidChain
 
                 chain = OrcidChain(contributors, directory, heartbeat=heartbeat)
-                self._chain = stack.enter_context(chain)
+                self._chain, self.passed_over = stack.enter_context(chain), chain.passed_over
             self._stages = Stages(self.store, self.clock, match=match)
             if not self._database.version():
                 self._database.meta.put(FIRST_LOAD, b"")

@@ -15,11 +15,14 @@ from processors.contributors import index as orcid_index
 from processors.contributors.settings import OrcidSettings
 from producers.files import chunks, index_files
 from producers.follow.apis import Crossref
-from tests.support.cli import run
+from sinks.export import refresh
+from sinks.store.locate import locate
+from tests.support.cli import eventually, run
 from tests.support.clock import FakeClock
 from tests.support.data import work, write_jsonl
 from tests.support.loopback import Reply, serving
 from tests.support.orcid import credited, made_up_orcid, orcid_api, write_index
+from tests.support.outputs import every_output
 from tests.support.resolver import agency_api
 
 pytestmark = pytest.mark.slow
@@ -59,6 +62,16 @@ def test_a_resumed_replay_beats_for_each_chunk_that_it_skips(tmp_path, monkeypat
         beats_of_replay(tmp_path, Sources(either=path))
     beats = beats_of_replay(tmp_path, Sources(either=path))
     assert beats - (len(decoded) - 50) >= 48
+
+
+def test_the_last_export_of_a_service_beats_until_it_is_done(tmp_path, monkeypatch):
+    path = write_jsonl(tmp_path / "in", [work("10.5555/w1", "10.5555/a1")])
+    run("replay", path, "--state", tmp_path / "state")
+    health = Watched()
+    monkeypatch.setattr(refresh, "export", lambda *_: eventually(lambda: len(health.beats) > 2, 20))
+    refresher = refresh.Refresher(every_output(tmp_path / "out"), 1, None, FakeClock())
+    refresher.finish(locate([tmp_path / "state"]), health.beat)
+    assert len(health.beats) > 2
 
 
 def test_loading_an_index_file_beats_for_each_batch(tmp_path, monkeypatch):
