@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
@@ -45,7 +45,10 @@ def run(job: Job, kafka: Kafka, sources: Sources, outputs: Outputs) -> Summary:
             _forget_resolved(topics)
         destination = KafkaDestination(topics)
         if job.contributors:
-            destination.passed_over = _load_orcid_index(job.contributors, state)
+            from processors.agents.contributors import load_index
+
+            folder = state / _PROCESSORS / "contributors"
+            destination.passed_over = load_index(topics, folder, job.contributors)
         with _services(job, kafka, state) as services:
             tally = sources.load(destination, pool, job.strict, lambda _: _check(services))
             _settle(topics, state, services, asks_http=job.http_fallback is not None)
@@ -60,14 +63,6 @@ def run(job: Job, kafka: Kafka, sources: Sources, outputs: Outputs) -> Summary:
         log.info("Writing the outputs")
         with View(locate([state], as_stored=True)) as view:
             return with_export(summary, export(view, outputs, pool, job.temp_dir), outputs)
-
-
-def _load_orcid_index(settings: OrcidSettings, state: Path) -> Sequence[str]:
-    """Load it where the service will find it. Returns the files that were passed over."""
-    from processors.contributors.chain import OrcidChain
-
-    with OrcidChain(settings, state / _PROCESSORS / "contributors") as chain:
-        return chain.passed_over
 
 
 @contextmanager

@@ -7,12 +7,22 @@ from pathlib import Path
 from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
 from citecore.runtime.health import Health
+from citecore.storage.state import StateWriter
 from processors.agents import works_topic
 from processors.agents.host.intake import Message
 from processors.agents.host.processor import Processor
 from processors.agents.host.tenure import Tenure
 from processors.contributors.settings import OrcidSettings
 from processors.contributors.stage import OrcidChain, authorship, update
+
+
+def load_index(topics: Topics, state: Path, settings: OrcidSettings) -> Sequence[str]:
+    """Load the ORCID index ahead of `run`. Returns the files that were passed over."""
+    with (
+        StateWriter(state, "contributors", topics=topics.identity()),
+        OrcidChain(settings, state) as chain,
+    ):
+        return chain.passed_over
 
 
 def run(kafka: Kafka, state: Path, health: Health, settings: OrcidSettings) -> None:

@@ -170,13 +170,15 @@ def test_pipeline_waits_for_the_resolver_and_for_contributors(deployment, tmp_pa
     (tmp_path / "orcids" / "0.csv").write_text(
         f'id,value\n{A},"Example, A [0000-0002-1825-0097]"\n'
     )
+    (tmp_path / "orcids" / "notes.docx").write_text("notes")
     works = [work(A, **author), work(B, A, "10.5555/new1", **author), work(C, A)]
     with serving(agency_api({"10.5555/new1": "DataCite"})) as server:
         flags = ["-i", write_jsonl(tmp_path / "w", works), "--http-fallback", "crossref,datacite"]
         flags += ["--resolver-url", server.url, "--contributors", "--no-orcid-api"]
         flags += ["--orcid-index", tmp_path / "orcids"]
         run("pipeline", *flags, *output_flags(tmp_path / "embedded"))
-        run("pipeline", *flags, *output_flags(tmp_path / "kafka"), *deployment.flags)
+        done = run("pipeline", *flags, *output_flags(tmp_path / "kafka"), *deployment.flags)
+    assert "Files passed over: 1" in done.stdout + done.stderr
     assert differing(tmp_path / "kafka", tmp_path / "embedded") == []
     assert list(citers(tmp_path / "kafka" / "datacite.jsonl")) == ["10.5555/new1"]
     entries = read_jsonl(tmp_path / "kafka" / "crossref.jsonl")[0]["cited_by"]
