@@ -16,6 +16,8 @@ from citecore.storage import compression
 
 _MAX_LAYERS = 6
 _PACKED_BYTES = 24 << 20
+_WHOLE_MEMBER_BYTES = 64 << 20
+"""Such a member of a tar is read at once. The files of a snapshot are smaller."""
 
 
 @dataclass
@@ -142,7 +144,8 @@ def _tar_files(stream: Stream) -> Iterator[Stream]:
         while header := archive.next():
             archive.members.clear()
             if header.isfile():
-                yield Stream(_Slice(stream, header.size), f"{stream.name}:{header.name}")
+                name, whole = f"{stream.name}:{header.name}", header.size <= _WHOLE_MEMBER_BYTES
+                yield Stream(_Slice(stream, header.size), name, look_ahead=header.size * whole)
 
 
 class _Slice:

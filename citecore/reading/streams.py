@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO, Protocol
+from typing import Any, BinaryIO, Protocol, cast
 
 from citecore.errors import InputError
 from citecore.storage import compression
@@ -30,19 +30,21 @@ class Readable(Protocol):
 class Stream:
     """A forward-only stream that can look ahead, and names itself when it turns out damaged."""
 
-    def __init__(self, inner: Readable, name: str) -> None:
-        self.name, self._inner = name, inner
+    def __init__(self, inner: Readable, name: str, *, look_ahead: int = 0) -> None:
+        """`peek` reads at least `look_ahead` bytes. A `read` of all those does not copy them."""
+        self.name, self._inner, self._least = name, inner, look_ahead
         self._ahead, self._position = memoryview(b""), 0
 
     def peek(self, size: int) -> bytes:
         if len(self._ahead) < size:
-            self._ahead = memoryview(
-                b"".join((self._ahead, self._read_inner(size - len(self._ahead))))
-            )
+            more = self._read_inner(max(size - len(self._ahead), self._least))
+            self._ahead = memoryview(b"".join((self._ahead, more)) if self._ahead else more)
         return bytes(self._ahead[:size])
 
     def read(self, size: int, /) -> bytes:
-        data, self._ahead = bytes(self._ahead[:size]), self._ahead[size:]
+        taken, self._ahead = self._ahead[:size], self._ahead[size:]
+        whole = cast(bytes, taken.obj)
+        data = whole if len(taken) == len(whole) else bytes(taken)
         if len(data) < size:
             data += self._read_inner(size - len(data))
         self._position += len(data)

@@ -5,8 +5,8 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
-from itertools import chain, groupby, islice
-from operator import attrgetter
+from itertools import chain, compress, groupby, islice, repeat
+from operator import attrgetter, is_not
 from pathlib import Path
 from typing import cast
 
@@ -50,8 +50,9 @@ def _get_many(family: rocksdict.Rdict, keys: list[bytes]) -> list[bytes | None]:
     ordered, rows = sorted(keys), dict[bytes, bytes | None]()  # neighbours share blocks
     for start in range(0, len(keys), _KEYS_A_GET):
         some = ordered[start : start + _KEYS_A_GET]
-        rows.update(zip(some, _get_many(family, some), strict=True))
-    return list(map(rows.__getitem__, keys))
+        found = _get_many(family, some)
+        rows.update(compress(zip(some, found, strict=True), map(is_not, found, repeat(None))))
+    return list(map(rows.get, keys))
 
 
 class Database(Closable):

@@ -160,11 +160,11 @@ def _scan(
     citing: str, listed: reference_lists.ReferenceList, scope: Scope
 ) -> tuple[Citations, list[PlacedMatch]]:
     """The finished entries of plain references, and the matches of all others."""
-    lines = listed.lines
 
     def mined(position: int) -> list[PlacedMatch]:
-        found = references.find_matches(orjson.loads(lines[position]), scope.repair)
-        return [PlacedMatch(position, lines[position], match) for match in found]
+        line = listed.lines[position]
+        found = references.find_matches(orjson.loads(line), scope.repair)
+        return [PlacedMatch(position, line, match) for match in found]
 
     if scope.only_arxiv:
         placed = [each for position in OF_ARXIV.lines(listed.text) for each in mined(position)]

@@ -5,7 +5,7 @@ as a change. Nearly every reference has only known fields of text, and is decode
 whose fields are in that order already.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
 import orjson
@@ -44,15 +44,21 @@ class Reference(msgspec.Struct, forbid_unknown_fields=True, rename="kebab", gc=F
     year: _Text = UNSET
 
 
-class ReferenceList(NamedTuple):
-    lines: list[bytes]
-    """The JSON of each reference."""
+class ReferenceList(msgspec.Struct, gc=False):
     text: bytes
-    """The same as JSON Lines."""
+    """The references as JSON Lines."""
     usual: list[Reference]
     """The same references. An empty struct stands in for each of `unusual`."""
     unusual: list[int]
     """The positions of those with an unknown field, or a value that is not text."""
+    _lines: list[bytes] | None = None
+
+    @property
+    def lines(self) -> list[bytes]:
+        """The JSON of each reference."""
+        if self._lines is None:
+            self._lines = self.text.split(b"\n")[:-1]
+        return self._lines
 
 
 encode_lines = msgspec.json.Encoder().encode_lines
@@ -65,8 +71,7 @@ def decode(raw: msgspec.Raw) -> ReferenceList:
         usual = _decode_usual(raw) if raw else []
     except ValueError:
         return _decode_any(raw)
-    text = encode_lines(usual)
-    return ReferenceList(text.split(b"\n")[:-1], text, usual, [])
+    return ReferenceList(encode_lines(usual), usual, [])
 
 
 def _decode_any(raw: msgspec.Raw) -> ReferenceList:
@@ -81,7 +86,7 @@ def _decode_any(raw: msgspec.Raw) -> ReferenceList:
         except msgspec.ValidationError:
             usual.append(Reference())
             unusual.append(position)
-    return ReferenceList(lines, b"\n".join([*lines, b""]), usual, unusual)
+    return ReferenceList(b"\n".join([*lines, b""]), usual, unusual)
 
 
 def _items(raw: msgspec.Raw) -> list[Any]:
