@@ -91,9 +91,3 @@ class ReferenceList:
             return "withheld" if listed == described.WITHHELD else listed.splitlines()
         is_embedded = self.view.partitions.load is None
         return "no-record" if is_embedded or not is_registered else "not-kept"
-
-
-def references_of(view: View, doi: str) -> list[Reference] | None:
-    """All that the work with this folded DOI cites, by cited DOI. None if that is not known."""
-    listed = ReferenceList(view, doi)
-    return None if listed.gap else [reference for page in listed.pages() for reference in page]

@@ -13,7 +13,7 @@ import msgspec
 from citecore.citations import Kind, Provenance
 from citecore.entries import count_codes, provenance_codes
 from citecore.registry import REGISTRY_OF_ROW, without_time
-from sinks.store.pages import LongWork, Page, kind_of
+from sinks.store.pages import Page, kind_of
 
 _LEADERS = 200
 """Far more than are shown, so that retractions hardly ever leave too few."""
@@ -92,13 +92,6 @@ class Census:
             of = Class("doi" if is_doi else "arxiv", without_time(row))
             self.works[of] += len(works)
             self.citations[of].update(count_codes(b"".join(works)))
-
-    def count_all(self, works: Iterable[Page | LongWork]) -> None:
-        for item in works:
-            if isinstance(item, Page):
-                self.count_page(item, provenance_codes(item.entries))
-            else:
-                self.count_work(item.head, item.row, count_parts(item.parts))
 
     def add(self, other: "Census") -> None:
         """Take in the census of other works."""
