@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 from itertools import compress, count, groupby
 from operator import attrgetter
 from typing import NamedTuple
@@ -18,9 +17,9 @@ from citecore.entries import EntryMatch, encode_entry
 from citecore.events import DeadLetter, Registration, Version
 from citecore.ids.skeleton import skeleton, skeletons
 from citecore.records import MAX_RECORD_BYTES, Record
+from citecore.sieves import Sieve
 from processors.extract import fast_lane, reference_lists
-from processors.extract.mining import references
-from processors.extract.mining.hints import OF_ARXIV
+from processors.extract.mining import hints, references
 from processors.extract.mining.matches import FoundMatch, Index
 
 NO_LIST = Version(-1, "")
@@ -34,10 +33,16 @@ class Scope(NamedTuple):
 
     repair: bool = True
     prefixes: frozenset[bytes] | None = None
-    """If given, citations of DOIs under any other prefix may be left out."""
+    """If given, all but the citations of DOIs under these may be left out."""
     describes: bool = False
     only_arxiv: bool = False
     """Any citation of the kind `doi` may be left out."""
+
+    def sieve(self) -> Sieve | None:
+        """Catches the references that cannot be left out. None if no reference can."""
+        if self.prefixes is not None:
+            return hints.of_prefixes(self.prefixes)
+        return hints.OF_ARXIV if self.only_arxiv else None
 
 
 class PlacedMatch(msgspec.Struct, array_like=True, gc=False):
@@ -75,7 +80,7 @@ class Extracted(msgspec.Struct, array_like=True):
 
 def extract(found: Iterable[Record | DeadLetter], scope: Scope) -> Extracted:
     """What a batch of records cites and registers. Dead letters among them are passed on."""
-    batch = Extracted()
+    batch, sieve = Extracted(), scope.sieve()
     for record in found:
         if isinstance(record, DeadLetter):
             batch.dead_letters.append(record)
@@ -91,7 +96,7 @@ def extract(found: Iterable[Record | DeadLetter], scope: Scope) -> Extracted:
             work.aliases += record.aliases
             batch.registrations += (Registration(alias, "crossref") for alias in record.aliases)
         try:
-            _read_references(work, record, scope)
+            _read_references(work, record, scope.repair, sieve)
         except ValueError as error:
             reason = f"the references of {record.doi} cannot be used: {error}"
             batch.dead_letters.append(record.refused(reason))
@@ -99,13 +104,14 @@ def extract(found: Iterable[Record | DeadLetter], scope: Scope) -> Extracted:
     return batch
 
 
-def _read_references(work: CitingWork, record: Record, scope: Scope) -> None:
+def _read_references(work: CitingWork, record: Record, repair: bool, sieve: Sieve | None) -> None:
     """Fill `work` in, unless this version withholds its list. Raises `ValueError` before that."""
     listed = reference_lists.decode(record.references) if record.references else None
     if not (listed and listed.usual):
         work.version = NO_LIST if record.claims_references else Version(record.updated, "")
         return
-    work.citations, placed = _scan(work.doi, listed, scope)
+    wanted = listed.caught_by(sieve) if sieve else listed
+    work.citations, placed = _scan(work.doi, wanted, repair) if wanted.usual else ({}, [])
     if placed:
         in_doubt = {found for m in placed if m.match.is_doubtful for found in _skeletons(m)}
         sure: list[PlacedMatch] = []
@@ -157,25 +163,19 @@ _position = attrgetter("position")
 
 
 def _scan(
-    citing: str, listed: reference_lists.ReferenceList, scope: Scope
+    citing: str, listed: reference_lists.ReferenceList, repair: bool
 ) -> tuple[Citations, list[PlacedMatch]]:
     """The finished entries of plain references, and the matches of all others."""
 
     def mined(position: int) -> list[PlacedMatch]:
         line = listed.lines[position]
-        found = references.find_matches(orjson.loads(line), scope.repair)
+        found = references.find_matches(orjson.loads(line), repair)
         return [PlacedMatch(position, line, match) for match in found]
 
-    if scope.only_arxiv:
-        placed = [each for position in OF_ARXIV.lines(listed.text) for each in mined(position)]
-        _refuse_explosion(placed)
-        return {}, [each for each in placed if each.match.kind == "arxiv"]
-    entries, dois, to_mine = fast_lane.sort(citing, listed, scope.prefixes)
+    entries, dois, to_mine = fast_lane.sort(citing, listed)
     if not (placed := [each for position in to_mine for each in mined(position)]):
         return entries, []
     _refuse_explosion(placed)
-    if scope.prefixes is not None:
-        placed = [each for each in placed if _may_be_under(each, scope.prefixes)]
     if mined_skeletons := {found.encode() for each in placed for found in _skeletons(each)}:
         # A plain reference that may cite the same work as one of those shares its entry.
         for position in compress(count(), map(mined_skeletons.__contains__, skeletons(dois))):
@@ -187,18 +187,6 @@ def _scan(
 def _skeletons(each: PlacedMatch) -> list[str]:
     """Of the DOIs that a match may cite. Those of arXiv ids are in no doubt, and are left out."""
     return [skeleton(r.doi) for r in each.match.readings] if each.match.kind == "doi" else []
-
-
-def _may_be_under(each: PlacedMatch, prefixes: frozenset[bytes]) -> bool:
-    starts, lengths = _as_skeletons(prefixes)
-    found = (skeleton(reading.doi) for reading in each.match.readings)
-    return any(whole[:length] in starts for whole in found for length in lengths)
-
-
-@lru_cache(1)
-def _as_skeletons(prefixes: frozenset[bytes]) -> tuple[set[str], set[int]]:
-    starts = {skeleton(prefix.decode()) for prefix in prefixes}
-    return starts, set(map(len, starts))
 
 
 def _refuse_explosion(placed: list[PlacedMatch]) -> None:

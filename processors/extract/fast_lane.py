@@ -6,7 +6,6 @@ list at a time, in C where it can, and writes each entry exactly as `citing.sett
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Container
 from functools import lru_cache
 from itertools import compress, count
 from typing import NamedTuple
@@ -32,8 +31,8 @@ class Sorted(NamedTuple):
     to_mine: set[int]
 
 
-def sort(citing: str, listed: ReferenceList, prefixes: Container[bytes] | None) -> Sorted:
-    """Make the entries of the plain references; given `prefixes`, only for DOIs under those.
+def sort(citing: str, listed: ReferenceList) -> Sorted:
+    """Make the entries of the plain references.
 
     Some structs of `listed` lose their `DOI` and `key`.
     """
@@ -43,8 +42,6 @@ def sort(citing: str, listed: ReferenceList, prefixes: Container[bytes] | None) 
     to_mine = {*listed.unusual, *ODDITIES.lines(folded), *_with_more_in_text(listed, written)}
     for position in to_mine:
         dois[position] = b""
-    if prefixes is not None:
-        dois = [doi and (doi if doi.partition(b"/")[0] in prefixes else b"") for doi in dois]
     if not (plain := len(dois) - dois.count(b"")):
         return Sorted({}, dois, to_mine)
     key_tail, frame_of, join = f"\tdoi\t{citing}".encode(), _Frames(citing), b"".join

@@ -12,6 +12,7 @@ import orjson
 from msgspec import UNSET, UnsetType
 
 from citecore import records
+from citecore.sieves import Sieve
 
 MAX_REFERENCE_DEPTH = 32
 
@@ -59,6 +60,13 @@ class ReferenceList(msgspec.Struct, gc=False):
         if self._lines is None:
             self._lines = self.text.split(b"\n")[:-1]
         return self._lines
+
+    def caught_by(self, sieve: Sieve) -> "ReferenceList":
+        """The list with only the references that `sieve` catches; whole if any is unusual."""
+        if self.unusual:
+            return self
+        kept = [self.usual[position] for position in sieve.lines(self.text)]
+        return ReferenceList(encode_lines(kept), kept, [])
 
 
 encode_lines = msgspec.json.Encoder().encode_lines

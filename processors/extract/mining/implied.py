@@ -2,16 +2,22 @@
 
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from importlib.resources import files
 
-from citecore.ids.doi import fold
+from citecore.ids.doi import fold, prefix
 from processors.extract.mining.matches import FoundMatch, Reading
 
 _TABLE = tomllib.loads((files(__package__) / "implied.toml").read_text("utf-8")).values()
 _SOURCES = [(re.compile(row["pattern"], re.IGNORECASE | re.ASCII), row["dois"]) for row in _TABLE]
 SIGNS = f"(?i){'|'.join(row['sign'] for row in _TABLE)}"
 """A pattern that every text with an implied DOI has."""
+
+
+def signs_under(prefixes: Container[str]) -> list[str]:
+    """As `SIGNS`, a pattern for each source that implies DOIs under one of `prefixes`."""
+    rows = (row for row in _TABLE if any(prefix(doi) in prefixes for doi in row["dois"]))
+    return [f"(?i){row['sign']}" for row in rows]
 
 
 def in_text(text: str) -> Iterator[FoundMatch]:

@@ -86,7 +86,7 @@ def _citer(record: Record, repair: bool) -> Citer | None:
             else Citer(record.doi, Version(record.updated, ""), {}, 0)
         )
     citer = Citer(record.doi, Version(record.updated, xxh3_128_hexdigest(listed.text)), {}, 0)
-    _, plain, to_mine = fast_lane.sort(record.doi, listed, None)
+    _, plain, to_mine = fast_lane.sort(record.doi, listed)
     for position, (line, fields) in enumerate(zip(listed.lines, listed.usual, strict=True)):
         if position in to_mine:
             reference = orjson.loads(line)

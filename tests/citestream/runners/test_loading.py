@@ -84,8 +84,13 @@ def test_dropping_what_no_output_can_hold_changes_no_byte(tmp_path, source):
         work("10.5555/x1", "10.5555/w.1", indexed=2),
         work("10.5555/x2", text("10.5556/d.2. 004"), text("10.5555/nothing1.10.5556/d.3")),
         work("10.5556/d.2.004"),
+        work("10.5555/x3", "10.5555/w.1", text("https://zenodo.org/records/123456")),
+        work("10.5555/x4", "10.5555/w.1", "l0,5281/zenodo.123456", text("10.5281/zenodo.123456.")),
+        work("10.5555/x5", "10.5555/w.1", {"DOI": ["10.5281/zenodo.123456"], "odd": 1}),
     ]
-    summary = narrow_and_whole(tmp_path, source, RECORDS + tricky, corpus.datasets())
+    datasets = [*corpus.datasets(), dataset("10.5281/zenodo.123456")]
+    summary = narrow_and_whole(tmp_path, source, RECORDS + tricky, datasets)
+    assert source == "arxiv" or len(citers(tmp_path / "narrow")["10.5281/zenodo.123456"]) == 3
     assert summary.counts_failed == (source == "arxiv") and "failed" not in summary.cited_works
     assert not any("10.5555/x1" in citing for citing in citers(tmp_path / "narrow").values())
 

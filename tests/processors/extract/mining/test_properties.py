@@ -1,4 +1,5 @@
 import sys
+from functools import cache
 
 import msgspec
 import pytest
@@ -9,7 +10,7 @@ from citecore.ids.doi import is_doi
 from citestream import DoiIndex, extract_matches
 from processors.extract import citing, fast_lane, reference_lists
 from processors.extract.mining import arxiv_ids, dois, implied, repairs
-from processors.extract.mining.hints import OF_ARXIV, may_cite
+from processors.extract.mining.hints import OF_ARXIV, may_cite, of_prefixes
 from processors.extract.mining.plain import is_plain
 from processors.extract.mining.references import find_matches
 from processors.extract.reference_lists import Reference
@@ -61,6 +62,36 @@ def test_the_quick_test_for_arxiv_passes_every_reference_with_an_arxiv_id(field,
         assert "arxiv" not in [match.kind for match in find_matches(reference, True)]
 
 
+of_prefixes_cached = cache(of_prefixes)
+PREFIX_PIECES = [
+    ["", "doi:", "DOI ", "https://doi.org/", "x", "7", "10.5555/a.", "\uff44oi:"],
+    ["10", "10", "10", "l0", "1O", "0", "", "\uff11\uff10", "%310"],
+    [".", ".", ".", "..", ". ", " .", ",", "", ".\n", "\uff0e", ".%20", "%2E"],
+    ["5510", "55101", "55 10", "5510\u200b1", "55l0", "551O", "5510.1", "5510-1", "5510/l"],
+    ["/", "/", "/", "_", " /", "%2F", "", "\u2215", "&#47;", "//"],
+    ["1a2", "a2", "1/a2", "l/a2", "a2.", "1 a2", "a2/full"],
+]
+
+
+@settings(max_examples=2000)
+@given(
+    st.tuples(*map(st.sampled_from, PREFIX_PIECES)).map("".join),
+    st.sampled_from(["DOI", "unstructured"]),
+    st.sampled_from(["10.5510/1a2", "10.55101/a2", "10.5510.1/a2", "10.5510/a2"]),
+)
+def test_the_quick_test_for_a_prefix_passes_every_reference_that_cites_under_it(text, field, doi):
+    sieve = of_prefixes_cached(frozenset([doi.partition("/")[0].encode()]))
+    if not sieve.ends(msgspec.json.encode({field: text})):
+        found = extract_matches({field: text}, registered=DoiIndex([doi]))
+        assert doi not in [match.id for match in found]
+
+
+def test_the_quick_test_for_a_prefix_passes_over_other_prefixes():
+    sieve, other = of_prefixes(frozenset([b"10.5510"])), "10.5555/j.2010.1234.5510"
+    assert not sieve.ends(msgspec.json.encode({"DOI": other, "unstructured": f"doi:{other}."}))
+    assert sieve.ends(msgspec.json.encode({"DOI": other, "unstructured": "Data: 10.5510/a2"}))
+
+
 @st.composite
 def references(draw):
     doi, text = draw(DOIS | st.just("10.5555/Q7")), draw(TEXTS | st.just(""))
@@ -73,7 +104,7 @@ def references(draw):
 @given(st.lists(references(), min_size=1, max_size=3))
 def test_the_fast_lane_writes_the_bytes_that_the_general_one_would(listed):
     work, decoded = '10.5555/"c"', reference_lists.decode(msgspec.json.encode(listed))
-    entries, _, to_mine = fast_lane.sort(work, decoded, None)
+    entries, _, to_mine = fast_lane.sort(work, decoded)
     placed = [
         citing.PlacedMatch(position, decoded.lines[position], match)
         for position, reference in enumerate(listed)
@@ -87,7 +118,7 @@ def test_the_fast_lane_writes_the_bytes_that_the_general_one_would(listed):
 @pytest.mark.parametrize("text", ["10.5555/q7", '{"DOI":"10.5555/q7"}', '"key":"10.5555/q7"'])
 def test_the_fast_lane_passes_over_no_doi_in_any_other_field(field, text):
     decoded = reference_lists.decode(msgspec.json.encode([{field: text}]))
-    assert fast_lane.sort("10.5555/c1", decoded, None).to_mine == {0}
+    assert fast_lane.sort("10.5555/c1", decoded).to_mine == {0}
     assert [match.id for match in extract_matches({field: text})] == ["10.5555/q7"]
 
 
