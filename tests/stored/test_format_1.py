@@ -1,21 +1,17 @@
-"""What a release has stored opens in every later one.
+"""What the release of format 1 stored opens in every later one.
 
-The files here were written from `before.jsonl`, and `services.tar.xz` also from `authors.jsonl`, by
-the release that introduced their format. Never write them again: they stand for what users have.
+That release wrote the files here from `before.jsonl`, and `services.tar.xz` also from
+`authors.jsonl`. Never write them again: they stand for what users have.
 """
 
-import base64
 import json
 import subprocess
 import sys
-import tarfile
 from pathlib import Path
 
 import pytest
-from confluent_kafka import Consumer, Producer, TopicPartition
 
 from citecore.events import RULES
-from citecore.kafka.layout import INPUTS
 from processors.extract import stage, work_rows
 from processors.extract.mining import references
 from processors.extract.work_rows import decode_row
@@ -23,6 +19,7 @@ from producers import replay
 from sinks.store.counting import kept_census
 from sinks.store.locate import locate
 from sinks.store.view import View
+from tests.stored.restoring import adopt_states, commit_ends, send_plainly, unpack
 from tests.support import corpus
 from tests.support.cli import run
 from tests.support.data import read_jsonl, text, work, write_jsonl
@@ -49,31 +46,8 @@ def expected(tmp_path):
 
 
 def stored_embedded_state(folder):
-    with tarfile.open(STORED / "embedded.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
+    unpack(STORED / "embedded.tar.xz", folder)
     return folder / "state"
-
-
-def send_stored(deployment, messages):
-    producer = Producer({"bootstrap.servers": deployment.kafka.broker})
-    for message in messages:
-        key, value = (
-            part and base64.b64decode(part) for part in (message["key"], message["value"])
-        )
-        topic = deployment.kafka.name(message["topic"])
-        producer.produce(topic, value, key, message["partition"], headers=message["headers"])
-    assert producer.flush(30) == 0
-
-
-def commit_ends(deployment, *stages):
-    name = deployment.kafka.name
-    for each in stages:
-        ends = deployment.topics.ends(*INPUTS[each]).items()
-        group = Consumer({"bootstrap.servers": deployment.kafka.broker, "group.id": name(each)})
-        group.commit(
-            offsets=[TopicPartition(name(t), n, end) for (t, n), end in ends], asynchronous=False
-        )
-        group.close()
 
 
 def test_an_embedded_state_opens_and_takes_updates(tmp_path, expected):
@@ -85,7 +59,7 @@ def test_an_embedded_state_opens_and_takes_updates(tmp_path, expected):
 
 
 def test_topics_rebuild_every_table_and_take_updates(deployment, expected):
-    send_stored(deployment, json.loads((STORED / "topics.json").read_text()))
+    send_plainly(deployment, json.loads((STORED / "topics.json").read_text()))
     commit_ends(deployment, "extract", "validate")
     deployment.start_all()
     deployment.replay(read_jsonl(STORED / "after.jsonl"))
@@ -93,14 +67,10 @@ def test_topics_rebuild_every_table_and_take_updates(deployment, expected):
 
 
 def test_the_states_of_a_sink_and_of_each_processor_go_on_where_they_were(deployment, tmp_path):
-    with tarfile.open(STORED / "services.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
-    send_stored(deployment, json.loads((tmp_path / "topics.json").read_text()))
+    unpack(STORED / "services.tar.xz", tmp_path)
+    send_plainly(deployment, json.loads((tmp_path / "topics.json").read_text()))
     commit_ends(deployment, "extract", "validate", "contributors", "sink")
-    for manifest in tmp_path.glob("*/state.json"):  # the topics have been made anew
-        manifest.write_text(
-            json.dumps(json.loads(manifest.read_text()) | {"topics": deployment.topics.identity()})
-        )
+    adopt_states(deployment)
     orcids = ["--no-orcid-api", "--orcid-index", STORED / "orcids.csv"]
     before = read_jsonl(STORED / "before.jsonl") + read_jsonl(STORED / "authors.jsonl")
     run("export", "--state", tmp_path / "sink", *output_flags(tmp_path / "as-stored"))
@@ -133,7 +103,7 @@ def test_the_dois_of_an_embedded_state_get_their_skeletons(tmp_path):
 
 
 def test_the_dois_of_a_validator_get_their_skeletons(deployment):
-    send_stored(deployment, json.loads((STORED / "topics.json").read_text()))
+    send_plainly(deployment, json.loads((STORED / "topics.json").read_text()))
     commit_ends(deployment, "extract", "validate")
     deployment.start_all()
     deployment.replay([DAMAGED])

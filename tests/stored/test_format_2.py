@@ -1,0 +1,125 @@
+"""What the release of format 2 stored opens in every later one.
+
+That release wrote both archives from `before.jsonl`, with `--match` and `--contributors`. Never
+write them again: they stand for what users have.
+"""
+
+import base64
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import citestream
+from citecore.kafka import control
+from citecore.kafka.topics import Topics
+from tests.stored.restoring import (
+    adopt_states,
+    commit_ends,
+    send_at_their_offsets,
+    send_plainly,
+    unpack,
+)
+from tests.support.cli import eventually, run
+from tests.support.data import read_jsonl
+from tests.support.library import MAIN, NEWEST, REFERENCE, TITLE
+from tests.support.outputs import (
+    citers,
+    differing,
+    embedded,
+    feed_lines,
+    fold,
+    output_flags,
+)
+
+pytestmark = pytest.mark.slow
+
+STORED = Path(__file__).parent / "format-2"
+ORCIDS = ["--no-orcid-api", "--orcid-index", STORED / "orcids.csv"]
+STAGES = ("extract", "validate", "match", "contributors", "sink")
+
+
+@pytest.fixture(scope="module")
+def fresh(tmp_path_factory):
+    """The exports of fresh loads: `before`, and `after` with both files."""
+    folder, records = tmp_path_factory.mktemp("fresh"), []
+    for name in ("before", "after"):
+        records += read_jsonl(STORED / f"{name}.jsonl")
+        embedded(folder / name, records, "--match", "--contributors", *ORCIDS)
+    return folder
+
+
+def restore_topics(deployment):
+    """All but the ids of the topics, which are new. Unpacks the services' states too."""
+    unpack(STORED / "services.tar.xz", deployment.folder)
+    deployment.topics = Topics(deployment.kafka, matching=True)
+    partitions = json.loads((deployment.folder / "topics.json").read_text())["partitions"]
+    (facts,) = (each for each in partitions if each["topic"] == "control")
+    partitions.remove(facts)
+    send_at_their_offsets(deployment, partitions)
+    place, origin = {"topic": "control", "partition": 0}, control.ORIGIN.encode()
+    kept = [m | place for m in facts["messages"] if base64.b64decode(m["key"]) != origin]
+    send_plainly(deployment, kept)
+    ends = {(each["topic"], each["partition"]): each["end"] for each in partitions}
+    names = {name for name, _ in ends}
+    eventually(lambda: ends.items() <= deployment.topics.ends(*names).items())
+    commit_ends(deployment, *STAGES)
+
+
+def start_services(deployment):
+    for stage in STAGES:
+        deployment.start(stage, *ORCIDS if stage == "contributors" else ())
+
+
+def pairs(cited_by):
+    return {(cited, citing) for cited, each in cited_by.items() for citing in each}
+
+
+def assert_is_whole(state, folder, expected):
+    run("export", "--state", state, *output_flags(folder))
+    assert differing(folder, expected) == []
+    folded, exported = fold(feed_lines(state))["crossref"], citers(folder / "crossref.jsonl")
+    assert pairs(folded) == pairs(exported)
+    with citestream.open(state) as index:
+        assert [index.description(doi).title for doi in (MAIN, NEWEST)] == [TITLE, "Newest"]
+
+
+def test_the_update_needs_what_each_table_holds(fresh):
+    before, after = (citers(fresh / name / "crossref.jsonl") for name in ("before", "after"))
+    changed = {doi.removeprefix("10.5555/"): len(after.get(doi, ())) for doi in before | after}
+    assert len(before["10.5555/art.1"]) == 2
+    assert changed == {
+        **{"art.1": 1, "art.2": 18},  # a twin has come, and a target that many waited for
+        **{"p.2010": 1, "prime": 1, "late.9": 1},  # a better reading that is an alias; a skeleton
+        **{"main.1": 4, "sequel": 1, "own.1": 2, "10.5599/absent": 2},
+    }
+    assert (fresh / "after" / "crossref.jsonl").read_text().count("author_self_citation") == 2
+
+
+def test_an_embedded_state_opens_whole_and_takes_updates(tmp_path, fresh):
+    unpack(STORED / "embedded.tar.xz", tmp_path)
+    state = tmp_path / "state"
+    assert_is_whole(state, tmp_path / "before", fresh / "before")
+    assert MAIN in run("match", "-", "--state", state, input=REFERENCE).stdout
+    assert "no DOI" in run("dead-letters", "list", "--state", state).stdout
+    run("replay", STORED / "after.jsonl", "--state", state, "--contributors", *ORCIDS)
+    assert_is_whole(state, tmp_path / "after", fresh / "after")
+    assert "no fault" in run("verify", "--state", state).stderr
+
+
+@pytest.mark.parametrize("has_states", [True, False], ids=["states and topics", "topics alone"])
+def test_services_go_on_where_they_were(deployment, tmp_path, fresh, has_states):
+    restore_topics(deployment)
+    if has_states:
+        adopt_states(deployment)
+        run("export", "--state", tmp_path / "sink", *output_flags(tmp_path / "as-stored"))
+        assert differing(tmp_path / "as-stored", fresh / "before") == []
+    else:
+        for stage in STAGES:
+            shutil.rmtree(tmp_path / stage)
+    start_services(deployment)
+    deployment.replay(read_jsonl(STORED / "after.jsonl"))
+    deployment.settle()
+    assert_is_whole(tmp_path / "sink", tmp_path / "after", fresh / "after")
+    assert "no fault" in run("verify", "--state", tmp_path / "sink", *deployment.flags).stderr
