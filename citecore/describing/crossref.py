@@ -65,7 +65,7 @@ def description(record: Record) -> Description:
 
 def details(record: Record) -> Details:
     work = fields(record)
-    said = _any_description(record, work)
+    said = _usual_description(record) or _any_description(record, work)
     years = {int(date[:4]) for date in (said.date, _date(work.published_print)) if date}
     return Details(
         said,

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from citecore import records
+from citecore.describing import crossref
 from citecore.describing.works import described, details_of
 from citecore.descriptions import Description
 from producers.destinations.kafka import slim
@@ -103,10 +104,11 @@ ODD_FIELD = st.one_of(
 
 @settings(max_examples=600)
 @given(st.lists(ODD_FIELD, max_size=2))
-def test_a_description_is_the_same_with_and_without_its_details(odd):
+def test_the_quick_way_to_a_description_gives_what_the_general_one_does(odd):
     usual = WORK | {"title": ["Tides"], "volume": "12", "published-print": {"date-parts": [[2018]]}}
     record = decoded(work(DOI, **usual | dict(odd)))
-    assert described(record).description == details_of(record).description
+    general = crossref._any_description(record, crossref.fields(record))
+    assert described(record).description == details_of(record).description == general
 
 
 def test_a_field_that_is_not_utf_8_costs_no_other():

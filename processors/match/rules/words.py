@@ -16,7 +16,8 @@ _STOP_WORDS = word_set(
     " le les of on or the to und von with y zur"
 )
 _NOT_OF_A_VENUE = _STOP_WORDS | word_set("vol no pp p pag n al eds ed available online doi")
-_AS_WORDS = "".join(c.lower() if c.isalnum() else " " for c in map(chr, range(128)))
+_AS_WORDS = bytes(c if bytes([c]).isalnum() else ord(" ") for c in range(256)).lower()
+"""For bytes, which are translated several times as fast as text."""
 _NUMBER = re.compile(
     r"""(?P<manuscript> [a-z]{3}\d{3}\b )  # which stands in for the pages before there are any
       | [a-z]{0,3} \d{1,20} [a-z]{0,2}
@@ -34,7 +35,7 @@ def in_ascii(text: str) -> str:
 
 
 def words_of(text: str) -> list[str]:
-    return in_ascii(text).translate(_AS_WORDS).split() if text else []
+    return in_ascii(text).encode().translate(_AS_WORDS).decode().split() if text else []
 
 
 def content(words: Iterable[str]) -> list[str]:
