@@ -20,6 +20,7 @@ from processors.agents.host.changelog import applied_offset, table_path
 from processors.extract.mining.references import find_matches
 from processors.match.join.asker import Counts, read_counts
 from processors.match.join.bags import KeyRows
+from processors.match.join.holder import fill_in
 from processors.match.rules import decision, keys
 from processors.match.rules.clues import MAX_CHARACTERS, clues_of
 from sinks.store.locate import locate
@@ -75,10 +76,11 @@ class Catalogue(Closable):
         scales, contenders = decision.Scales(clues), decision.Contenders()
         met, asked, is_crowded = {}, keys.asked_by(clues), False
         for key in asked:
-            rows = KeyRows(self._tables[self._home(key[1:])])
+            rows = KeyRows(table := self._tables[self._home(key[1:])])
             rows.load([key])
             is_crowded |= not rows.holders.is_small(key)
-            for doi, target in rows.holders.few(key).items():
+            fill_in(table, [targets := dict(rows.holders.few(key))])
+            for doi, target in targets.items():
                 met[doi] = target
                 if agreed := scales.weigh(key, target):
                     contenders.setdefault(key, {})[doi] = agreed

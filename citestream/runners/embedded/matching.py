@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
 import msgspec
 
@@ -20,11 +21,12 @@ def letters_from(
 ) -> Iterator[Matched]:
     """Pass a batch through the join until nothing is left in flight."""
     decoded = _decode_subjects(subjects) if subjects else None
-    out = match.take(table, index, subjects=decoded, registered=registered, aliases=aliases)
+    take = partial(match.take, table, index, has_all_partitions=True)
+    out = take(subjects=decoded, registered=registered, aliases=aliases)
     queue = deque(out.events)
     yield from out.matched
     while queue:
         events = [queue.popleft() for _ in range(min(len(queue), _EVENTS_AT_ONCE))]
-        out = match.take(table, index, events=events)
+        out = take(events=events)
         queue += out.events
         yield from out.matched

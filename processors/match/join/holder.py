@@ -1,34 +1,45 @@
-"""A work as a target: its newest description is listed under its keys, unless it is an alias."""
+"""A work as a target: its newest description is listed under its keys, unless it is an alias.
 
-from collections.abc import Iterator, Sequence
+A key's partition needs a copy of the target. But a table that has all partitions has the work's own
+row at hand. There a key holds only a digest, which shows when the target changes.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import msgspec
+from xxhash import xxh3_64_digest
 
 from citecore.aliases import Alias
 from citecore.storage.tables import Table
 from processors.match.join.events import Listing
 from processors.match.join.subjects import Holder
 
+_DIGEST_BYTES = 8
+"""Any encoded target is longer."""
+
 
 class _Row(msgspec.Struct, array_like=True, gc=False):
     newest: Holder | None = None
     is_alias: bool = False
 
-    def listed(self) -> dict[str, bytes]:
-        newest = self.newest
-        return dict.fromkeys(newest.keys, newest.target) if newest and not self.is_alias else {}
+    def listed(self, as_digest: bool) -> dict[str, bytes]:
+        if not (newest := self.newest) or self.is_alias:
+            return {}
+        value = xxh3_64_digest(newest.target) if as_digest else newest.target
+        return dict.fromkeys(newest.keys, value)
 
 
 _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(_Row).decode
 
 
-def update(table: Table, news: Sequence[Holder | Alias]) -> Iterator[Listing]:
+def update(table: Table, news: Sequence[Holder | Alias], as_digests: bool) -> Iterator[Listing]:
     keys = [f"T{each.doi}".encode() for each in news]
     stored = dict(zip(keys, table.get_many(keys), strict=True))
     for key, each in zip(keys, news, strict=True):
         row = _decode(encoded) if (encoded := stored[key]) else _Row()
-        old = row.listed()
+        old = row.listed(as_digests)
         if isinstance(each, Alias):
             row.is_alias = each.prime is not None
         elif not row.newest or each.rank > row.newest.rank:
@@ -36,7 +47,22 @@ def update(table: Table, news: Sequence[Holder | Alias]) -> Iterator[Listing]:
         else:
             continue
         stored[key] = table.changes[key] = _encode(row)
-        new = row.listed()
+        new = row.listed(as_digests)
         for held in old | new:
             if old.get(held) != new.get(held):
                 yield Listing(key=held, doi=each.doi, target=new.get(held))
+
+
+def fill_in(table: Table, listed: Iterable[dict[str, Any]]) -> None:
+    """In these targets by DOI, replace each digest with its work's newest target."""
+    places = [
+        (targets, doi)
+        for targets in listed
+        for doi, value in targets.items()
+        if value and len(value) == _DIGEST_BYTES
+    ]
+    dois = {doi for _, doi in places}
+    rows = map(_decode, filter(None, table.get_many([f"T{doi}".encode() for doi in dois])))
+    newest = {row.newest.doi: row.newest.target for row in rows if row.newest}
+    for targets, doi in places:
+        targets[doi] = newest[doi]

@@ -3,6 +3,7 @@
 import random
 from collections import defaultdict, deque
 
+import msgspec
 import orjson
 import pytest
 from hypothesis import given, settings
@@ -12,6 +13,7 @@ from citecore import records
 from citecore.events import Registration
 from citecore.registry import register
 from citecore.storage.tables import Table
+from citestream.runners.embedded import matching
 from processors.match.join import bags, stage
 from processors.match.join.asker import read_counts
 from processors.match.join.events import home_of
@@ -37,8 +39,8 @@ CITER = st.builds(
 )  # fmt: skip
 
 
-def subjects(record):
-    return subjects_of(records.decode(orjson.dumps(record)), True)
+def subjects(*versions):
+    return subjects_of((r for v in versions for r in records.decode(orjson.dumps(v))), True)
 
 
 def joined(versions, rng):
@@ -59,6 +61,17 @@ def joined(versions, rng):
     matches = {asker: finding.doi for asker, finding in found.items() if finding}
     assert read_counts(table).matched == len(matches)
     return matches
+
+
+def joined_in_one_table(versions, batch_size, table):
+    index, found = Table(), {}
+    for start in range(0, len(versions), batch_size):
+        batch = versions[start : start + batch_size]
+        news = register(index, [Registration(each["DOI"], "crossref") for each in batch])
+        encoded, dois = msgspec.msgpack.encode(subjects(*batch)), [new.doi for new in news]
+        for each in matching.letters_from(table, index, encoded, dois, []):
+            found[each.citing, each.reference_id] = each.finding
+    return {asker: finding.doi for asker, finding in found.items() if finding}
 
 
 def naive(versions):
@@ -88,6 +101,25 @@ def test_any_order_of_versions_and_events_gives_the_same_matches(drawn, seed, sm
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(bags, "SMALL", small)
         assert joined(versions + rng.choices(versions, k=2), rng) == naive(versions)
+
+
+@settings(max_examples=150)
+@given(st.lists(TARGET | CITER, min_size=3, max_size=12), st.integers(), st.integers(1, 5))
+def test_one_table_gives_the_same_matches_however_its_events_are_cut(drawn, seed, at_once):
+    versions = [record | {"indexed": {"timestamp": time}} for time, record in enumerate(drawn, 1)]
+    rng = random.Random(seed)
+    shuffled = rng.sample(versions, len(versions))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(matching, "_EVENTS_AT_ONCE", at_once)
+        assert joined_in_one_table(shuffled, rng.randint(1, 4), Table()) == naive(versions)
+
+
+def test_one_table_stores_a_target_once():
+    article, citing = articles.article("10.5555/t", 1), work("10.5555/c", articles.in_fields(1))
+    assert joined_in_one_table([article, citing], 1, table := Table())
+    (holder,) = subjects(article).holders
+    assert len(holder.keys) > 1
+    assert sum(row.count(holder.target) for row in table.changes.values() if row) == 1
 
 
 @given(st.lists(st.tuples(st.booleans(), st.integers(0, 24)), max_size=120))
