@@ -128,7 +128,7 @@ def test_the_newest_description_wins_in_any_order_and_crossrefs_over_a_copy(
         [work(DOI, indexed=3), dataset(other, titles=[{"title": "Old"}], updated=1)],
     ]
     for number, order in enumerate(itertools.islice(itertools.permutations(versions), 0, 6, 2)):
-        for crossref, datacite in order:
-            pipeline([crossref], [datacite], state=tmp_path / str(number), feed=feed)
+        for of_crossref, of_datacite in order:
+            pipeline([of_crossref], [of_datacite], state=tmp_path / str(number), feed=feed)
         with View(locate([tmp_path / str(number)])) as view:
             assert [each.title for each in view.descriptions([DOI, other]).values()] == ["New"] * 2
