@@ -65,7 +65,8 @@ def options(*, scanned: bool = False) -> rocksdict.Options:
     chosen.set_max_manifest_file_size(TUNING.manifest_bytes)
     chosen.set_max_log_file_size(TUNING.info_log_bytes)
     chosen.set_keep_log_file_num(2)
-    chosen.set_max_background_jobs(max(2, min(8, os.cpu_count() or 2)))
+    chosen.set_max_background_jobs(threads := max(2, min(8, os.cpu_count() or 2)))
+    chosen.set_max_subcompactions(threads)  # else one thread merges a large load's files
     if scanned:
         chosen.set_compaction_style(rocksdict.DBCompactionStyle.universal())
     chosen.set_level_zero_file_num_compaction_trigger(TUNING.sorted_runs // (1 if scanned else 2))

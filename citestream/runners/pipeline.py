@@ -120,6 +120,8 @@ def _attempt(job: Job, sources: Sources, outputs: Outputs, drops: bool) -> Summa
         index.flush()
         summary = job.summarise(tally, index.dead_letters(), outputs)
         summary = with_matching(summary, index.match_counts())
+        if not job.state:  # it is read once, which a compaction would only delay
+            index.stop_writing()
         log.info("Writing the outputs")
         with View(index.partitions) as view:
             overview = export(view, outputs, pool, job.temp_dir)

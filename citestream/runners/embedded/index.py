@@ -241,6 +241,11 @@ class EmbeddedIndex(Destination, Closable):
         self.commit()
         self._database.flush()
 
+    def stop_writing(self) -> None:
+        """Flush, and give up any compaction. The state stays locked, and only `close` is left."""
+        self.flush()
+        self._database.close()
+
     def finish_counts(self, pool: Pool) -> None:
         """Commit, and count what the kept counts do not cover yet, unless the clock is stopped."""
 
