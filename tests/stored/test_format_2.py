@@ -1,7 +1,8 @@
 """What the release of format 2 stored opens in every later one.
 
-That release wrote both archives from `before.jsonl`, with `--match` and `--contributors`. Never
-write them again: they stand for what users have.
+The archives were written from `before.jsonl`, with `--match` and `--contributors`. Never write them
+again: they stand for what users have. A match key holds a copy of each target in `embedded`, and a
+digest in `embedded-digests`.
 """
 
 import base64
@@ -97,8 +98,9 @@ def test_the_update_needs_what_each_table_holds(fresh):
     assert (fresh / "after" / "crossref.jsonl").read_text().count("author_self_citation") == 2
 
 
-def test_an_embedded_state_opens_whole_and_takes_updates(tmp_path, fresh):
-    unpack(STORED / "embedded.tar.xz", tmp_path)
+@pytest.mark.parametrize("archive", ["embedded", "embedded-digests"])
+def test_an_embedded_state_opens_whole_and_takes_updates(tmp_path, fresh, archive):
+    unpack(STORED / f"{archive}.tar.xz", tmp_path)
     state = tmp_path / "state"
     assert_is_whole(state, tmp_path / "before", fresh / "before")
     assert MAIN in run("match", "-", "--state", state, input=REFERENCE).stdout
