@@ -7,8 +7,8 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from select import select
 from statistics import median
+from threading import Thread
 from typing import NamedTuple
 
 import psutil
@@ -56,18 +56,19 @@ def measure(command: Sequence[object], folder: Path) -> Usage:
     process = psutil.Popen(
         [*map(str, command)], cwd=folder, env=environment, stdout=subprocess.DEVNULL
     )
-    exited = os.pidfd_open(process.pid)
+    waiter = Thread(target=process.wait, daemon=True)  # it sees the exit at once, unlike polling
+    waiter.start()
     memory = disk = 0
     threads: dict[int, float] = {}
-    while not select([exited], [], [], 0.1)[0]:
+    while waiter.is_alive():
         with suppress(psutil.Error):
             each = [process, *process.children(True)]
             memory = max(memory, sum(p.memory_info().rss for p in each))
             threads |= {t.id: t.user_time + t.system_time for t in process.threads()}
         disk = max(disk, disk_use(folder))
+        waiter.join(0.1)
     seconds = time.perf_counter() - started
-    os.close(exited)
-    if process.wait():
+    if process.returncode:
         sys.exit(f"failed: {command}")
     after = os.times()
     cpu = (
