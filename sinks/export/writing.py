@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
@@ -13,7 +13,7 @@ from citecore.citations import Group
 from citecore.runtime.ahead import read_ahead
 from citecore.runtime.progress import Progress
 from citecore.storage import compression
-from citecore.storage.files import replacing
+from citecore.storage.files import replacing, write_back
 from sinks.export.outputs import VIEWS, Layout, is_parquet, view_path
 from sinks.export.spill import Block, Spilled, by_count, unpack
 
@@ -124,8 +124,7 @@ class _Writer:
         else:
             self._file.writelines(texts)
         if (size := self._file.tell()) - self._written_back > _WRITE_BACK_BYTES:
-            with suppress(AttributeError, OSError):  # starts the disk early, so that fsync is short
-                os.posix_fadvise(self._file.fileno(), self._written_back, 0, os.POSIX_FADV_DONTNEED)
+            write_back(self._file)
             self._written_back = size
 
     def _finish(self) -> None:

@@ -11,13 +11,15 @@ from pathlib import Path
 from typing import BinaryIO
 
 from citecore.settings import FeedSettings
-from citecore.storage.files import replacing
+from citecore.storage.files import replacing, write_back
 from sinks.feed.changes import Change, encode_changes, seen_by
 
 ASSERTED = frozenset({"publisher", "crossref"})
 MINED = frozenset({"mined"})
 _LINES_A_WRITE = 512
 """Few enough for their JSON to stay in the processor's cache."""
+_BULK_LINES = 10_000
+"""So many at once are of a load, whose feed would push the tables out of the page cache."""
 _SEQ = re.compile(rb'\{"format":\d+,"seq":(\d+),')
 
 
@@ -104,6 +106,8 @@ class _View:
             while data:
                 data = data[self.file.write(data) :]
         os.fsync(self.file)
+        if len(changes) > _BULK_LINES:
+            write_back(self.file)
         self.last_seq = changes[-1].seq
 
     def _rotate(self) -> None:
