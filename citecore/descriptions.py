@@ -36,6 +36,8 @@ class Details(msgspec.Struct, gc=False):
     article_number: str = ""
     years: tuple[int, ...] = ()
     url: str = ""
+    second_venue: str = ""
+    """A chapter may be in both a book and a series, and its record names them in either order."""
 
 
 class Rank(msgspec.Struct, frozen=True, order=True, array_like=True, gc=False):

@@ -74,6 +74,7 @@ def details(record: Record) -> Details:
         plain(work.article_number),
         tuple(sorted(years)),
         plain(field_of(field_of(work.resource, "primary"), "URL")),
+        plain(work.container_title[1:]) if isinstance(work.container_title, list) else "",
     )
 
 

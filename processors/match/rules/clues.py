@@ -17,8 +17,8 @@ from processors.match.rules.words import in_ascii, number_in, words_of
 MAX_CHARACTERS = 2000
 """A longer text is several references, or none."""
 
-_LABEL = re.compile(r"\W*\[?\d{1,4}[a-z]?[\]).]*\s*(?=[A-Z\"])")
-"""A reference's number in its list."""
+_LABEL = re.compile(r"(?!\((?:1[6-9]|20)\d\d\))\W*\[?\d{1,4}[a-z]?[\]).]*\s*(?=[A-Z\"])")
+"""A reference's number in its list, but not the `(2019).` of one with no author."""
 _NOISE = re.compile(
     rf"""{urls.URL.pattern}
        | \b(?:doi\W*)? 10\.\d{{4,}}/\S+

@@ -23,6 +23,7 @@ _ENOUGH = [
     ({"venue", "volume", "page", "issue"},          set()),
     ({"venue", "volume", "page", "year"},           set()),
     ({"author", "venue", "page"},                   set()),
+    ({"author", "coauthor", "year", "page"},        set()),
     ({"title", "author", "page"},                   {"venue"}),
     ({"title", "author", "volume"},                 {"year"}),
     ({"title", "author", "venue", "issue"},         set()),
@@ -30,7 +31,10 @@ _ENOUGH = [
     ({"title", "venue", "year"},                    set()),
     ({"title", "venue", "page"},                    set()),
 ]  # fmt: skip
-_ENOUGH_WITH_NO_PAGE = [{"author", "coauthor", "venue", "year"}, {"title", "author", "venue"}]
+_ENOUGH_WITH_NO_PAGE = [
+    {"author", "coauthor", "venue", "year", "volume"},
+    {"title", "author", "venue"},
+]
 """For a work that has none. Nothing may contradict."""
 
 

@@ -1,5 +1,6 @@
 """Comparing a reference's volume, issue and page with a work's."""
 
+import re
 from typing import NamedTuple
 
 from processors.match.rules.clues import Clues
@@ -8,6 +9,8 @@ from processors.match.rules.targets import Target
 
 Verdict = bool | None
 """True: it agrees. False: it contradicts. None: one of the two does not say."""
+
+_INITIALS = re.compile(r"^[a-z]+")
 
 
 class Imprint(NamedTuple):
@@ -36,14 +39,16 @@ def compare_imprint(clues: Clues, numbers: Numbers, target: Target) -> Imprint:
 
     stated_page = clues.page or numbers.page
     page = verdict(stated_page, target.page, target.number)
-    volume = verdict(clues.volume, target.volume)
-    if volume is None and target.volume in map(str, numbers.years):
-        volume = True
+    volume = verdict(_bare(clues.volume), _bare(target.volume))
+    if volume is None and target.volume:
+        is_lettered = explains(*(n for n in unexplained if _bare(n) == _bare(target.volume)))
+        volume = is_lettered or target.volume in map(str, numbers.years) or None
     issue = verdict(clues.issue or numbers.issue, target.issue)
-    if page is False and _may_be_in(stated_page, target):
+    misplaced = (target.issue, target.page, *map(str, target.years))  # right, in the wrong field
+    if page is False and (stated_page in misplaced or _may_be_in(stated_page, target)):
         page = None
-    if volume is False and clues.volume in (target.issue, target.page, *map(str, target.years)):
-        volume = None  # a right number in the wrong field
+    if volume is False and clues.volume in misplaced:
+        volume = None
     explains(numbers.page)
     explains(numbers.issue)
     # A number that is left stands against whichever of the two was not found.
@@ -60,6 +65,11 @@ def _may_be_in(page: str, target: Target) -> bool:
     first, last = target.page, target.last_page
     are_plain = all(number.isdigit() and len(number) < 10 for number in (first, page, last))
     return page == "1" or (are_plain and int(first) < int(page) <= int(last))
+
+
+def _bare(volume: str) -> str:
+    """Without the journal's initials, as in `AC19`. One letter names a series, and counts."""
+    return _INITIALS.sub("", volume) if volume[1:2].isalpha() else volume
 
 
 def _is_same(one: str, other: str) -> bool:

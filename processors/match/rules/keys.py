@@ -6,6 +6,7 @@
 | `y` | first author, year and first page, for a work with no volume  |
 | `a` | first author, and the start of the title, or of the venue     |
 | `t` | a longer start of the title                                   |
+| `n` | year and title, for a work with no author and a short title   |
 | `j` | volume, page, and the initials of the venue's first two words |
 | `u` | the landing page                                              |
 
@@ -14,6 +15,7 @@ A title counts by the letters of its content words, so that hyphens and lost spa
 
 from collections.abc import Iterable, Iterator
 from itertools import product
+from typing import NamedTuple
 
 from processors.match.rules import layout, urls
 from processors.match.rules.clues import Clues
@@ -27,6 +29,14 @@ _WITH_AUTHOR, _ALONE = 12, 24
 """Letters of a title."""
 
 
+class _Title(NamedTuple):
+    """A guess at a reference's title."""
+
+    letters: str
+    starts: set[str]
+    """Those under which its work may be."""
+
+
 def held_by(target: Target, url: str) -> set[str]:
     words = target.title.split()
     whole, main = "".join(content(words)), "".join(content(words[: target.main_words]))
@@ -34,6 +44,8 @@ def held_by(target: Target, url: str) -> set[str]:
     keys = {URL_KEY + form} if url and (form := urls.landing(url)) else set()
     if len(whole) >= _ALONE:
         keys.add(f"t{whole[:_ALONE]}")
+    elif whole and not target.authors:
+        keys.update(f"n{year} {whole[:_WITH_AUTHOR]}" for year in target.years)
     if target.authors:
         author = target.authors[0].rpartition(" ")[2]
         keys.update(f"a{author} {title[:_WITH_AUTHOR]}" for title in (whole, main) if title)
@@ -56,6 +68,8 @@ def asked_by(clues: Clues) -> set[str]:
         keys.update(f"a{author} {start}" for author in authors for start in starts if start)
     numbers = numbers_in(clues, range(0))
     years = [clues.year] if clues.year else numbers.years[:1]
+    if layout.may_have_no_author(clues):
+        keys.update(_keys_with_no_author(clues, years))
     if page := clues.page or numbers.page or "".join(numbers.others[-1:]):
         volumes = [clues.volume] if clues.volume else _volumes(numbers, page)
         keys.update(f"v{author} {volume} {page}" for author in authors for volume in volumes)
@@ -65,6 +79,13 @@ def asked_by(clues: Clues) -> set[str]:
     return keys
 
 
+def _keys_with_no_author(clues: Clues, years: list[int]) -> Iterator[str]:
+    whole, starts = _stated_title(clues) if clues.title else _title_at(clues, 0)
+    if len(whole) >= _ALONE:
+        yield f"t{whole[:_ALONE]}"
+    yield from (f"n{year} {start}" for year in years for start in starts if start)
+
+
 def _venue_keys(
     volumes: Iterable[str], pages: Iterable[str], venues: Iterable[list[str]]
 ) -> Iterator[str]:
@@ -72,18 +93,25 @@ def _venue_keys(
     return ("j{} {} {}".format(*parts) for parts in product(volumes, pages, initials))
 
 
-def _titles(clues: Clues) -> Iterator[tuple[str, set[str]]]:
-    """For each guess at the title: its letters, and the starts under which its work may be."""
+def _titles(clues: Clues) -> list[_Title]:
     if clues.title:
-        whole = "".join(content(clues.title))
-        yield whole, {whole[:_WITH_AUTHOR]}
-    for start in layout.title_starts(clues) if clues.is_free_text and not clues.title else ():
-        whole = "".join(content(clues.words[start : start + 16]))
-        # A short title ends at one of the next breaks, after which the venue begins.
-        stops = (at for at in range(start + 1, start + 8) if at in clues.breaks)
-        heads = ("".join(content(clues.words[start:stop])) for stop in stops)
-        short = [head for head in heads if 2 < len(head) < _WITH_AUTHOR]
-        yield whole, {*short[:2], whole[:_WITH_AUTHOR]}
+        return [_stated_title(clues)]
+    starts = layout.title_starts(clues) if clues.is_free_text else ()
+    return [_title_at(clues, start) for start in starts]
+
+
+def _stated_title(clues: Clues) -> _Title:
+    whole = "".join(content(clues.title))
+    return _Title(whole, {whole[:_WITH_AUTHOR]})
+
+
+def _title_at(clues: Clues, start: int) -> _Title:
+    """A short title ends at one of the next breaks, after which the venue begins."""
+    whole = "".join(content(clues.words[start : start + 16]))
+    stops = (at for at in range(start + 1, start + 8) if at in clues.breaks)
+    heads = ("".join(content(clues.words[start:stop])) for stop in stops)
+    short = [head for head in heads if 2 < len(head) < _WITH_AUTHOR]
+    return _Title(whole, {*short[:2], whole[:_WITH_AUTHOR]})
 
 
 def _volumes(numbers: Numbers, page: str) -> list[str]:

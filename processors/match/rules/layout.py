@@ -4,7 +4,7 @@ They only choose the keys to probe. A wrong one costs a probe, and never makes a
 """
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from processors.match.rules.clues import Clues, year_in
 from processors.match.rules.words import is_venue_word, surname, venue_words, word_set
@@ -26,6 +26,16 @@ def first_authors(clues: Clues) -> list[str]:
         if word.isalpha() and is_whole and word not in _PARTICLES:
             names.append(surname(clues.words[at]))
     return list(dict.fromkeys(names[-1:] + names[:1]))
+
+
+def may_have_no_author(clues: Clues) -> bool:
+    """Free text then starts with its title, which has no initials and no comma after one word."""
+    if clues.author or not (clues.is_free_text and clues.words):
+        return bool(clues.title) and not clues.author
+    if '"' in clues.gaps[0]:
+        return True
+    opening = takewhile(str.isalpha, clues.cased[:_LONGEST_NAME])
+    return "," not in "".join(clues.gaps[1:2]) and not any(map(_is_initials, opening))
 
 
 def title_starts(clues: Clues) -> list[int]:

@@ -19,7 +19,7 @@ class Numbers(NamedTuple):
     page: str
     """The one of them that is written as a page, if any is."""
     issue: str
-    """Likewise: in brackets after another."""
+    """Likewise: as the 3 in `12(3)`, or in `12.3 (2019)`."""
 
 
 def numbers_in(clues: Clues, skipped: range) -> Numbers:
@@ -44,7 +44,7 @@ def numbers_in(clues: Clues, skipped: range) -> Numbers:
             continue  # a label, the end of another reference, or a page that is not yet known
         elif len(word) > 2 or not _is_day(before, after, gaps[at + 1]):
             found[at] = number[1]
-            if is_bracketed and at - 1 in found:
+            if at - 1 in found and (is_bracketed or (gaps[at] == "." and "(" in gaps[at + 1])):
                 issue = number[1]
             elif is_range or before in ("p", "pp") or (":" in gaps[at] and not before.isalpha()):
                 page = number[1]

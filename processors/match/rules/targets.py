@@ -33,7 +33,7 @@ class Target(msgspec.Struct, array_like=True, gc=False):
     """The family names of the first few."""
     years: tuple[int, ...]
     venues: list[str]
-    """Content words of the full name, and of the short one."""
+    """Content words of the full name, then of the short one and of a second."""
     issns: list[str]
     volume: str
     issue: str
@@ -59,7 +59,8 @@ def target_of(details: Details) -> Target | None:
     if "".join(subtitle[:3]) not in "".join(title):  # else it is a running head
         title += subtitle
     names = (words_of(name.partition(",")[0]) for name in said.authors)
-    venues = (" ".join(venue_words(words_of(name))) for name in (said.venue, details.short_venue))
+    written = (said.venue, details.short_venue, details.second_venue)
+    venues = (" ".join(venue_words(words_of(name))) for name in written)
     first_page, _, last_page = in_ascii(said.pages).partition("-")
     return Target(
         title=" ".join(title[:_MAX_TITLE_WORDS]),

@@ -4,6 +4,7 @@ import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from enum import Enum
+from itertools import product
 from typing import NamedTuple
 
 from rapidfuzz import fuzz
@@ -88,13 +89,18 @@ def _locate(clues: Clues, letters: str) -> tuple[range, float]:
     first, last = bisect_right(clues.offsets, start) - 1, bisect_left(clues.offsets, stop)
     span = range(min(first, len(clues.words)), min(last, len(clues.words)))
     if score < 100:  # letters that are lost or added move both ends
-        first, last = (
-            min(clues.breaks, key=lambda at: abs(clues.offsets[at] - end)) for end in (start, stop)
+        snapped, first, last = max(
+            (fuzz.ratio(letters, clues.letters[clues.offsets[a] : clues.offsets[b]]), a, b)
+            for a, b in product(_breaks_near(clues, start), _breaks_near(clues, stop))
         )
-        snapped = fuzz.ratio(letters, clues.letters[clues.offsets[first] : clues.offsets[last]])
         if snapped >= min(score, _SAME):
             return range(first, last), snapped
     return span, score
+
+
+def _breaks_near(clues: Clues, offset: int) -> list[int]:
+    """The two that are nearest to an offset in the letters."""
+    return sorted(clues.breaks, key=lambda at: (abs(clues.offsets[at] - offset), at))[:2]
 
 
 def _is_phrase(clues: Clues, span: range) -> bool:

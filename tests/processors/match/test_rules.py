@@ -34,6 +34,8 @@ FIELDS = {
     "year": "2019",
 }
 PREPRINT = {"type": "posted-content", "container-title": [], "volume": None, "page": None}
+ANONYMOUS = {"title": ["Editorial Board"], "author": []}
+UNNUMBERED = {"volume": None, "issue": None, "page": None}
 
 
 def without(*names):
@@ -63,6 +65,10 @@ def chosen(reference, *variants, datasets=()):
         without("volume", "first-page"),
         FIELDS | {"volume": "XII", "year": "2020"},
         FIELDS | {"first-page": "350"},
+        FIELDS | {"first-page": "3"},
+        FIELDS | {"first-page": "2019"},
+        FIELDS | {"volume": "CE12"},
+        f"Müller-Example A (2019) {TITLE}. J Coast Examples CE12(3):345-360",
         FIELDS | {"article-title": "Storm surges in <i>shallow</i> estuaries"},
         {"journal-title": "JCE", "volume": "12", "first-page": "345", "issue": "3"},
         f"Müller-Example, A., & Sample, B. (2019). {TITLE}. J Coast Examples, 12(3), 345\u2013360.",
@@ -82,6 +88,46 @@ def test_a_range_of_years_in_a_title_may_be_shortened():
     assert chosen(FIELDS | {"article-title": f"{TITLE} 2007-08"}, {"title": [f"{TITLE} 2007-2008"]})
 
 
+def test_a_title_that_has_lost_a_ligature_does_not_take_in_the_year_before_it():
+    reference = 'Müller-Example, A. 2019. "Tide Gauges, Ef ciency and Storms." J. Coast. Ex. 12.'
+    assert chosen(reference, {"title": ["Tide Gauges, Efficiency and Storms"]})
+
+
+@pytest.mark.parametrize(
+    "reference",
+    [
+        "Spring tides. (2019). Encyclopedia of Coasts, 345\u2013360.",
+        '"Spring Tides." Encyclopedia of Coasts (2019): 345.',
+        {"article-title": "Spring tides", "volume-title": "Encyclopedia of Coasts", "year": "2019"},
+    ],
+)
+def test_a_work_with_no_author_is_found_by_a_short_title(reference):
+    entry = {"title": ["Spring tides"], "container-title": ["Encyclopedia of Coasts"]}
+    assert chosen(reference, ANONYMOUS | entry | {"volume": None, "issue": None})
+
+
+def test_a_year_at_the_start_is_no_label():
+    assert chosen("(2019). Journal of Coastal Examples, 12, 345-360.", ANONYMOUS)
+
+
+def test_with_no_title_and_no_page_two_authors_need_the_volume_too():
+    reference = "A. Müller-Example and B. Sample, Journal of Coastal Examples 12, (2019)."
+    assert chosen(reference, {"page": None})
+
+
+@pytest.mark.parametrize("venue", ["Lecture Notes in Examples", "Advances in Tidal Modelling"])
+def test_a_chapter_is_in_its_series_and_in_its_book(venue):
+    both = ["Lecture Notes in Examples", "Advances in Tidal Modelling"]
+    chapter = {"type": "book-chapter", "container-title": both, "volume": None, "issue": None}
+    assert "venue" in chosen(f"Müller-Example A (2019) {TITLE}. In: {venue}", chapter).agreed
+
+
+def test_two_authors_a_year_and_a_page_find_a_chapter_whose_series_is_not_in_its_record():
+    chapter = {"type": "book-chapter", "volume": None, "issue": None}
+    assert chosen("A. Müller-Example and B. Sample, Notes in Tides 345 (2019).", chapter)
+    assert chosen("A. Müller-Example, Notes in Tides 345 (2019).", chapter) is None
+
+
 def test_the_fields_that_agree_are_named():
     assert chosen(without("article-title")).agreed == ("author", "year", "venue", "volume", "page")
 
@@ -91,6 +137,9 @@ def test_the_fields_that_agree_are_named():
     [
         (FIELDS | {"first-page": "745"}, {}),
         (FIELDS | {"volume": "21"}, {}),
+        (FIELDS | {"volume": "B12"}, {}),
+        ('"Editorial Board." J. Coast. Ex. 12.4 (2019): 345.', ANONYMOUS),
+        ("A. Müller-Example and B. Sample, Journal of Coastal Examples (2019).", UNNUMBERED),
         (f"Müller-Example A (2019) {TITLE}. J Coast Examples 12:745-760", {}),
         (f"Müller-Example A (2019) {TITLE}. J Coast Examples 21:345-360", {}),
         (FIELDS | {"article-title": f"{TITLE}. Part 2"}, {"title": [f"{TITLE}. Part I"]}),
