@@ -1,10 +1,11 @@
 """Decoding what a sink consumes, and holding it until the next commit."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import repeat
 from operator import attrgetter
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 from confluent_kafka import Message
@@ -42,6 +43,7 @@ class _CurrentCitation(_Citation, tag="citation", kw_only=True):
 
 
 RegistryEvent = Registration | Verdict | Contributors | Alias | Recall | Described | Citing
+E = TypeVar("E", bound=RegistryEvent)
 _registry: Reader[RegistryEvent] = Reader(RegistryEvent)
 _citations: Reader[_Citation] = Reader(_Citation)
 _decode_citation = msgspec.json.Decoder(_CurrentCitation).decode
@@ -57,7 +59,7 @@ class Batch:
         self.first: Citations = {}
         """Citations that the store cannot have yet. A later word on one is in `revised`."""
         self.revised: Citations = {}
-        self.events: list[RegistryEvent] = []
+        self._events: dict[type, list[Any]] = defaultdict(list)
         self.held_bytes = 0
         self.oldest = float("inf")
         """When the first citation event was written, in seconds since the epoch."""
@@ -66,6 +68,10 @@ class Batch:
     def citations(self) -> Citations:
         """The last word on each key."""
         return self.first | self.revised
+
+    def events(self, kind: type[E]) -> list[E]:
+        """Those of the registry topic, in order. The order between kinds changes no result."""
+        return self._events[kind]
 
     def add(self, topic: str, messages: Sequence[Message]) -> list[DeadLetter]:
         """Decode messages of `citations` or `registry`. Returns a dead letter for each bad one."""
@@ -77,7 +83,8 @@ class Batch:
         for message in messages:
             value = whole_value(self._kafka, message.value() or b"", message.headers())
             events, bad = _registry.lines(value, *_place(message))
-            self.events += events
+            for event in events:
+                self._events[type(event)].append(event)
             self.held_bytes += 300 * len(events)  # as objects and rows, they outweigh their text
             dead_letters += bad
         return dead_letters

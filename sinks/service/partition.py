@@ -128,11 +128,11 @@ class SinkPartition:
 
     def _apply(self, time: str, restated: bool) -> None:
         store, events = self.store, self.batch.events
-        news = register(store.index, [e for e in events if isinstance(e, Registration | Verdict)])
-        store.recalls.note(event for event in events if isinstance(event, Alias | Recall))
-        store.set_contributors(event for event in events if isinstance(event, Contributors))
-        store.describe([event for event in events if isinstance(event, Described)])
-        store.list_cited(event for event in events if isinstance(event, Citing))
+        news = register(store.index, [*events(Registration), *events(Verdict)])
+        store.recalls.note([*events(Alias), *events(Recall)])
+        store.set_contributors(events(Contributors))
+        store.describe(events(Described))
+        store.list_cited(events(Citing))
         store.apply(news, [self.batch.first], self.batch.revised, time)
         if restated:
             store.restate(self.batch.citations, time)
