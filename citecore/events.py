@@ -18,6 +18,9 @@ FORMAT = 1
 RULES = 5
 """Version of the rules of extraction. Raise it with any change to what a record is read to cite:
 a replay then extracts the stored works again. Rows that do not name one have 1."""
+RULES_WITH_WINNERS = 5
+"""The first rules under which every winning record is a target for matching, even one that says
+nothing, and an alias follows its own primes."""
 NOT_AN_EVENT = "not an event: "
 
 Outcome = Literal[

@@ -52,10 +52,16 @@ def status(states: tuple[Path, ...], kafka: Kafka | None, group: str | None, as_
     metavar="SECONDS",
     help="How long to wait for the flow on Kafka to settle.",
 )
+@options.workers_option
 @options.temp_dir_option
 @options.logging_options
 def verify(
-    states: tuple[Path, ...], kafka: Kafka | None, repair: bool, wait: float, temp_dir: Path | None
+    states: tuple[Path, ...],
+    kafka: Kafka | None,
+    repair: bool,
+    wait: float,
+    workers: int | None,
+    temp_dir: Path | None,
 ) -> None:
     """Check every table against the current version of each work.
 
@@ -64,7 +70,7 @@ def verify(
     """
     from citestream.operations.verify.run import verified
 
-    with verified(states, kafka, temp_dir, repair=repair, wait=wait) as findings:
+    with verified(states, kafka, temp_dir, repair=repair, wait=wait, workers=workers) as findings:
         print_bytes(f"{doi}\n".encode() for doi in findings.works_to_replay())
     click.echo(findings, err=True)
     if not findings.counts:

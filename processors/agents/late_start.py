@@ -111,7 +111,7 @@ def _pages(topics: Topics, partition: int, place: _Place) -> Iterator[list[Winne
         if found := of_datacite((event.doi, event.rank) for event in newest):
             yield found
     end = ends["extract-changelog", partition]
-    for last, rows in changelog_pages(topics, "extract", partition, place.changelog, end):
+    for last, rows in changelog_pages(topics.kafka, "extract", partition, place.changelog, end):
         place.changelog = last + 1
         if works := [(doi, row) for doi, row in rows if row and doi.startswith(b"10")]:
             yield list(winners_in(works, time.time()))

@@ -1,19 +1,45 @@
-"""All checks, in their order."""
+"""All checks, in the order in which their findings are reported."""
 
-from citestream.operations.verify.citations import CitationCheck
-from citestream.operations.verify.counts import check_counts
+from citecore.awaited import ROW_PREFIX, TABLE_OF_NEED
+from citecore.runtime.workers import Pool
+from citecore.storage.rocks import Database
+from citestream.operations.verify import citations, counts, key_join, matching, works
 from citestream.operations.verify.findings import Findings
-from citestream.operations.verify.key_join import KeyJoinCheck
-from citestream.operations.verify.matching import MatchCheck
-from citestream.operations.verify.tables import Tables
-from citestream.operations.verify.works import WorkCheck
+from citestream.operations.verify.scans import WORKS, Scan, run_checks
+from citestream.operations.verify.tables import StageFacts, Tables, shared
+from sinks.store.view import View
+
+_SMALL_INDEX = 10_000
+"""Citations and DOIs. So few are checked in less time than workers take to start."""
 
 
-def check_all(tables: Tables, findings: Findings) -> None:
-    check_counts(tables.view, findings)
-    CitationCheck(tables, findings).run()
-    WorkCheck(tables, findings).run()
-    if tables.holders and tables.waiting:  # else doubtful matches are meant to stay as they are
-        KeyJoinCheck(tables, tables.holders, tables.waiting, findings).run()
-    if tables.match:
-        MatchCheck(tables, tables.match, findings).run()
+def pool_for(view: View, workers: int | None) -> Pool:
+    """Return a pool of `workers`, or of the size that suits the index and the machine."""
+    stored = view.counts()
+    is_small = stored.citations + stored.crossref + stored.datacite < _SMALL_INDEX
+    return Pool(workers or (1 if is_small else None))
+
+
+def check_all(
+    view: View, scratch: Database, stages: StageFacts, pool: Pool, findings: Findings
+) -> None:
+    """Run every check that the stages call for, and add what they find to `findings`."""
+    key_join.note_askers(Tables(view, scratch, stages))
+    with shared(view, scratch, stages) as handle:
+        tables = handle.open()
+        strays = {1: (Scan("citations"), citations.find_strays)}
+        others = (
+            each for part in (works, key_join, matching, counts) for each in part.checks(tables)
+        )
+        checks = {0: (WORKS, citations.check_works), **dict(enumerate(others, 2))}
+        totals = run_checks(checks, handle, pool, findings)
+        findings.works = totals[citations.WORKS_CHECKED]
+        counts.check_stores(handle, pool, totals, findings)
+        if findings.citations != totals[citations.PRESENT]:  # else each one is accounted for
+            run_checks(strays, handle, pool, findings)
+        findings.add_queued()
+        matching.check_counts(stages.match_counts, totals, findings)
+        for name in TABLE_OF_NEED.values():
+            for page in tables.of_stages[name].under(ROW_PREFIX):
+                for key, _ in page:
+                    findings.add_awaited(key.removeprefix(ROW_PREFIX).decode())

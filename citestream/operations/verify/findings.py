@@ -2,9 +2,11 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import groupby, islice
 from typing import Literal, NamedTuple
+
+import msgspec
 
 from citecore.events import Correction
 from citecore.storage.rocks import Database
@@ -49,8 +51,9 @@ class Discrepancy(NamedTuple):
 
 class Findings:
     def __init__(self, database: Database) -> None:
-        """Uses the table `findings`, whose keys are `DOI TAB fault TAB detail`."""
+        """Uses the tables `findings`, whose keys are `DOI TAB fault TAB detail`, and `queued`."""
         self._database, self._table = database, database.table("findings")
+        self._queued = 0
         self.counts: Counter[Fault] = Counter()
         self.works = self.citations = 0
         """How many were compared."""
@@ -61,8 +64,22 @@ class Findings:
         self.needs_new_sinks = False
         """A sink's store is damaged in a way that no event can mend."""
 
-    def add(self, doi: str, fault: Fault, detail: bytes = b"") -> None:
-        if self._is_new(doi, fault, detail):
+    def queue(self, faults: Iterable[tuple[int, Discrepancy]]) -> None:
+        """Keep faults, each with the number of the check that found it, for `add_queued`."""
+        table = self._database.table("queued")
+        for check, fault in faults:
+            self._queued += 1
+            table.put(b"%03d %015d" % (check, self._queued), msgspec.msgpack.encode(fault))
+        if len(table.changes) >= _HELD:
+            self._database.commit(sync=False)
+
+    def add_queued(self) -> None:
+        """Count and log the queued faults, one check's after the other's."""
+        self._database.commit(sync=False)
+        for _, row in self._database.scan("queued"):
+            doi, fault, detail = msgspec.msgpack.decode(row, type=Discrepancy)
+            if not self._is_new(doi, fault, detail):
+                continue
             self.counts[fault] += 1
             if self.counts[fault] <= _LOGGED:
                 shown = detail.partition(b"\t")[0].decode()

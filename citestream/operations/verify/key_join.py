@@ -1,110 +1,118 @@
 """Checking the key join: who holds each skeleton and alias, who asks, and what they were told."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
 
+from citecore.events import RULES_WITH_WINNERS
 from citecore.keys import ALIAS, SKELETON, alias_key, skeleton_key
 from citecore.registry import REGISTRY_OF_ROW
-from citecore.storage.rocks import Row
-from citestream.operations.verify.findings import Discrepancy, Findings
-from citestream.operations.verify.tables import DOIS, StageTable, Tables, check_pages
+from citestream.operations.verify.counts import INDEX
+from citestream.operations.verify.findings import Discrepancy
+from citestream.operations.verify.scans import WORKS, Check, Scan, ScannedPage
+from citestream.operations.verify.tables import ChangedError, Tables
 from processors.extract import filing
 from processors.extract.work_rows import WorkRow, decode_row
 from processors.resolve.stage import WAITING, askers_in, holders_in
 
 
-@dataclass
-class KeyJoinCheck:
-    tables: Tables
-    holders: StageTable
-    waiting: StageTable
-    findings: Findings
+def checks(tables: Tables) -> Iterator[tuple[Scan, Check]]:
+    if "validate" not in tables.stages.have_run:  # doubtful matches are meant to stay as they are
+        return
+    yield WORKS, _check_answers
+    yield WORKS, _check_claims
+    yield Scan.under("holders", ALIAS.encode()), _check_alias_holders
+    yield Scan.under("holders", SKELETON.encode()), _check_skeleton_holders
+    if tables.stages.has_skeletons:
+        yield INDEX, _check_skeletons
 
-    def run(self) -> None:
-        tables, findings = self.tables, self.findings
-        check_pages(self.waiting.under(WAITING), self._note_askers, findings)
-        check_pages(tables.works.pages(*DOIS), self._check_answers, findings)
-        check_pages(tables.works.pages(*DOIS), self._check_claims, findings)
-        check_pages(self.holders.under(ALIAS.encode()), self._check_alias_holders, findings)
-        check_pages(self.holders.under(SKELETON.encode()), self._check_skeleton_holders, findings)
-        if tables.has_skeletons:
-            check_pages(tables.stored_pages("index"), self._check_skeletons, findings)
 
-    def _note_askers(self, page: list[Row]) -> list[Discrepancy]:
-        """File the askers by key and work, since a key may have too many to search."""
-        askers = self.tables.scratch.table("askers")
-        for key, citing in askers_in(self.waiting, page):
-            askers.put(b"%b\t%b" % (key, citing), b"")
-        self.tables.scratch.commit(sync=False)
-        return []
+def note_askers(tables: Tables) -> None:
+    """File the askers by key and work in the scratch table `askers`, for `_is_waiting`."""
+    askers = tables.scratch.table("askers")
+    for page in tables.waiting.under(WAITING):
+        for rows in [page] if tables.is_embedded else ([row] for row in page):
+            with suppress(ChangedError):
+                for key, citing in askers_in(tables.waiting, rows):
+                    askers.put(b"%b\t%b" % (key, citing), b"")
+        tables.scratch.commit(sync=False)
 
-    def _check_answers(self, page: list[Row]) -> Iterator[Discrepancy]:
-        rows = {key.decode(): decode_row(encoded) for key, encoded in page}
-        asked = (doi.encode() for row in rows.values() for doi in row.dois_to_ask())
-        index = self.tables.stored("index", asked)
-        for citing, row in rows.items():
-            told = map(holders_in, self.holders.get_many([key.encode() for key in row.known]))
-            open_dois = row.dois_to_ask().difference(row.registered)
-            if (
-                list(told) != list(row.known.values())
-                or not row.known.keys() >= row.keys_to_ask() | _needed_alias_keys(citing, row)
-                or any(index[doi.encode()] in REGISTRY_OF_ROW for doi in open_dois)
-                or not self._is_waiting(citing, [*row.known, *open_dois])
-            ):
-                yield Discrepancy(citing, "unanswered")
 
-    def _is_waiting(self, citing: str, keys: list[str]) -> bool:
-        """Whether the work will be told when any of these keys gets a holder."""
-        noted = self.tables.scratch.table("askers")
-        if None not in noted.get_many([f"{key}\t{citing}".encode() for key in keys]):
-            return True
-        self.waiting.get_many([WAITING + key.encode() for key in keys])  # one may have changed
-        return False
+def _is_waiting(tables: Tables, citing: str, keys: list[str]) -> bool:
+    """Whether the work will be told when any of these keys gets a holder."""
+    noted = tables.scratch.table("askers")
+    if None not in noted.get_many([f"{key}\t{citing}".encode() for key in keys]):
+        return True
+    tables.waiting.get_many([WAITING + key.encode() for key in keys])  # one may have changed
+    return False
 
-    def _check_claims(self, page: list[Row]) -> Iterator[Discrepancy]:
-        for key, encoded in page:
-            doi, row = key.decode(), decode_row(encoded)
-            if not row.naming:
-                continue
-            for other in self._rows(row.naming.aliases):
-                if not (other.naming and other.naming.claims.get(doi) == row.naming.indexed):
-                    yield Discrepancy(doi, "unlisted")
-            for prime, other in zip(
-                row.naming.claims, self._rows([*row.naming.claims]), strict=True
-            ):
-                if not (other.naming and doi in other.naming.aliases):
-                    yield Discrepancy(prime, "stray-key", alias_key(doi).encode())
-            claimant = filing.claimant(doi, row)
-            if claimant and claimant not in (
-                holders_in(self.holders.get(alias_key(doi).encode())) or ()
-            ):
+
+def _holders_of(tables: Tables, keys: list[str]) -> list[list[str] | None]:
+    """Return each key's holders, or None where they are too many."""
+    return list(map(holders_in, tables.holders.get_many([key.encode() for key in keys])))
+
+
+def _check_answers(tables: Tables, page: ScannedPage) -> Iterator[Discrepancy]:
+    """Each work must have asked all that it needs, know the answers, and wait for new ones."""
+    rows = page.decoded(decode_row)
+    to_ask = {citing: row.dois_to_ask() for citing, row in rows.items()}
+    index = tables.stored("index", (doi.encode() for dois in to_ask.values() for doi in dois))
+    for citing, row in rows.items():
+        open_dois = to_ask[citing].difference(row.registered)
+        if (
+            _holders_of(tables, [*row.known]) != [*row.known.values()]
+            or not row.known.keys() >= row.keys_to_ask() | _needed_alias_keys(citing, row)
+            or any(index[doi.encode()] in REGISTRY_OF_ROW for doi in open_dois)
+            or not _is_waiting(tables, citing, [*row.known, *open_dois])
+        ):
+            yield Discrepancy(citing, "unanswered")
+
+
+def _check_claims(tables: Tables, page: ScannedPage) -> Iterator[Discrepancy]:
+    """An alias and its prime must know of each other, and the prime must hold the alias's key."""
+    for doi, row in page.decoded(decode_row).items():
+        if not (naming := row.naming):
+            continue
+        for other in _rows(tables, naming.aliases):
+            if not (other.naming and other.naming.claims.get(doi) == naming.indexed):
                 yield Discrepancy(doi, "unlisted")
+        for prime, other in zip(naming.claims, _rows(tables, [*naming.claims]), strict=True):
+            if not (other.naming and doi in other.naming.aliases):
+                yield Discrepancy(prime, "stray-key", alias_key(doi).encode())
+        claimant = filing.claimant(doi, row)
+        if claimant and claimant not in (_holders_of(tables, [alias_key(doi)])[0] or ()):
+            yield Discrepancy(doi, "unlisted")
 
-    def _check_alias_holders(self, page: list[Row]) -> Iterator[Discrepancy]:
-        aliases = [key.decode().removeprefix(ALIAS) for key, _ in page]
-        for alias, row, (key, held) in zip(aliases, self._rows(aliases), page, strict=True):
-            for holder in set(holders_in(held) or ()) - {filing.claimant(alias, row)}:
-                yield Discrepancy(holder, "stray-key", key)
 
-    def _check_skeleton_holders(self, page: list[Row]) -> Iterator[Discrepancy]:
-        pairs = [(key, doi) for key, row in page for doi in holders_in(row) or ()]
-        index = self.tables.stored("index", (doi.encode() for _, doi in pairs))
-        for key, doi in pairs:
-            if index[doi.encode()] not in REGISTRY_OF_ROW or skeleton_key(doi).encode() != key:
-                yield Discrepancy(doi, "stray-key", key)
+def _check_alias_holders(tables: Tables, page: ScannedPage) -> Iterator[Discrepancy]:
+    held = page.decoded(holders_in)
+    aliases = [key.removeprefix(ALIAS) for key in held]
+    for alias, row, key in zip(aliases, _rows(tables, aliases), held, strict=True):
+        for holder in sorted(set(held[key] or ()) - {filing.claimant(alias, row)}):
+            yield Discrepancy(holder, "stray-key", key.encode())
 
-    def _check_skeletons(self, page: list[Row]) -> Iterator[Discrepancy]:
-        registered = [(k.decode(), row) for k, row in page if row in REGISTRY_OF_ROW and b"/" in k]
-        rows = self.holders.get_many([skeleton_key(doi).encode() for doi, _ in registered])
-        for (doi, registry), holders in zip(registered, map(holders_in, rows), strict=True):
-            if holders is not None and doi not in holders:
-                yield Discrepancy(doi, "unlisted", registry)
 
-    def _rows(self, dois: list[str]) -> list[WorkRow]:
-        rows = self.tables.works.get_many([doi.encode() for doi in dois])
-        return [decode_row(row) if row else WorkRow() for row in rows]
+def _check_skeleton_holders(tables: Tables, page: ScannedPage) -> Iterator[Discrepancy]:
+    pairs = [(key, doi) for key, dois in page.decoded(holders_in).items() for doi in dois or ()]
+    index = tables.stored("index", (doi.encode() for _, doi in pairs))
+    for key, doi in pairs:
+        if index[doi.encode()] not in REGISTRY_OF_ROW or skeleton_key(doi) != key:
+            yield Discrepancy(doi, "stray-key", key.encode())
+
+
+def _check_skeletons(tables: Tables, page: ScannedPage) -> Iterator[Discrepancy]:
+    """Each registered DOI must hold its skeleton."""
+    registered = [(k.decode(), row) for k, row in page.rows if row in REGISTRY_OF_ROW and b"/" in k]
+    held = _holders_of(tables, [skeleton_key(doi) for doi, _ in registered])
+    for (doi, registry), holders in zip(registered, held, strict=True):
+        if holders is not None and doi not in holders:
+            yield Discrepancy(doi, "unlisted", registry)
+
+
+def _rows(tables: Tables, dois: list[str]) -> list[WorkRow]:
+    rows = tables.works.get_many([doi.encode() for doi in dois])
+    return [decode_row(row) if row else WorkRow() for row in rows]
 
 
 def _needed_alias_keys(citing: str, row: WorkRow) -> set[str]:
     """Under earlier rules an alias did not follow its own prime: a writer has it ask."""
-    return filing.alias_keys(citing, row) if row.rules >= 5 else set()
+    return filing.alias_keys(citing, row) if row.rules >= RULES_WITH_WINNERS else set()

@@ -20,6 +20,7 @@ import msgspec
 from citecore.kafka.clients import lost_messages
 from citecore.kafka.parts import whole_value
 from citecore.kafka.reading import read_pages
+from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
 from citecore.storage.rocks import Database
 from citecore.storage.tables import Table
@@ -51,10 +52,10 @@ def applied_offset(rows: Table) -> int:
 
 
 def changelog_pages(
-    topics: Topics, stage: str, partition: int, start: int, end: int | None
+    kafka: Kafka, stage: str, partition: int, start: int, end: int | None
 ) -> Iterator[tuple[int, list[tuple[bytes, bytes | None]]]]:
     """A changelog's rows in order, in pages that may be empty, each with its last offset."""
-    kafka, last = topics.kafka, start - 1
+    last = start - 1
     for page in read_pages(kafka, f"{stage}-changelog", partition, start, end):
         last = (page[-1].offset() or 0) if page else last
         yield (
@@ -96,7 +97,7 @@ class LocalTable:
         if start > (end := topics.ends(name)[name, self._partition]):
             raise lost_messages(topics.kafka.name(name), self._partition, start - 1)
         stop = end if to_the_end or start == end else None
-        for last, rows in changelog_pages(topics, self._stage, self._partition, start, stop):
+        for last, rows in changelog_pages(topics.kafka, self._stage, self._partition, start, stop):
             if rows:
                 self.rows.changes.update(rows)
                 self.store(last, self.count_rows())
@@ -122,7 +123,9 @@ class LocalTable:
             shutil.rmtree(folder, ignore_errors=True)  # what a kill has left
             stack.callback(shutil.rmtree, folder, ignore_errors=True)
             live = stack.enter_context(Database(folder))
-            for _, rows in changelog_pages(topics, self._stage, self._partition, 0, applied + 1):
+            for _, rows in changelog_pages(
+                topics.kafka, self._stage, self._partition, 0, applied + 1
+            ):
                 live.meta.changes.update((key, None if row is None else b"") for key, row in rows)
                 live.commit(sync=False)
                 if not is_wanted():

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from citecore.keys import skeleton_key
@@ -82,3 +84,32 @@ def test_a_lost_answer_is_asked_for_again(tmp_path):
     run("replay", write_jsonl(tmp_path / "rest", RECORDS[2:]), "--state", state)
     assert f"unanswered: {B}" in run("verify", "--state", state, "--repair").stderr
     assert_is_right(state, tmp_path)
+
+
+def test_workers_report_the_same_faults_in_the_order_of_the_checks(state):
+    last = max(record["DOI"] for record in RECORDS)
+    damage(state, "citations", f"{A}\tdoi\t{last}x".encode(), lambda table: table.get(B_CITES_A))
+    damage(state, "citations", f"{B}\tdoi\t{last}x".encode(), lambda table: table.get(B_CITES_A))
+    damage(state, "citations", B_CITES_A, lambda _: None)
+    damage(state, "holders", skeleton_key(last).encode(), lambda _: None)
+    damage(state, "index", A.encode(), lambda _: None)  # on an earlier row than the `incomplete`
+    reports = [run("verify", "--state", state, "--workers", n, status=1) for n in (1, 3)]
+    for found in reports:
+        logged = re.findall(r"([a-z-]+): (10\.\S+|the DOIs|the citations)", found.stderr)
+        assert [finding for finding in logged if finding[0] != "unanswered"] == [
+            ("miscounted", "the DOIs"),
+            ("miscounted", "the citations"),
+            ("incomplete", B),
+            *[("stray", f"{last}x")] * 2,
+            ("unregistered", A),
+            ("stray-key", A),
+            ("unlisted", last),
+        ]
+        assert found.stdout == f"{B}\n"
+    assert len({found.stderr.partition("Compared")[2] for found in reports}) == 1
+
+
+def test_a_worker_names_a_row_that_it_cannot_decode(state):
+    damage(state, "works", B.encode(), lambda _: b"\xc1")
+    found = run("verify", "--state", state, "--workers", 2, status=1)
+    assert "is damaged" in found.stderr and "Traceback" not in found.stderr

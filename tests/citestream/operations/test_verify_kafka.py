@@ -37,7 +37,7 @@ def test_stale_events_and_stale_changelog_rows(deployment, tmp_path):
     deployment.stop("extract")
     shutil.rmtree(tmp_path / "extract")
     deployment.start("extract")
-    found = run(*verify, status=1)
+    found = run(*verify, "--workers", 5, status=1)  # each partition is read in two ranges
     assert "stored citations that their work does not make" in found.stderr
     assert found.stdout.split() == sorted(record["DOI"] for record in NEW)
     run(*verify, "--repair", status=1)

@@ -107,8 +107,9 @@ def test_sound_states_pass(world, pipeline, tmp_path):
     for seed in (1, 2):
         records = corpus.to_match(200, seed=seed) + corpus.works(200, seed=seed)
         pipeline(records, corpus.datasets(), state=tmp_path / "state", match=True)
-    for state in (world.folder / "old", world.folder / "new", tmp_path / "state"):
+    for state in (world.folder / "old", world.folder / "new"):
         assert "no fault" in run("verify", "--state", state).stderr
+    assert "no fault" in run("verify", "--state", tmp_path / "state", "--workers", 2).stderr
 
 
 def test_on_kafka_a_reference_that_was_dropped_and_lives_on_is_found(deployment, tmp_path):
