@@ -1,7 +1,7 @@
 """Opening states for one export or lookup: waiting for the whole, refusing a part, or saying so."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -32,7 +32,7 @@ def view_to_export(states: Sequence[Path], outputs: Outputs, wait: float, *, par
         except IncompleteError as error:
             raise IncompleteError(f"{error}. --partial exports what there is") from None
 
-    return _opened(states, check, wait)
+    return checked_view(states, check, wait)
 
 
 def require_first_load(view: View, outputs: Outputs) -> None:
@@ -45,18 +45,12 @@ def require_first_load(view: View, outputs: Outputs) -> None:
         )
 
 
-def view_to_look_up(
-    states: Sequence[Path], refs: Sequence[Ref], wait: float, *, with_matched: bool = True
-) -> View:
-    """The partitions that these need. Raises `IncompleteError` if one still lacks after `wait`."""
-
-    def check(view: View) -> None:
-        if view.has_contributors:
-            view.databases()  # a citer's authors may be in any
-        for ref in refs:
-            _ = CitedWork(view, ref).reason
-
-    return _opened(states, check, wait, with_matched=with_matched)
+def require_citers(view: View, refs: Iterable[Ref]) -> None:
+    """Raise `IncompleteError` unless the view has the partitions for these works' export lines."""
+    if view.has_contributors:
+        view.databases()  # a citer's authors may be in any
+    for ref in refs:
+        _ = CitedWork(view, ref).reason
 
 
 def whole_view(states: Sequence[Path], wait: float, *, with_matched: bool = True) -> View:
@@ -64,24 +58,31 @@ def whole_view(states: Sequence[Path], wait: float, *, with_matched: bool = True
 
     Raises `IncompleteError` if one still lacks after `wait` seconds.
     """
-    return _opened(states, View.databases, wait, with_matched=with_matched)
+    return checked_view(states, View.databases, wait, with_matched=with_matched)
 
 
-def _opened(
+def checked_view(
     states: Sequence[Path],
     check: Callable[[View], object],
     wait: float,
     *,
     with_matched: bool = True,
+    told: set[str] | None = None,
 ) -> View:
-    """A view that has passed `check`. Its caveats are logged as warnings."""
+    """Return a view that has passed `check`, which may raise `IncompleteError` for `wait` seconds.
+
+    Its caveats are logged as warnings, unless they are in `told`, and are added to that.
+    """
+    told = set() if told is None else told
 
     def attempt() -> View:
         view = View(locate(states), with_matched=with_matched)
         try:
             check(view)
             for caveat in view.caveats():
-                log.warning("%s", caveat)
+                if caveat not in told:
+                    log.warning("%s", caveat)
+                    told.add(caveat)
         except BaseException:
             view.close()
             raise

@@ -16,6 +16,7 @@ from sinks.feed.changes import Change
 from sinks.feed.gaps import GapError
 from sinks.feed.merge import MergedFeeds, Position, last_loaded, position_now
 from sinks.feed.read import FeedReader, latest_seq
+from sinks.feed.since import seq_before
 from sinks.feed.write import feed_id
 from sinks.standing import read_standing
 from sinks.store.locate import locate
@@ -36,10 +37,13 @@ class Tail:
     from_start: bool = False
     follow: bool = True
     cursor: Path | None = None
+    since: str = ""
+    """Where to start if no cursor says: shortly before the first change of this `time`."""
 
     def changes(self) -> Iterator[list[Change]]:
         """Batches of changes. The cursor moves past a batch when the next one is asked for.
 
+        An empty batch comes whenever there is nothing more for now.
         Raises `StateError` at changes that are missing from a feed, with the cursor past them.
         """
         locate(self.states)
@@ -51,8 +55,12 @@ class Tail:
         return self._of_several(self._position(start))
 
     def _of_one(self, state: Path, after: int | None) -> Iterator[list[Change]]:
-        known_load = last_loaded([state]) if self._is_from_now(after) else ""
-        reader = FeedReader(state, latest_seq(state) if self._is_from_now(after) else after)
+        known_load = ""
+        if self._is_from_now(after):
+            known_load, after = last_loaded([state]), latest_seq(state)
+        elif after is None and self.since:
+            known_load, after = self.since, seq_before(state, self.since)
+        reader = FeedReader(state, after)
         self._save(reader.after)
         try:
             for _ in self._rounds():
@@ -65,6 +73,7 @@ class Tail:
                         return
                 if reader.is_replaced():
                     raise StateError(f"{state} has been made anew: start again from an export")
+                yield []
         except GapError as gap:
             raise self._past(gap, gap.resume, f"go on with --after {gap.resume}") from None
 
@@ -74,8 +83,10 @@ class Tail:
         try:
             for _ in self._rounds():
                 while not self.clock.stopped and (changes := feeds.poll()) is not None:
-                    yield changes
+                    if changes:
+                        yield changes
                     self._save(feeds.position())
+                yield []
         except GapError as gap:
             advice = "start `tail` anew, from now, before you make it"
             raise self._past(gap, feeds.position_after_gaps(), advice) from None
@@ -142,12 +153,15 @@ class Tail:
             return start
         if self._is_from_now(start):
             return position_now(states, self.clock.iso())
-        if (loaded := last_loaded(states)) and not start:
+        if (loaded := last_loaded(states)) > self.since and not start:
             _warn_of_load(loaded)
+        if start is None and self.since:
+            seqs = (seq_before(state, self.since) for state in states)
+            return Position(dict(zip(names, seqs, strict=True)), since=self.since, loaded=loaded)
         return Position({} if start is None else {names[0]: start}, loaded=loaded)
 
     def _is_from_now(self, after: int | None) -> bool:
-        return after is None and self.follow and not self.from_start
+        return after is None and self.follow and not (self.from_start or self.since)
 
     def _save(self, place: int | Position | None) -> None:
         if self.cursor and place is not None:

@@ -19,7 +19,8 @@ _HOUSEKEEPING = re.compile(
     re.IGNORECASE | re.VERBOSE,
 )
 _WORKBOOK = re.compile(
-    rb"PK\x03\x04.{26}(?:mimetypeapplication/vnd\.oasis|\[Content_Types\]\.xml|_rels/|docProps/|xl/)"
+    rb"PK\x03\x04.{26}(?:\[Content_Types\]\.xml|_rels/|docProps/|xl/|customXml/"
+    rb"|mimetype|META-INF/manifest\.xml|Configurations2/)"
     rb"|\xd0\xcf\x11\xe0",
     re.DOTALL,
 )

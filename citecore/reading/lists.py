@@ -2,17 +2,20 @@
 
 import logging
 import re
+import shlex
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from itertools import zip_longest
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 
 from citecore.errors import InputError
+from citecore.ids import arxiv
 from citecore.ids.ref import Ref, RefParseError
-from citecore.reading import kinds, tables, text
+from citecore.reading import kinds, tables, text, workbooks
 from citecore.reading.archives import files_in
 from citecore.reading.streams import Stream, open_stream
 from citecore.reading.tables import AmbiguousError, BadRow, Header
@@ -26,12 +29,31 @@ HasId = Callable[[str], bool]
 """Tells whether some text has an id in it, however damaged."""
 
 _ID_COLUMNS = (*DOI_COLUMNS, "arxiv_id", "arxiv")
+_ASKED = "asked"
+"""The column in which `lookup` repeats what was typed."""
 _PARQUET_ROWS = 50_000
+_MAX_COLUMNS = 200
 _INVISIBLE = "\ufeff\u200b\u200e\u200f"
 _LIKE_AN_ID = re.compile(r"(?<![\w.])(?:10\.\d{4}|\d{3,4}\.\d{3})")
 _MORE_THAN_AN_ID = re.compile(r"\t|[,;] |[,;\s]\S*?(?<![\w.])10\.\d{4,}/")
 _JSON = re.compile(r'\s*(?:\{|\[\s*(?:["{\[\]]|\Z))')
+_PLACEHOLDER = re.compile(r"#?n[./]?a\.?|none|null|tbd|[-\u2013\u2014?]?", re.IGNORECASE)
 _SHORTENED_ARXIV_ID = re.compile(r"(?:1[5-9]|[2-8]\d)\d\d\.\d{1,4}|\d{3}\.\d+|\d{4}\.\d{1,3}")
+
+
+class Reading(NamedTuple):
+    """How to read a list that a person has typed, whose cells need not be exactly ids."""
+
+    has_id: HasId
+    column: str | None = None
+    """The heading of the column with the ids, or its number from 1."""
+    with_cells: bool = False
+    """Whether to fill `Listed.cells`. A row is then bad if any cell cannot be decoded."""
+
+    @property
+    def place(self) -> int | None:
+        """Of `column`, if that is a number."""
+        return int(self.column) - 1 if self.column and self.column.isdecimal() else None
 
 
 class Listed(msgspec.Struct, gc=False):
@@ -44,6 +66,8 @@ class Listed(msgspec.Struct, gc=False):
     fault: str = ""
     line: str = ""
     """In a list with no header, the line that `text` was cut from. It may be all one DOI."""
+    cells: Sequence[tuple[str, str]] = ()
+    """The heading and text of each cell of its row. A column with no heading has an empty one."""
 
     @property
     def position(self) -> str:
@@ -65,85 +89,84 @@ def read_lines(path: Path) -> Iterator[tuple[int, str]]:
             yield number, line.rstrip("\r\n")
 
 
-def read_ids(path: Path, has_id: HasId) -> Iterator[Listed]:
-    """Yield, as they are typed, the ids of a text, CSV or Parquet file, or of `STDIN`.
+def read_ids(path: Path, reading: Reading) -> Iterator[Listed]:
+    """Yield, as they are typed, the id cells of a text, CSV, Parquet or workbook file, or `STDIN`.
 
-    Raises `InputError`, naming the file and line, at a row whose cell is empty or unreadable, and
-    for a file with no rows.
+    Empty cells and those with a `fault` are among them. Raises `InputError` as `listed` does.
     """
-    is_empty = True
-    for cell in listed(_source(path), _ID_COLUMNS, has_id):
-        is_empty, written, fault = False, cell.text, cell.fault
-        if _SHORTENED_ARXIV_ID.fullmatch(written):
-            fault = f"{written} is too short for an arXiv id: did a spreadsheet drop a zero?"
-        if fault or not written:
-            raise InputError(f"{cell.source}, {cell.position}: {fault or 'the row has no id'}")
+    names = [reading.column] if reading.column else _ID_COLUMNS
+    for cell in listed(_source(path), names, reading):
+        if _SHORTENED_ARXIV_ID.fullmatch(cell.text):
+            cell.fault = f"{cell.text} is too short for an arXiv id: did a spreadsheet drop a zero?"
         yield cell
-    if is_empty and path != STDIN:
-        raise InputError(f"{path} holds no id")
-    if is_empty:  # as a search before it in a pipe may rightly find nothing
-        log.warning("stdin holds no id")
 
 
 def listed(
-    source: Path | Stream, names: Sequence[str], has_id: HasId | None = None
+    source: Path | Stream, names: Sequence[str], typed: Reading | None = None
 ) -> Iterator[Listed]:
     """For each row, its cells in the columns called one of `names`, or else in the one with ids.
 
-    A row with nothing in those gives one empty cell. Raises `InputError` if no column fits. With
-    `has_id`, a cell need not be exactly an id, and it is for the caller to make sense of it.
+    A row with nothing in those gives one empty cell. Raises `InputError` if no column fits. If the
+    list is `typed`, it is for the caller to make sense of a cell.
     """
     with _opened(source) as stream:
         if stream.peek(4) == kinds.PARQUET:
-            yield from _of_parquet(stream, names)
+            yield from _of_parquet(stream, names, typed)
             return
         for file in files_in(stream):
-            named = tables.find_header(file, [[name] for name in names], names)
-            if header := named or bare_list(file, has_id):
-                yield from _of_table(file, header, is_typed=has_id is not None)
+            if kinds.is_workbook(file.peek(1024)):
+                yield from _of_workbook(file, names, typed)
+                continue
+            if typed and (typed.column or typed.with_cells):  # any heading may matter
+                file = text.in_utf8(file)
+            if header := _header(file, names, typed):
+                yield from _of_table(file, header, typed)
             elif file.peek(4) == kinds.PARQUET:
                 raise InputError(f"{file.name} is Parquet inside an archive: unpack it first")
             elif tables.head_lines(file):
-                fault = tables.header_fault(file, [names[:1]])
-                raise InputError(f"{file.name}, line 1: {fault}; nor is it a list of ids")
+                raise _no_list(file, names, typed)
 
 
-def bare_list(stream: Stream, has_id: HasId | None = None) -> Header | None:
+def bare_list(stream: Stream, typed: Reading | None = None) -> Header | None:
     """How to read a list whose header, if any, names no id column. Its ids are the column `doi`.
 
     None unless most of the first lines have an id. Raises `AmbiguousError` if two columns have.
     """
     lines = tables.head_lines(stream)
     first = next((n for n, (_, line) in enumerate(lines) if _starts_list(line)), len(lines))
-    if has_id:
-        first = _first_typed_row(stream.name, lines, first, has_id)
+    if typed:
+        first = _first_typed_row(stream.name, lines, first, typed.has_id)
     body = [line for _, line in lines[first:]]
     if not body or kinds.foreign_format(stream.peek(1024)) or _JSON.match(body[0]):
         return None
     delimiter, line = tables.common_delimiter(body), lines[first][0]
     rows = [tables.split(line, delimiter) for line in body]
-    places = _columns_with(_is_id, rows) or (_columns_with(has_id, rows) if has_id else [])
-    if has_id and _is_free_text(body, rows, places, has_id):
-        return Header(line - 1, tables.UNDIVIDED, [""], {"doi": 0})
-    if len(places) > 1:
-        both = f"columns {places[0] + 1} and {places[1] + 1} both hold ids"
-        advice = "Give one a header `doi`, or put one id on each line"
-        raise AmbiguousError(stream.name, line, f"{both}. {advice}")
+    if typed and typed.place is not None:
+        places = [typed.place] * (typed.place < max(map(len, rows)))
+    else:
+        places = _id_columns(rows, typed)
+        if typed and _is_free_text(body, rows, places, typed.has_id):
+            return Header(line - 1, tables.UNDIVIDED, [""], {"doi": 0})
     if not places:
         return None
-    return Header(line - 1, delimiter, [""] * max(map(len, rows)), {"doi": places[0]})
+    header = Header(line - 1, delimiter, [""] * max(map(len, rows)), {"doi": places[0]})
+    header = _with_headings(header, lines[:first]) if typed else header
+    if len(places) > 1:
+        both = f"columns {places[0] + 1} and {places[1] + 1} both hold ids"
+        advice = _choice(header.headings, places) if typed else "Give one a header `doi`"
+        raise AmbiguousError(stream.name, line, f"{both}. {advice}, or put one id on each line")
+    return header
 
 
 def id_rows(
-    stream: Stream, header: Header, *, is_typed: bool = False
+    stream: Stream, header: Header, typed: Reading | None = None
 ) -> Iterator[tables.Row | BadRow]:
-    """As `tables.rows`, for a list of ids. Unless `is_typed`, a line with more than one is bad."""
-    is_strict = header.delimiter == tables.UNDIVIDED and not is_typed
-    if len(header.names) > 1 and not any(header.names):
+    """As `tables.rows`, for a list of ids. Unless `typed`, a line with more than one is bad."""
+    is_strict = header.delimiter == tables.UNDIVIDED and not typed
+    if len(header.names) > 1 and not any(header.names) and not (typed and typed.column):
         message = "%s has no column named doi. Taking column %d, with %r between the columns"
         log.warning(message, stream.name, header.columns["doi"] + 1, header.delimiter)
-    may_be_cut = is_typed and header.delimiter in ",;|" and not any(header.names)
-    for row in tables.rows(stream, header, ragged=True, with_line=may_be_cut):
+    for row in tables.rows(stream, header, ragged=True):
         if isinstance(row, tables.Row) and (is_strict or not "".join(row.cells.values()).isascii()):
             for name, cell in row.cells.items():
                 row.cells[name] = cell.strip(_INVISIBLE).strip()
@@ -151,6 +174,43 @@ def id_rows(
                     row = BadRow(row.line, f"{cell[:100]!r} is not a single id", cell)
                     break
         yield row
+
+
+def _header(file: Stream, names: Sequence[str], typed: Reading | None) -> Header | None:
+    if typed and typed.place is not None:
+        return bare_list(file, typed)
+    optional = [*names, _ASKED] if typed and not typed.column else names
+    named = tables.find_header(file, [[name] for name in names], optional)
+    return named if named or (typed and typed.column) else bare_list(file, typed)
+
+
+def _no_list(file: Stream, names: Sequence[str], typed: Reading | None) -> InputError:
+    if typed and typed.place is not None:
+        return InputError(f"{file.name} has no ids in column {names[0]}: {tables.describe(file)}")
+    fault = tables.header_fault(file, [names[:1]])
+    if not (typed and typed.column):
+        fault += "; nor is it a list of ids"
+    return InputError(f"{file.name}, line 1: {fault}")
+
+
+def _choice(headings: Sequence[str], places: Sequence[int]) -> str:
+    """Return the advice to choose one of the columns at `places`."""
+    names = ((headings[n] if n < len(headings) else "") or str(n + 1) for n in places)
+    return "Choose with " + " or ".join(f"--column {shlex.quote(name)}" for name in names)
+
+
+def _with_headings(header: Header, above: list[tuple[int, str]]) -> Header:
+    """Return the header of a bare list with its headings, given the lines above its first id.
+
+    Lines between the headings and that id, whose cell is empty or says `n/a`, become rows.
+    """
+    for number, line in reversed(above):
+        cells = tables.split(line, header.delimiter)
+        if not header.columns["doi"] < len(cells) <= len(header.names):
+            break
+        if not _PLACEHOLDER.fullmatch(cells[header.columns["doi"]]):
+            return header._replace(line=number, headings=cells)
+    return header
 
 
 def _source(path: Path) -> Path | Stream:
@@ -173,9 +233,20 @@ def _first_typed_row(name: str, lines: list[tuple[int, str]], exact: int, has_id
     return exact
 
 
+def _id_columns(rows: list[list[str]], typed: Reading | None) -> list[int]:
+    """Return the places of the columns that hold ids. In a typed list, most cells may be empty."""
+    if (places := _columns_with(_is_id, rows)) or not typed:
+        return places
+    if places := _columns_with(typed.has_id, rows):
+        return places
+    columns = zip_longest(*(row[:_MAX_COLUMNS] for row in rows), fillvalue="")
+    filled = ([[cell] for cell in cells if not _PLACEHOLDER.fullmatch(cell)] for cells in columns)
+    return [n for n, cells in enumerate(filled) if cells and _columns_with(_is_id, cells)]
+
+
 def _columns_with(is_id: HasId, rows: list[list[str]]) -> list[int]:
     """Return the places of the columns in which at least half of the rows have an id."""
-    places = range(min(max(map(len, rows)), 200))
+    places = range(min(max(map(len, rows)), _MAX_COLUMNS))
     return [n for n in places if 2 * sum(any(map(is_id, r[n : n + 1])) for r in rows) >= len(rows)]
 
 
@@ -211,17 +282,53 @@ def _is_id(cell: str) -> bool:
     return True
 
 
-def _of_table(stream: Stream, header: Header, *, is_typed: bool) -> Iterator[Listed]:
-    for row in id_rows(stream, header, is_typed=is_typed):
+def _of_table(stream: Stream, header: Header, typed: Reading | None) -> Iterator[Listed]:
+    may_be_cut = typed and not typed.column and header.delimiter in ",;|" and not any(header.names)
+    headings = [*header.headings, *[""] * len(header.names)][: len(header.names)]
+    with_cells = typed and typed.with_cells
+    for row in id_rows(stream, header, typed):
         if isinstance(row, BadRow):
             yield Listed(stream.name, "line", row.line, row.text, row.reason)
+        elif with_cells and text.is_undecodable("".join(row.all_cells)):
+            yield Listed(stream.name, "line", row.line, row.text, f"the row {text.UNDECODABLE}")
         else:
-            whole = row.cells.pop(tables.LINE, "").strip()
+            if typed and not typed.column and _ASKED in row.cells:
+                _restore_arxiv_id(row.cells)
+            whole = row.text.strip() if may_be_cut else ""
+            cells = list(zip(headings, row.all_cells, strict=False)) if with_cells else ()
             for cell in [*filter(None, row.cells.values())] or [""]:
-                yield Listed(stream.name, "line", row.line, cell, line=whole)
+                yield Listed(stream.name, "line", row.line, cell, "", whole, cells)
 
 
-def _of_parquet(stream: Stream, names: Sequence[str]) -> Iterator[Listed]:
+def _restore_arxiv_id(cells: dict[str, str]) -> None:
+    """Take `_ASKED` out of a row of `lookup`'s own, and put back an arXiv id that stood there.
+
+    Its DOI, which the row has as `doi`, would leave out the citations that are written as the id.
+    """
+    asked, doi = cells.pop(_ASKED).lower(), cells.get("doi", "")
+    bare = doi.removeprefix(arxiv.DOI_PREFIX)
+    if bare != doi and bare in asked and doi not in asked:
+        cells["doi"] = f"arXiv:{bare}"
+
+
+def _of_workbook(file: Stream, names: Sequence[str], typed: Reading | None) -> Iterator[Listed]:
+    """Yield the cells of every sheet that is a list. Raises `InputError` if none is."""
+    found = [(sheet, _header(sheet, names, typed)) for sheet in workbooks.sheets(file)]
+    if found and not any(header for _, header in found):
+        raise _no_list(found[0][0], names, typed)
+    for sheet, header in found:
+        if not header:
+            log.warning("%s is no list of ids, and is passed over", sheet.name)
+            continue
+        if len(found) > 1:
+            log.info("Reading %s", sheet.name)
+        for cell in _of_table(sheet, header, typed):
+            cell.unit, cell.text = "row", workbooks.as_typed(cell.text)
+            cell.cells = [(workbooks.as_typed(h), workbooks.as_typed(c)) for h, c in cell.cells]
+            yield cell
+
+
+def _of_parquet(stream: Stream, names: Sequence[str], typed: Reading | None) -> Iterator[Listed]:
     import pyarrow.parquet
 
     if not (source := stream.plain_file()):
@@ -230,18 +337,35 @@ def _of_parquet(stream: Stream, names: Sequence[str]) -> Iterator[Listed]:
     try:
         file = pyarrow.parquet.ParquetFile(source, pre_buffer=False, buffer_size=1 << 20)
         present = file.schema_arrow.names
-        columns = [name for name in present if tables.is_named(name, names)]
-        if not columns and len(present) > 1:
-            raise InputError(f"{stream.name} has no `{names[0]}` column, only {present}")
-        for batch in file.iter_batches(
-            _PARQUET_ROWS, columns=columns or present, use_threads=False
-        ):
-            texts = (column.cast(pyarrow.string()).to_pylist() for column in batch.columns)
+        columns = _parquet_columns(stream.name, present, names, typed)
+        kept = present if typed and typed.with_cells else []
+        for batch in file.iter_batches(_PARQUET_ROWS, columns=kept or columns, use_threads=False):
+            texts = (batch[name].cast(pyarrow.string()).to_pylist() for name in columns)
+            others = zip(*(_cell_texts(batch[name]) for name in kept), strict=True)
             for row in zip(*texts, strict=True):
                 number += 1
+                cells = list(zip(kept, next(others), strict=True)) if kept else ()
                 for cell in filter(None, row) if any(row) else [""]:
-                    yield Listed(stream.name, "row", number, cell.strip())
+                    yield Listed(stream.name, "row", number, cell.strip(), cells=cells)
     except (pyarrow.ArrowException, OSError) as error:
         raise InputError(
             f"{stream.name} is not sound Parquet after row {number}: {error}"
         ) from None
+
+
+def _parquet_columns(
+    file: str, present: list[str], names: Sequence[str], typed: Reading | None
+) -> list[str]:
+    """Return those of the `present` columns that hold the ids."""
+    if typed and typed.place is not None and typed.place < len(present):
+        return [present[typed.place]]
+    if named := [name for name in present if tables.is_named(name, names)]:
+        return named
+    if len(present) > 1 or (typed and typed.column):
+        advice = ". Choose one with --column" if typed else ""
+        raise InputError(f"{file} has no `{names[0]}` column, only {present}{advice}")
+    return present
+
+
+def _cell_texts(column: Any) -> Iterator[str]:
+    return ("" if value is None else str(value) for value in column.to_pylist())

@@ -14,8 +14,6 @@ from citecore.reading.streams import Stream
 
 UNDIVIDED = "\x1f"
 """The delimiter of a table of one column, whose cells may hold any of the usual ones."""
-LINE = "whole line"
-"""The name of an extra cell that holds a row's first line, undivided."""
 BROKEN_QUOTING = "broken quoting"
 
 _DELIMITERS = ",;\t|"
@@ -52,12 +50,18 @@ class Header(NamedTuple):
     """Of all columns, in lower case and without punctuation."""
     columns: dict[str, int]
     """The places of those that are wanted."""
+    headings: Sequence[str] = ()
+    """The header's cells as they are written, if there is a header."""
 
 
 class Row(NamedTuple):
     line: int
     cells: dict[str, str]
     """Those of the wanted columns, without white space around them."""
+    all_cells: Sequence[str] = ()
+    """As they are written. They may be undecodable."""
+    text: str = ""
+    """Of its first line."""
 
 
 class BadRow(NamedTuple):
@@ -117,14 +121,11 @@ def describe(stream: Stream) -> str:
     return kinds.foreign_format(stream.peek(1024)) or start
 
 
-def rows(
-    stream: Stream, header: Header, *, ragged: bool = False, with_line: bool = False
-) -> Iterator[Row | BadRow]:
+def rows(stream: Stream, header: Header, *, ragged: bool = False) -> Iterator[Row | BadRow]:
     """What is below the header, but for empty rows and the repeats of it that `cat` leaves.
 
     A row is bad if its quoting is broken, a wanted cell cannot be decoded, or it has more cells
-    than the header. One with fewer is bad too, unless the table may be `ragged`. `with_line` adds
-    the cell `LINE`.
+    than the header. One with fewer is bad too, unless the table may be `ragged`.
     """
     width, columns = len(header.names), list(header.columns.items())
     fewest = 1 if ragged else max(n for n, name in enumerate(header.names, 1) if name or n == 1)
@@ -150,7 +151,7 @@ def rows(
         if text.is_undecodable("".join(wanted.values())):
             yield BadRow(number, f"the row {text.UNDECODABLE}", line)
         else:
-            yield Row(number, wanted | {LINE: line} if with_line else wanted)
+            yield Row(number, wanted, cells, line)
 
 
 def head_lines(stream: Stream) -> list[tuple[int, str]]:
@@ -196,7 +197,8 @@ def _header(
     for layout in layouts:
         if all(_key(column) in names for column in layout):
             present = (column for column in (*layout, *optional) if _key(column) in names)
-            return Header(line, delimiter, names, {c: names.index(_key(c)) for c in present})
+            places = {column: names.index(_key(column)) for column in present}
+            return Header(line, delimiter, names, places, cells)
     return None
 
 

@@ -46,7 +46,7 @@ def narrowed(stream: Stream) -> Stream:
     if encoding == "utf-8-sig":
         stream.read(len(codecs.BOM_UTF8))
     elif encoding in encodings.WIDE:
-        stream = Stream(_Transcoder(stream, encoding), stream.name)
+        stream = Stream(_Joined(_transcoded(stream, encoding)), stream.name)
     else:
         return stream
     stream.is_utf8 = True
@@ -62,30 +62,43 @@ def lines(stream: Stream) -> Iterator[str]:
     return chain.from_iterable(io.StringIO(text, newline="") for text in _texts(stream))
 
 
+def in_utf8(stream: Stream) -> Stream:
+    """Return a `narrowed` stream in UTF-8, so that even a peek at it shows the right letters."""
+    if stream.is_utf8 or kinds.foreign_format(stream.peek(1024)):
+        return stream
+    blocks = (text.encode(errors="surrogateescape") for text in _texts(stream))
+    recoded = Stream(_Joined(blocks), stream.name)
+    recoded.is_utf8 = True
+    return recoded
+
+
 def is_undecodable(text: str) -> bool:
     """Whether a piece of one of `lines` has a byte that could not be read as a character."""
     return not text.isascii() and _STAND_IN.search(text) is not None
 
 
-class _Transcoder:
-    """Reads a stream as UTF-8. A damaged character becomes a byte that is not valid there."""
+class _Joined:
+    """Reads blocks as one run of bytes."""
 
-    def __init__(self, stream: Stream, encoding: str) -> None:
-        self._stream, self._decoder = stream, codecs.getincrementaldecoder(encoding)(_WITH_STAND_IN)
-        self._ready, self._is_marked = bytearray(), encoding in encodings.MARKED
+    def __init__(self, blocks: Iterator[bytes]) -> None:
+        self._blocks, self._ready = blocks, bytearray()
 
     def read(self, size: int, /) -> bytes:
-        while len(self._ready) < size:
-            block = self._stream.read(BLOCK_BYTES)
-            if not block and self._is_marked:  # one without a mark may be no text at all
-                self._decoder.errors = "strict"  # half a character at the end is a cut
-            text = self._decoder.decode(block, final=not block)
-            self._ready += text.encode(errors="surrogateescape")
-            if not block:
-                break
+        while len(self._ready) < size and (block := next(self._blocks, None)) is not None:
+            self._ready += block
         data = bytes(self._ready[:size])
         del self._ready[:size]
         return data
+
+
+def _transcoded(stream: Stream, encoding: str) -> Iterator[bytes]:
+    """Yield a stream as UTF-8. A damaged character becomes a byte that is not valid there."""
+    decoder = codecs.getincrementaldecoder(encoding)(_WITH_STAND_IN)
+    while block := stream.read(BLOCK_BYTES):
+        yield decoder.decode(block).encode(errors="surrogateescape")
+    if encoding in encodings.MARKED:  # one without a mark may be no text at all
+        decoder.errors = "strict"  # half a character at the end is a cut
+    yield decoder.decode(b"", final=True).encode(errors="surrogateescape")
 
 
 def _texts(stream: Stream) -> Iterator[str]:

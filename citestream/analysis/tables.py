@@ -11,17 +11,17 @@ from citestream.spreadsheets import unguarded
 
 def sound_rows(
     document: Stream, layouts: Sequence[tables.Layout], reject: Reject
-) -> Iterator[tables.Row]:
-    """Each has the cells of the first of `layouts` that the header fits, and perhaps `type`.
+) -> Iterator[tuple[int, dict[str, str]]]:
+    """Yield each row's line, and its cells of the first fitting layout, and perhaps `type`.
 
-    Raises `InputError` if it fits none, and at broken quoting, which is how a cut file ends.
+    Raises `InputError` if no layout fits, and at broken quoting, which is how a cut file ends.
     """
     for row in tables.read_table(document, layouts, ["type"]):
         if isinstance(row, tables.Row):
             for name, cell in row.cells.items():
                 if cell[:1] == "'":
                     row.cells[name] = unguarded(cell)
-            yield row
+            yield row.line, row.cells
         elif row.reason.startswith(tables.BROKEN_QUOTING):
             raise InputError(f"{document.name}, line {row.line}: {row.reason}")
         else:

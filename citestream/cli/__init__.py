@@ -18,6 +18,7 @@ from citestream.cli import (
     operating,
     reading,
     services,
+    tail,
 )
 from citestream.cli.help import Group
 
@@ -42,7 +43,7 @@ def _runs_until_stopped() -> bool:
         case "follow":
             return not given.get("once") and given.get("until") is None
         case "tail":
-            return bool(given.get("follow"))
+            return tail.follows(given)
         case "export":
             return bool(given.get("every"))
     return False
@@ -68,7 +69,7 @@ for _command in (
     services.sink,
     batch.export,
     batch.validate,
-    reading.tail,
+    tail.tail,
     lookup.lookup,
     bibliography.match,
     reading.serve,

@@ -4,7 +4,6 @@ import math
 import os
 import re
 from contextlib import suppress
-from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -15,7 +14,7 @@ from citecore.runtime.clock import stopped_by_signals
 from citecore.settings import FeedSettings, Following
 from citestream.cli import options, service_options
 from citestream.cli.help import Group
-from citestream.cli.options import POSITIVE, SECONDS, Command, group, option
+from citestream.cli.options import POSITIVE, SECONDS, Command, group, option, utc_time
 from producers.follow.stall import DEFAULT_STALL_SECONDS
 
 if TYPE_CHECKING:
@@ -27,16 +26,7 @@ _DAY = 86400
 
 
 def _seconds(flag: str, text: str | None) -> int | None:
-    if text is None:
-        return None
-    padded = text + {4: "-01-01", 7: "-01"}.get(len(text), "")
-    try:
-        moment = datetime.fromisoformat(padded)
-    except ValueError:
-        raise SettingsError(
-            f"{flag} takes a UTC time like 2026-03-01T08:00, not {text!r}"
-        ) from None
-    return max(int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()), 0)
+    return None if text is None else max(int(utc_time(flag, text).timestamp()), 0)
 
 
 def _sweep_ages(text: str) -> tuple[int, ...]:

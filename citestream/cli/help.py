@@ -8,7 +8,7 @@ import click
 _LONGEST_PLAIN_LIST = 14
 _OWN = "Options"
 _HEADINGS = {
-    "Lists and tables": "--ids --encoding",
+    "Lists and tables": "--ids --column --keep-columns --skip-bad-rows --encoding",
     "Time": "--from --until --once --interval --window --overlap --sweep-hours --margin-days",
     "API": "--api-url --filter --mailto --api-timeout --retries --stall-seconds",
     "OpenAlex": "--openalex --openalex-*",

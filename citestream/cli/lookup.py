@@ -2,20 +2,21 @@
 
 import logging
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
 import click
 
-from citecore.errors import SettingsError
+from citecore.errors import InputError, SettingsError
 from citecore.storage.files import print_bytes, replacing
 from citestream.cli.encoding import encoding_option
 from citestream.cli.help import Command
+from citestream.cli.list_options import ids_option, list_options
 from citestream.cli.options import (
     PATH,
     identifiers_only_option,
-    ids_option,
     logging_options,
     option,
     states_option,
@@ -26,16 +27,21 @@ from sinks.export.outputs import Layout
 if TYPE_CHECKING:
     from citecore.ids.ref import Ref
     from citestream.reader.asked import Asked
+    from citestream.reader.id_lists import IdLists
     from citestream.reader.identifiers import Named
     from sinks.lookup import CitedWork
+    from sinks.store.view import View
 
 log = logging.getLogger(__name__)
+
+_Found = tuple["Asked", "Named"]
 
 
 @click.command(cls=Command)
 @click.argument("identifiers", nargs=-1, metavar="[ID]...")
 @states_option()
-@ids_option("Look up the ids in this text, CSV or Parquet file.")
+@ids_option("Look up the ids in this text, CSV, Parquet, .xlsx or .ods file.")
+@list_options
 @option("--retracted", is_flag=True, help="Look up all works that Crossref marks retracted.")
 @option("--references", is_flag=True, help="Give what each work cites, and not its citers.")
 @option("--counts", is_flag=True, help="Give one row for each work, with its counts and title.")
@@ -59,6 +65,7 @@ def lookup(
     identifiers: tuple[str, ...],
     states: tuple[Path, ...],
     id_files: tuple[Path, ...],
+    lists: "IdLists",
     retracted: bool,
     references: bool,
     counts: bool,
@@ -75,11 +82,11 @@ def lookup(
     ID may also be a file of ids. With - for ID, such a list is read from stdin. A damaged id is
     repaired as it would be in a reference, and the answer says so.
     """
-    from citestream.reader.asked import cited_work
+    from citestream.reader.asked import Asked, cited_work
     from citestream.reader.identifiers import Named, exact_ref
     from citestream.reader.works import retracted_dois
     from sinks.lookup import fullest_ref
-    from sinks.readiness import view_to_look_up, whole_view
+    from sinks.readiness import checked_view
 
     flags = {"references": references, "counts": counts, "by-year": by_year}
     report, *others = [name for name, is_set in flags.items() if is_set] or ["citers"]
@@ -90,57 +97,84 @@ def lookup(
         raise SettingsError("--save writes only citers or references, and only as JSON")
     if not (identifiers or id_files or retracted):
         raise SettingsError("give an ID, --ids FILE or --retracted")
-    asked, with_matched = list(_asked(identifiers, id_files)), not identifiers_only
-    named = _identified(asked, states, wait)
-    if (report, form, retracted) == ("citers", "json", False):
-        refs = [work.ref for work in named]
-        view = view_to_look_up(states, refs, wait, with_matched=with_matched)
-    else:
-        view = whole_view(states, wait, with_matched=with_matched)
+    is_lines = form == "json" and not (counts or by_year)
+    if lists.keep_columns and is_lines:
+        raise SettingsError("--keep-columns needs rows: give --counts, --by-year or --format csv")
+    view, found = _identified(
+        list(_asked(identifiers, id_files, lists)),
+        lists,
+        partial(checked_view, states, wait=wait, with_matched=not identifiers_only),
+        needs_all=(report, form, retracted) != ("citers", "json", False),
+    )
     with view:
-        typed = len(named)
-        named += (Named(fullest_ref(doi), doi) for doi in retracted_dois(view)) if retracted else ()
-        works = _with_notes_logged(cited_work(view, work, only) for work in named)
+        for doi in retracted_dois(view) if retracted else ():
+            found.append((Asked((ref := fullest_ref(doi)).id), Named(ref, doi)))
+        works = _with_notes_logged(cited_work(view, named, only) for _, named in found)
         if save:
-            names = [exact_ref(a.text) or work.ref for a, work in zip(asked, named, strict=False)]
-            _save_lines(works, names + [work.ref for work in named[typed:]], report, layout, save)
-        elif form == "json" and not (counts or by_year):
+            names = [exact_ref(asked.text) or named.ref for asked, named in found]
+            _save_lines(works, names, report, layout, save)
+        elif is_lines:
             for work in works:
                 print_bytes(_line(work, report, layout))
         else:
-            _print_rows(works, report, form)
+            _print_rows(zip(found, works, strict=True), report, form, lists)
 
 
-def _asked(identifiers: Sequence[str], files: Sequence[Path]) -> Iterator["Asked"]:
+def _asked(
+    identifiers: Sequence[str], files: Sequence[Path], lists: "IdLists"
+) -> Iterator["Asked"]:
     from citecore.ids.ref import RefParseError
-    from citestream.reader.asked import Asked, asked_in
+    from citestream.reader.asked import Asked
     from citestream.reader.identifiers import exact_ref, require_id
 
     for text in identifiers:
         # `Path.exists` fails on a long name.
         if not exact_ref(text) and (text == "-" or os.path.exists(text)):  # noqa: PTH110
-            yield from asked_in([Path(text)])
+            yield from lists.rows([Path(text)])
             continue
         try:
             require_id(text)
         except RefParseError as error:
             raise RefParseError(f"{error}; nor is it a file") from None
-        yield Asked(text)
-    yield from asked_in(files)
+        yield Asked(text.encode(errors="replace").decode())
+    yield from lists.rows(files)
 
 
-def _identified(asked: Sequence["Asked"], states: Sequence[Path], wait: float) -> list["Named"]:
-    """Return the work of each id, so that a bad one stops the command before any answer."""
+def _identified(
+    asked: Sequence["Asked"],
+    lists: "IdLists",
+    open_view: Callable[[Callable[["View"], None]], "View"],
+    *,
+    needs_all: bool,
+) -> tuple["View", list[_Found]]:
+    """Return a view that can answer, and the work that each id names in it.
+
+    So a bad id stops the command before any answer, or is passed over as `lists` says.
+    """
     from citestream.reader.known_dois import DoisOfView
-    from sinks.store.locate import locate, when_complete
-    from sinks.store.view import View
+    from sinks.readiness import require_citers
 
-    def attempt() -> list["Named"]:
-        with View(locate(states)) as view:
-            known = DoisOfView(view)
-            return [each.identify(known) for each in asked]
+    found: list[_Found] = []
 
-    return when_complete(attempt, wait)
+    def identify_all(view: "View") -> None:
+        if needs_all:
+            view.databases()
+        known, errors = DoisOfView(view), []
+        found.clear()
+        for each in asked:
+            try:
+                found.append((each, each.identify(known)))
+            except InputError as error:
+                errors.append(error)
+        if not needs_all:
+            require_citers(view, (named.ref for _, named in found))
+        for each_error in errors:  # only now, as an attempt that lacks a partition is repeated
+            lists.reject(each_error)
+        lists.log_bad_rows()
+        if errors and not found:
+            raise InputError("no row names one work")
+
+    return open_view(identify_all), found
 
 
 def _require_own_names(refs: Iterable["Ref"]) -> None:
@@ -180,29 +214,35 @@ def _save_lines(
         click.echo(path)
 
 
-def _print_rows(works: Iterable["CitedWork"], name: str, form: str) -> None:
+def _print_rows(
+    works: Iterable[tuple[_Found, "CitedWork"]], name: str, form: str, lists: "IdLists"
+) -> None:
     import orjson
 
     from citestream.cli.terminal import table_lines
+    from citestream.reader.id_lists import kept_cells
     from citestream.reader.reports import REPORTS
     from citestream.reader.tables import csv_blocks
 
     report = REPORTS[name]
+    kept = lists.kept_columns(report.columns)
     rows = (
-        row for work in (works if name == "counts" else _once(works)) for row in report.rows(work)
+        {**kept_cells(asked, kept), **row} if kept else row
+        for (asked, named), work in (works if name == "counts" or kept else _once(works))
+        for row in report.rows(work, asked.as_typed(named))
     )
     if form == "csv":
-        print_bytes(csv_blocks(report.columns, rows))
+        print_bytes(csv_blocks([*kept.values(), *report.columns], rows))
     elif form == "table":
-        print_bytes(table_lines(report.brief_columns, rows))
+        print_bytes(table_lines([*kept.values(), *report.brief_columns], rows))
     else:
         print_bytes(orjson.dumps(row) + b"\n" for row in rows)
 
 
-def _once(works: Iterable["CitedWork"]) -> Iterator["CitedWork"]:
+def _once(works: Iterable[tuple[_Found, "CitedWork"]]) -> Iterator[tuple[_Found, "CitedWork"]]:
     """Without a work that is listed again, also by an alias: its rows would be summed twice."""
     seen = set()
-    for work in works:
+    for found, work in works:
         if work.head not in seen:
             seen.add(work.head)
-            yield work
+            yield found, work

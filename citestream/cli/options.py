@@ -3,6 +3,7 @@
 import functools
 import os
 from collections.abc import Callable
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, get_args
 
@@ -37,6 +38,18 @@ def option(*names: str, **settings: Any) -> Decorator:
     variable = "CITESTREAM_" + flag[2:].upper().replace("-", "_")
     settings.setdefault("show_default", not isinstance(settings.get("default"), bool))
     return click.option(*names, envvar=variable, **settings)
+
+
+def utc_time(flag: str, text: str) -> datetime:
+    """Return the time that an option gives, which is UTC unless it says otherwise."""
+    padded = text + {4: "-01-01", 7: "-01"}.get(len(text), "")
+    try:
+        moment = datetime.fromisoformat(padded)
+        return moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC)
+    except (ValueError, OverflowError):
+        raise SettingsError(
+            f"{flag} takes a UTC time like 2026-03-01T08:00, not {text!r}"
+        ) from None
 
 
 def group(name: str | None, *options: Decorator) -> Callable[[Command], Decorator]:
@@ -258,10 +271,6 @@ def states_option(*, required: bool = True) -> Decorator:
         help="An embedded state, a sink's, or a parent of slots. Repeat it for several sinks.",
     )
     return lambda command: add_states(cache_size_option(command))
-
-
-def ids_option(help_: str) -> Decorator:
-    return option("--ids", "id_files", type=PATH, multiple=True, metavar="FILE", help=help_)
 
 
 wait_option = option(

@@ -1,4 +1,4 @@
-"""Commands that only read: safe beside a writer."""
+"""The commands `id` and `serve`."""
 
 import json
 from pathlib import Path
@@ -6,75 +6,7 @@ from pathlib import Path
 import click
 
 from citecore.errors import SettingsError
-from citecore.runtime.clock import stopped_by_signals
-from citecore.storage.files import print_bytes
-from citestream.cli.encoding import encoding_option
-from citestream.cli.options import (
-    PATH,
-    identifiers_only_option,
-    ids_option,
-    logging_options,
-    option,
-    states_option,
-)
-
-
-@click.command()
-@states_option()
-@option(
-    "--provenance",
-    type=click.Choice(["asserted", "publisher", "crossref", "mined"]),
-    multiple=True,
-    help="Only these citations. Each filter may be repeated.",
-)
-@option(
-    "--registry",
-    type=click.Choice(["crossref", "datacite", "arxiv", "none"]),
-    multiple=True,
-    help="Only citations of its works; none: of DOIs in no index.",
-)
-@option("--prefix", multiple=True, metavar="PREFIX", help="Only cited DOIs that start with this.")
-@ids_option("Only citations of the DOIs and arXiv ids in this text, CSV or Parquet file.")
-@encoding_option
-@identifiers_only_option
-@option("--from-start", is_flag=True, help="Start at the oldest change that is kept.")
-@option("--after", type=click.IntRange(min=0), metavar="SEQ", help="Start after this change.")
-@option("--cursor", type=PATH, metavar="FILE", help="Keep the position here, and resume from it.")
-@option("--follow/--no-follow", default=True, help="Wait for more (default), or print all and end.")
-@logging_options
-def tail(
-    states: tuple[Path, ...],
-    provenance: tuple[str, ...],
-    registry: tuple[str, ...],
-    prefix: tuple[str, ...],
-    id_files: tuple[Path, ...],
-    identifiers_only: bool,
-    from_start: bool,
-    after: int | None,
-    cursor: Path | None,
-    follow: bool,
-) -> None:
-    """Print changes to the citations as they happen, as JSON Lines."""
-    from citestream.reader.asked import asked_in
-    from citestream.reader.watchlist import Watchlist
-    from sinks.feed.changes import encode_changes
-    from sinks.feed.read import Filter, doi_start
-    from sinks.tail import Tail
-
-    if from_start and after is not None:
-        raise SettingsError("--from-start contradicts --after")
-    wanted = Filter(
-        frozenset(provenance),
-        frozenset(registry),
-        tuple(map(doi_start, prefix)),
-        not identifiers_only,
-    )
-    rows = list(asked_in(id_files))
-    clock = stopped_by_signals()
-    watchlist = Watchlist(rows, states, clock) if id_files else None
-    for changes in Tail(states, clock, after, from_start, follow, cursor).changes():
-        selected = wanted.select(changes)
-        print_bytes([encode_changes(watchlist.select(selected) if watchlist else selected)])
+from citestream.cli.options import logging_options, option, states_option
 
 
 @click.command("id")

@@ -19,7 +19,7 @@ def table_lines(columns: Sequence[str], rows: Iterable[Row]) -> Iterator[bytes]:
     On a terminal the last column is cut to its width. No other cell is ever cut.
     """
     lines = ([_shown(row[name]) for name in columns] for row in rows)
-    first = [list(columns), *islice(lines, _ROWS_MEASURED)]
+    first = [list(map(_shown, columns)), *islice(lines, _ROWS_MEASURED)]
     widths = [max(map(cell_len, column)) for column in zip(*first, strict=True)][:-1]
     left = shutil.get_terminal_size().columns - sum(widths) - 2 * len(widths)
     room = max(left, _LEAST_LAST_WIDTH) if sys.stdout.isatty() else sys.maxsize

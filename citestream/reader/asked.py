@@ -2,21 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import NamedTuple
 
 from citecore.errors import InputError
 from citecore.ids.ref import RefParseError
-from citecore.reading.lists import read_ids
-from citestream.reader.identifiers import (
-    Named,
-    exact_ref,
-    has_id,
-    identify,
-    is_known,
-    repair_note,
-    require_id,
-)
+from citestream.reader.identifiers import Named, exact_ref, identify, is_known, repair_note
 from citestream.reader.known_dois import DoisOfView, KnownDois
 from sinks.lookup import CitedWork
 from sinks.store.view import View
@@ -28,6 +18,8 @@ class Asked(NamedTuple):
     """Its file and line, if it is from a list."""
     line: str = ""
     """The line that `text` was cut from, if the list has no header."""
+    cells: tuple[tuple[str, str], ...] = ()
+    """The name and text of each cell of its row, if the list's columns are kept."""
 
     def identify(self, known: KnownDois) -> Named:
         """As `identifiers.identify`. An error about a list's row is an `InputError`."""
@@ -35,6 +27,10 @@ class Asked(NamedTuple):
         is_one_doi = whole and is_known(whole.normalised, known)
         with self.naming_place():
             return identify(self.line if is_one_doi else self.text, known)
+
+    def as_typed(self, named: Named) -> str:
+        """Return the text from which `identify` has made `named`."""
+        return self.line if self.line and exact_ref(self.line) == named.ref else self.text
 
     @contextmanager
     def naming_place(self) -> Iterator[None]:
@@ -44,16 +40,6 @@ class Asked(NamedTuple):
             if not self.place:
                 raise
             raise InputError(f"{self.place}: {error}") from None
-
-
-def asked_in(lists: Iterable[Path]) -> Iterator[Asked]:
-    """Yield the rows of lists of ids; `-` is stdin. Raises `InputError` at a row with no id."""
-    for path in lists:
-        for cell in read_ids(path, has_id):
-            asked = Asked(cell.text, f"{cell.source}, {cell.position}", cell.line)
-            with asked.naming_place():
-                require_id(asked.text)
-            yield asked
 
 
 def work_named(view: View, text: str, only: str | None = None) -> CitedWork:

@@ -69,7 +69,7 @@ def citers_of(work: CitedWork) -> Iterator[Citation]:
         described = work.view.descriptions(citing)
         known = work.view.with_known_authors([work.doi, *citing])
         for doi, (_, entry) in zip(citing, rows, strict=True):
-            yield _citation(work.doi, work.ref.kind, entry, described.get(doi), own, known)
+            yield citation_of(work.doi, work.ref.kind, entry, described.get(doi), own, known)
 
 
 def cited_in(listed: CitedList) -> Iterator[Citation]:
@@ -79,7 +79,7 @@ def cited_in(listed: CitedList) -> Iterator[Citation]:
         described = listed.view.descriptions(reference.cited for reference in page)
         known = listed.view.with_known_authors([listed.doi, *(each.cited for each in page)])
         for cited, kind, entry in page:
-            yield _citation(cited, kind, entry, own, described.get(cited), known)
+            yield citation_of(cited, kind, entry, own, described.get(cited), known)
 
 
 def reference_text(reference: dict[str, Any]) -> str:
@@ -91,7 +91,7 @@ def reference_text(reference: dict[str, Any]) -> str:
     return f"{free_text}{'…' * (len(free_text) >= _CUT_AT)} {added}".strip()
 
 
-def _citation(
+def citation_of(
     cited: str,
     kind: Kind,
     encoded: bytes,
@@ -99,6 +99,7 @@ def _citation(
     cited_work: Description | None,
     known_authors: set[str],
 ) -> Citation:
+    """Return the citation that an entry stands for. See `View.with_known_authors`."""
     entry = decode_entry(encoded)
     matches = tuple(
         Evidence(

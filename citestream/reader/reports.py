@@ -29,9 +29,10 @@ class LookupReport(NamedTuple):
     def columns(self) -> Sequence[str]:
         return (*self.own_columns, "repaired_from")
 
-    def rows(self, work: CitedWork) -> Iterator[Row]:
-        """Yield the work's rows. Each has the text that was asked for, if that was repaired."""
-        return ({**row, "repaired_from": work.repaired_from} for row in self.own_rows(work))
+    def rows(self, work: CitedWork, asked: str) -> Iterator[Row]:
+        """Yield the rows of the work that the text `asked` names."""
+        typed = {"asked": asked} if "asked" in self.own_columns else {}
+        return ({**typed, **r, "repaired_from": work.repaired_from} for r in self.own_rows(work))
 
 
 def references_line(work: CitedWork, layout: Layout) -> Iterator[bytes]:
@@ -60,11 +61,11 @@ def _references(work: CitedWork) -> Iterator[Row]:
 
 
 def _counts(work: CitedWork) -> Iterator[Row]:
-    yield tables.count_row(work.repaired_from or work.ref.id, summed_up(work))
+    yield tables.count_row(summed_up(work))
 
 
 def _years(work: CitedWork) -> Iterator[Row]:
-    return tables.year_rows(work.repaired_from or work.ref.id, work.doi, timeline_of(work))
+    return tables.year_rows(work.doi, timeline_of(work))
 
 
 REPORTS = {

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 
@@ -16,6 +17,7 @@ Row = Mapping[str, object]
 _DESCRIBED = ("title", "authors", "date", "venue", "issns", "type", "retracted")
 _PROVENANCES = ("publisher", "crossref", "mined")
 _ROWS_A_BLOCK = 500
+_NUMBER = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?")
 
 CITATION_COLUMNS = (
     *("citing", "cited", "provenance", *_DESCRIBED),
@@ -38,39 +40,42 @@ def reference_row(citation: Citation) -> Row:
     return _citation_row(citation, citation.cited_work)
 
 
-def count_row(asked: str, work: Work) -> Row:
+def count_row(work: Work) -> Row:
     return {
-        "asked": asked,
         "doi": work.doi,
         "citation_count": work.citation_count,
         **{str(by): count for by, count in work.counts.items()},
         "cites_count": work.cites_count,
         "registry": work.registry,
         "reason": work.reason,
-        **_described(work.description),
+        **described_cells(work.description),
     }
 
 
-def year_rows(asked: str, doi: str, timeline: Timeline) -> Iterator[Row]:
+def year_rows(doi: str, timeline: Timeline) -> Iterator[Row]:
     """One for each year with citers. A work that has none gets one row, with no year and zeros."""
     years = timeline.by_year() or {None: {"publisher": 0, "crossref": 0, "mined": 0}}
     for year, counts in years.items():
-        cells = (asked, doi, year, sum(counts.values()), *counts.values())
-        yield dict(zip(YEAR_COLUMNS, cells, strict=True))
+        cells = (doi, year, sum(counts.values()), *counts.values())
+        yield dict(zip(YEAR_COLUMNS[1:], cells, strict=True))
 
 
 def csv_blocks(
-    columns: Sequence[str], rows: Iterable[Row], *, unguarded: Collection[str] = ()
+    columns: Sequence[str],
+    rows: Iterable[Row],
+    *,
+    unguarded: Collection[str] = (),
+    with_header: bool = True,
 ) -> Iterator[bytes]:
     """A header and the rows, in UTF-8. `unguarded` columns hold no text from a record."""
     lines = (
         [
-            text_of(row[name]) if name in unguarded else guarded(text_of(row[name]))
+            text_of(row[name]) if name in unguarded else _inert(text_of(row[name]))
             for name in columns
         ]
         for row in rows
     )
-    block = [list(columns), *islice(lines, _ROWS_A_BLOCK)]
+    block = [list(map(_inert, columns))] * with_header + list(islice(lines, _ROWS_A_BLOCK))
     while block:
         csv.writer(text := io.StringIO()).writerows(block)
         yield text.getvalue().encode()
@@ -83,13 +88,18 @@ def text_of(cell: object) -> str:
     return "" if cell is None else str(cell)
 
 
+def _inert(text: str) -> str:
+    """Return the text as a cell that a spreadsheet will not run. A number stays a number."""
+    return text if _NUMBER.fullmatch(text) else guarded(text)
+
+
 def _citation_row(citation: Citation, other: Description | None) -> Row:
     best = citation.best_match
     return {
         "citing": citation.citing,
         "cited": citation.cited,
         "provenance": citation.provenance,
-        **_described(other),
+        **described_cells(other),
         "match_type": best.match_type,
         "agreed": "; ".join(best.agreed),
         "repair": best.repair,
@@ -98,7 +108,8 @@ def _citation_row(citation: Citation, other: Description | None) -> Row:
     }
 
 
-def _described(work: Description | None) -> Row:
+def described_cells(work: Description | None) -> Row:
+    """Return the title and the like, as a row has them."""
     if not work:
         return dict.fromkeys(_DESCRIBED)
     authors = [*work.authors, "et al."] if work.author_count > len(work.authors) else work.authors

@@ -69,7 +69,8 @@ def _download(
         )
         if name == "references" and (gap := CitedList(view, works[0].doi).gap):
             raise HTTPException(404, f"it is unknown what {works[0].doi} cites: {GAPS[gap]}")
-        blocks = csv_blocks(report.columns, chain.from_iterable(map(report.rows, works)))
+        typed = asked.ids if isinstance(asked, Batch) else [asked]
+        blocks = csv_blocks(report.columns, chain.from_iterable(map(report.rows, works, typed)))
         first = codecs.BOM_UTF8 * bom + next(blocks)
         stem = f"{name}_{works[0].ref.safekey()}" if len(works) == 1 else name
         notes = [] if is_batch else repair_notes(works)  # one work may have no row to say it in

@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple
 from citecore import records
 from citecore.errors import InputError
 from citecore.events import DeadLetter
-from citecore.reading import kinds, tables
+from citecore.reading import kinds, tables, workbooks
 from citecore.reading.archives import Member, Packed
 from citecore.reading.streams import CutError, Stream
 from citecore.reading.tables import AmbiguousError, BadRow
@@ -160,7 +160,9 @@ def _other_parts(source: str, member: Member, is_datacite: bool) -> Iterator[Par
     """Of a file that is not JSON."""
     text = member.text
     head = text.peek(_HEAD_BYTES)
-    if header := datacite_lists.find_header(text, may_be_bare=is_datacite):
+    if is_datacite and kinds.is_workbook(head):
+        yield from _sheet_parts(source, text)
+    elif header := datacite_lists.find_header(text, may_be_bare=is_datacite):
         for piece in datacite_lists.as_json_lines(text, header):
             if isinstance(piece, BadRow):
                 sample = piece.text.encode(errors="surrogateescape").rstrip()
@@ -173,6 +175,18 @@ def _other_parts(source: str, member: Member, is_datacite: bool) -> Iterator[Par
         yield _refused(source, "byte 0", _why_unread(text), head)
     else:
         yield Part(source, "foreign", 0, b"", note=_why_unread(text))
+
+
+def _sheet_parts(source: str, workbook: Stream) -> Iterator[Part]:
+    """Of DataCite's DOIs in a workbook. Any other office document is passed over."""
+    try:
+        sheets = list(workbooks.sheets(workbook))
+    except InputError as error:
+        yield Part(source, "foreign", 0, b"", note=str(error).replace(workbook.name, "it", 1))
+        return
+    for sheet in sheets:
+        name = source + sheet.name.removeprefix(workbook.name)
+        yield from _other_parts(name, Member(sheet, archived=True), is_datacite=True)
 
 
 def _has_records(text: Stream, head: bytes) -> bool:

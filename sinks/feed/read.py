@@ -28,8 +28,14 @@ class Filter:
     prefixes: tuple[str, ...] = ()
     """Of the cited DOI, folded. A bare prefix matches as a whole: 10.100 is not 10.1002."""
     with_matched: bool = True
+    ops: frozenset[str] = frozenset()
+    """As the other filters leave them: to a follower of asserted citations, a `change` may add."""
+    since: str = ""
+    """The earliest `time`."""
 
     def select(self, changes: list[Change]) -> list[Change]:
+        if self.since:
+            changes = [change for change in changes if change.time >= self.since]
         if not self.with_matched:
             changes = without_matched(changes)
         if self.provenances:
@@ -40,7 +46,7 @@ class Filter:
             changes = [change for change in changes if change.cited.startswith(starts)]
         if self.registries:
             changes = [change for change in changes if self._is_in_registries(change)]
-        return changes
+        return [change for change in changes if change.op in self.ops] if self.ops else changes
 
     def _is_in_registries(self, change: Change) -> bool:
         is_arxiv = change.cited.startswith("10.48550/") and change.kind != "doi"

@@ -10,13 +10,13 @@ from citecore.events import DeadLetter
 from citecore.records import Record
 from citestream.analysis import documents, meta, openalex
 from citestream.opencitations import publishers
-from citestream.reader.asked import asked_in
+from citestream.reader.id_lists import IdLists
 from processors.contributors.index import OrcidIndex
 from producers.files import chunks
 from producers.files.index_files import read_index
 from producers.files.inputs import Input
 from tests.support.orcid import X, Y
-from tests.support.saving import NAMED_ENCODINGS, UNREADABLE, WAYS, as_csv
+from tests.support.saving import NAMED_ENCODINGS, UNREADABLE, WAYS, as_csv, as_ods, as_xlsx
 
 A, SICI = "10.5555/a", "10.5555/(sici)1234-5678(199601)1:1<1::aid-x1>3.0.co;2-s"
 NAMES = ["Müller, Jürgen", "Françoise, Hélène Zoë"]
@@ -81,7 +81,7 @@ KINDS = {
     ),
     "index": (doi_index, [("doi",), (A.upper(),), (SICI,)], [A, SICI]),
     "ids": (
-        lambda path: [row.text for row in asked_in([path])],
+        lambda path: [row.text for row in IdLists().rows([path])],
         [("doi", "arxiv_id", "author"), (SICI, "", NAMES[0]), ("", "1501.00010", NAMES[1])],
         [SICI, "1501.00010"],
     ),
@@ -99,6 +99,14 @@ def test_a_table_reads_the_same_however_it_is_saved(tmp_path, monkeypatch, caplo
         is_guess = way in ("Windows-1252", "Macintosh") and not as_csv(rows).isascii()
         warnings = [record.getMessage() for record in caplog.records if record.levelno > 20]
         assert ["is not UTF-8" in warning for warning in warnings] == [True] * is_guess, way
+
+
+@pytest.mark.parametrize("kind", ["DataCite list", "index", "ids"])
+@pytest.mark.parametrize("save", [as_xlsx, as_ods])
+def test_a_list_of_identifiers_may_be_a_workbook(tmp_path, kind, save):
+    read, rows, expected = KINDS[kind]
+    (path := tmp_path / "list.csv").write_bytes(save({"Sheet1": rows, "Sheet2": []}))
+    assert read(path) == expected
 
 
 @pytest.mark.parametrize("kind", KINDS)

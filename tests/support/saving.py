@@ -1,10 +1,14 @@
 """The ways in which programs, spreadsheets and people save one table."""
 
 import csv
+import datetime
 import gzip
 import io
 import tarfile
 import zipfile
+
+import xlsxwriter
+from odf import opendocument, table, text
 
 
 def zipped(members, method=zipfile.ZIP_DEFLATED):
@@ -26,9 +30,45 @@ def tarred(members):
 
 
 def as_csv(rows, encoding="utf-8", *, above="", end="\n", **dialect):
-    text = io.StringIO()
-    csv.writer(text, lineterminator=end, **dialect).writerows(rows)
-    return (above + text.getvalue()).encode(encoding)
+    lines = io.StringIO()
+    csv.writer(lines, lineterminator=end, **dialect).writerows(rows)
+    return (above + lines.getvalue()).encode(encoding)
+
+
+def as_xlsx(sheets, hidden=()):
+    """A workbook with the rows of each named sheet."""
+    buffer = io.BytesIO()
+    options = {"strings_to_formulas": False, "default_date_format": "d mmm yy", "in_memory": True}
+    with xlsxwriter.Workbook(buffer, options) as workbook:
+        for name, rows in sheets.items():
+            sheet = workbook.add_worksheet(name)
+            for number, row in enumerate(rows):
+                sheet.write_row(number, 0, row)
+            if name in hidden:
+                sheet.hide()
+    return buffer.getvalue()
+
+
+def as_ods(sheets):
+    def cell(value):
+        if isinstance(value, int | float):
+            return table.TableCell(valuetype="float", value=value)
+        if isinstance(value, datetime.date):
+            return table.TableCell(valuetype="date", datevalue=value)
+        made = table.TableCell(valuetype="string") if value else table.TableCell()
+        for line in value.splitlines():
+            made.addElement(text.P(text=line))
+        return made
+
+    document, buffer = opendocument.OpenDocumentSpreadsheet(), io.BytesIO()
+    for name, rows in sheets.items():
+        document.spreadsheet.addElement(sheet := table.Table(name=name))
+        for values in rows:
+            sheet.addElement(row := table.TableRow())
+            for value in values or [""]:
+                row.addElement(cell(value))
+    document.write(buffer)
+    return buffer.getvalue()
 
 
 def _retitled(change):
@@ -84,8 +124,11 @@ NAMED_ENCODINGS = {
 """The ways in which chardet misreads some of the tables, which therefore need `--encoding`."""
 
 UNREADABLE = {
-    "a workbook": (zipped({"[Content_Types].xml": "<Types/>", "xl/a.xml": ""}), "save it as CSV"),
-    "an old workbook": (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(600), "save it as CSV"),
+    "a damaged workbook": (
+        zipped({"[Content_Types].xml": "<Types/>", "xl/a.xml": ""}),
+        "save it as CSV",
+    ),
+    "a damaged old workbook": (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(600), "save it as CSV"),
     "XML": (b'<?xml version="1.0"?>\n<table/>', "it is XML"),
     "a web page": (b"<!DOCTYPE html>\n<title>Sign in</title>", "it is a web page"),
     "another table": (b"colour,size\nred,1\n", "it starts with 'colour,size'"),

@@ -10,6 +10,7 @@ from tests.support import library
 from tests.support.cli import eventually, run, start
 from tests.support.data import work, write_jsonl
 from tests.support.library import ABSENT, ALIAS, ARXIV, CITERS, MAIN, ODD, SEQUEL, TITLE, WITHHELD
+from tests.support.saving import as_xlsx
 
 pytestmark = pytest.mark.slow
 
@@ -28,10 +29,59 @@ def ids(tmp_path):
 def test_counts_of_a_file_leave_the_unknown_empty(state, ids):
     rows = csv.DictReader(run("lookup", ids, "--counts", state).stdout.splitlines())
     assert [(r["asked"], r["citation_count"], r["cites_count"], r["title"]) for r in rows] == [
-        (ALIAS, "5", "0", TITLE),
-        (f"{ARXIV}v2", "2", "", "Preprint"),
+        (f"https://doi.org/{ALIAS}", "5", "0", TITLE),
+        (f"arXiv:{ARXIV}v2", "2", "", "Preprint"),
         (ABSENT, "2", "", ""),
     ]
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    rows = [["Owner", "DOI", "Score"], ["=Ann", f"{ALIAS}.", -2], ["Bo", "", 1], ["Cy", "n/a", 1]]
+    rows += [["Di", f"{MAIN} {SEQUEL}", 1], ["Ed", MAIN.upper(), 1.5], ["Flo", SEQUEL, 0]]
+    (tmp_path / "papers.xlsx").write_bytes(as_xlsx({"Papers": rows}))
+    return tmp_path / "papers.xlsx"
+
+
+def cells(done, *columns):
+    rows = csv.DictReader(done.stdout.splitlines())
+    return [tuple(row[column] for column in columns) for row in rows]
+
+
+def test_a_workbook_keeps_its_columns_and_loses_its_blank_and_bad_rows(state, workbook):
+    done = run("lookup", workbook, ABSENT, "--counts", "--keep-columns", "--skip-bad-rows", state)
+    assert cells(done, "Owner", "list_DOI", "Score", "doi", "citation_count") == [
+        ("'=Ann", f"{ALIAS}.", "-2", MAIN, "5"),
+        ("Ed", MAIN.upper(), "1.5", MAIN, "5"),
+        ("Flo", SEQUEL, "0", SEQUEL, "0"),
+        ("", "", "", ABSENT, "2"),
+    ]
+    assert "1 blank cell (row 3)" in done.stderr and "Passed over 2 bad rows" in done.stderr
+
+
+def test_what_is_new_for_a_list_comes_with_titles_and_the_lists_columns(state, workbook):
+    flags = ["--ids", workbook, "--op=add", "--format=csv", "--keep-columns", "--skip-bad-rows"]
+    done = run("tail", "--since=2020", *flags, state)
+    rows = cells(done, "Owner", "cited", "cited_title", "citing", "title", "still_cites")
+    assert len(set(rows)) == len(rows) and "Passed over 2 bad rows" in done.stderr
+    for owner in ("'=Ann", "Ed"):
+        own = {row[3]: row[4] for row in rows if row[:3] == (owner, MAIN, TITLE)}
+        assert sorted(own) == CITERS and own[ODD] == "'=1+1 <script>"
+    assert all(row[5] == str(row[1] == MAIN).lower() for row in rows)
+    assert run("tail", "--since=2999", *flags, state).stdout == done.stdout.split("\n")[0] + "\n"
+
+
+def test_lookup_reads_its_own_csv(state, ids):
+    def lookup(*flags, **options):
+        return run("lookup", *flags, state, **options)
+
+    counts = lookup(ids, "--counts")
+    again = lookup("-", "--counts", input=counts.stdout)
+    assert cells(again, "doi", "citation_count") == cells(counts, "doi", "citation_count")
+    citers = lookup(MAIN, "--format=csv").stdout
+    assert "--column citing or --column cited" in lookup("-", input=citers, status=1).stderr
+    chosen = lookup("-", "--counts", "--column=citing", input=citers)
+    assert cells(chosen, "doi") == [(doi,) for doi in CITERS]
 
 
 def test_references_as_json(state):

@@ -1,5 +1,6 @@
 """`tail` over several sinks shows each change once, in order, however partitions move."""
 
+import csv
 import json
 import shutil
 from collections import Counter
@@ -15,7 +16,7 @@ TARGETS = [f"10.5555/t{number}" for number in range(16)]
 def round_of(number):
     """One work, which cites 16 new DOIs in each version."""
     cited = [f"{target}.{number}" for target in TARGETS]
-    return [work("10.5555/c1", *cited, indexed=number)]
+    return [work("10.5555/c1", *cited, indexed=number, title=[f"Version {number}"])]
 
 
 @contextmanager
@@ -73,6 +74,10 @@ def test_repeated_states_from_now_on_and_a_warning_for_one_alone(deployment, tmp
         deployment.settle()
         eventually(lambda: len(printed()) >= 32)
     assert Counter(change["op"] for change in printed()) == {"add": 16, "retract": 16}
+    since = min(change["time"] for change in printed())
+    news = run("tail", *states, "--since", since, "--op=add", "--format=csv").stdout
+    rows = [(row["cited"], row["title"]) for row in csv.DictReader(news.splitlines())]
+    assert sorted(rows) == sorted((f"{target}.2", "Version 2") for target in TARGETS)
 
 
 def test_changes_that_went_with_a_disk_are_an_error(deployment, tmp_path):
