@@ -7,6 +7,8 @@ starts quickly. `open` is public too; it is not listed, so that `import *` spare
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from citecore import __version__ as __version__
+
 if TYPE_CHECKING:
     from citecore.descriptions import Description
     from citecore.errors import (
@@ -30,8 +32,6 @@ if TYPE_CHECKING:
     from sinks.export.outputs import Outputs
 
     open = open_index
-
-__version__ = "0.1.0"
 
 __all__ = [
     "BrokerError",

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import duckdb
 import pytest
 
 from tests.support.data import ROOT
@@ -23,6 +24,13 @@ def shell(command, folder):
     )
 
 
+def as_csv(statements):
+    """The result of the last."""
+    with duckdb.connect() as database:
+        database.sql(statements).write_csv("answer.csv")
+    return Path("answer.csv").read_text()
+
+
 def blocks(language, text):
     return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
@@ -36,7 +44,9 @@ def folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize("question", QUESTIONS, ids=lambda text: text.partition("\n")[0])
-def test_a_question_gets_the_answer_that_is_shown(folder, question):
+def test_a_question_gets_the_answer_that_is_shown(folder, question, monkeypatch):
     scripts = [f"python - <<'END'\n{code}END\n" for code in blocks("python", question)]
     printed = [shell(command, folder) for command in blocks("sh", question) + scripts]
+    monkeypatch.chdir(folder)
+    printed += map(as_csv, blocks("sql", question))
     assert printed and printed == blocks("text", question)

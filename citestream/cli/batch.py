@@ -190,6 +190,7 @@ def export(
 ) -> None:
     """Write the citation files of a state, or of several sinks' states."""
     from citecore.runtime.workers import Pool
+    from citestream.reader.references import count_cited
     from citestream.runners import disk
     from citestream.summary import Summary, with_export
     from sinks.export.files import export
@@ -201,12 +202,13 @@ def export(
         if partial:
             raise SettingsError("--partial is for one export, not for --every")
         clock = stopped_by_signals()
-        keep_fresh(states, Refresher(outputs, every, temp_dir, clock, workers), health, clock)
+        refresher = Refresher(outputs, every, temp_dir, clock, workers, count_cited)
+        keep_fresh(states, refresher, health, clock)
         return
     with Pool(workers) as pool, view_to_export(states, outputs, wait, partial=partial) as view:
         size = view.counts().citations * disk.GZIPPED_BYTES_A_CITATION
         disk.warn_if_short(disk.for_export(outputs, temp_dir, size))
-        overview = export(view, outputs, pool, temp_dir)
+        overview = export(view, outputs, pool, temp_dir, count_cited)
     click.echo(with_export(Summary(), overview, outputs))
 
 

@@ -157,12 +157,13 @@ def health_options(metrics_port: int | None, metrics_host: str) -> "Health":
 )
 def _refresher(export_every: float, temp_dir: Path | None, outputs: Outputs) -> "Refresher | None":
     from citecore.runtime.clock import Clock
+    from citestream.reader.references import count_cited
     from sinks.export.refresh import Refresher
 
     if not outputs.names_a_file:
         return None
     outputs.check()
-    return Refresher(outputs, export_every, temp_dir, Clock())
+    return Refresher(outputs, export_every, temp_dir, Clock(), count_cited=count_cited)
 
 
 def refresh_options(command: Command) -> Command:

@@ -7,6 +7,7 @@ from itertools import groupby
 from typing import Literal, NamedTuple
 
 from citecore.citations import Kind, cited_of
+from citecore.errors import IncompleteError
 from citecore.registry import REGISTRY_OF_ROW
 from processors.extract.filing import all_keys
 from processors.extract.work_rows import decode_row
@@ -96,3 +97,13 @@ class CitedList:
             return "withheld" if listed == described.WITHHELD else listed.splitlines()
         is_embedded = self.view.partitions.load is None
         return "no-record" if is_embedded or not is_registered else "not-kept"
+
+
+def count_cited(view: View, doi: str) -> int | None:
+    """Return how many works the folded `doi` cites; None if the view, or its share, cannot tell."""
+    try:
+        return CitedList(view, doi).count()
+    except IncompleteError:
+        if view.partitions.is_share:
+            return None
+        raise

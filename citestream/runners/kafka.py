@@ -19,6 +19,7 @@ from citecore.runtime.clock import stopped_by_signals
 from citecore.runtime.health import Health
 from citecore.runtime.workers import Pool
 from citecore.settings import FeedSettings
+from citestream.reader.references import count_cited
 from citestream.runners.job import Job
 from citestream.runners.sources import Sources
 from citestream.summary import Summary, with_export, with_matching
@@ -66,7 +67,9 @@ def run(job: Job, kafka: Kafka, sources: Sources, outputs: Outputs) -> Summary:
                 require_first_load(view, outputs)
         log.info("Writing the outputs")
         with View(locate([state], as_stored=True)) as view:
-            return with_export(summary, export(view, outputs, pool, job.temp_dir), outputs)
+            return with_export(
+                summary, export(view, outputs, pool, job.temp_dir, count_cited), outputs
+            )
 
 
 @contextmanager

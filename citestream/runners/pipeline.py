@@ -6,6 +6,7 @@ from pathlib import Path
 
 from citecore.runtime.workers import Pool
 from citecore.settings import FeedSettings, HttpFallback
+from citestream.reader.references import count_cited
 from citestream.runners.embedded.asking import ask_about_cited
 from citestream.runners.job import KINDS, Job
 from citestream.runners.sources import Name, Names, Sources
@@ -83,7 +84,7 @@ def run(job: Job, sources: Sources, outputs: Outputs) -> Summary:
 
 def _may_drop(job: Job, sources: Sources, outputs: Outputs) -> bool:
     """Whether nothing will ever ask about citations outside the prefixes of the source."""
-    if job.state or job.keep_intermediates or job.match:
+    if job.state or job.keep_intermediates or job.match or outputs.works:
         return False
     if outputs.source != "datacite":
         return outputs.source == "arxiv"
@@ -98,7 +99,7 @@ def _attempt(job: Job, sources: Sources, outputs: Outputs, drops: bool) -> Summa
     with (
         Pool(job.workers) as pool,
         job.directory(sources, outputs, "dropping" if drops else "") as directory,
-        job.open(directory, describe=bool(outputs.edges)) as index,
+        job.open(directory, describe=bool(outputs.tables())) as index,
     ):
 
         def before_works() -> None:
@@ -128,7 +129,7 @@ def _attempt(job: Job, sources: Sources, outputs: Outputs, drops: bool) -> Summa
             require_first_load(view, outputs)
             for caveat in view.caveats():
                 log.warning("%s", caveat)
-            overview = export(view, outputs, pool, job.temp_dir)
+            overview = export(view, outputs, pool, job.temp_dir, count_cited)
     if drops and not is_arxiv:
         del overview.works["failed"]
         summary = replace(summary, counts_failed=False)

@@ -11,13 +11,14 @@ from itertools import chain, compress, repeat
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import pyarrow
 import pyarrow.compute
 
 from citecore.citations import Source, cited_of
 from citecore.entries import decode_entry, self_citation
 from citecore.ids import doi as dois
-from sinks.export import row_spill
+from sinks.export import metadata, row_spill
 from sinks.export.parquet import ParquetFile, RowGroup
 from sinks.export.row_spill import RowSlice, SpilledRows, row_slices
 from sinks.store.groups import classify
@@ -26,18 +27,26 @@ from sinks.store.pages import Page, kind_of
 from sinks.store.view import View
 
 _TEXTS = ("citing", "cited", "kind", "provenance", "output", "reason", "raw_match", "repair")
-PAGE_SCHEMA = pyarrow.schema(
+SCHEMA = pyarrow.schema(
     [
         *((name, pyarrow.string()) for name in _TEXTS),
         ("reference_count", pyarrow.int32()),
         ("author_self_citation", pyarrow.bool_()),
         ("match_type", pyarrow.string()),
         ("agreed", pyarrow.list_(pyarrow.string())),
+        ("citing_date", pyarrow.string()),
+        ("cited_date", pyarrow.string()),
+        ("reference_keys", pyarrow.list_(pyarrow.string())),
     ]
 )
-SCHEMA = pyarrow.schema(
-    [*PAGE_SCHEMA, ("citing_date", pyarrow.string()), ("cited_date", pyarrow.string())]
-)
+PAGE_SCHEMA = pyarrow.schema(field for field in SCHEMA if not field.name.endswith("_date"))
+
+
+class _Keyed(msgspec.Struct, gc=False):
+    key: object = None
+
+
+_decode_keyed = msgspec.json.Decoder(_Keyed).decode
 
 
 def batches(view: View, pages: Iterable[Page], source: Source) -> Iterator[Any]:
@@ -52,12 +61,13 @@ def batches(view: View, pages: Iterable[Page], source: Source) -> Iterator[Any]:
         yield from _with_works(view, pyarrow.Table.from_batches(held)).to_batches()
 
 
-def parquet_file(path: Path, partitions: Partitions, spills: Sequence[SpilledRows]) -> ParquetFile:
+def parquet_file(path: Path, view: View, spills: Sequence[SpilledRows]) -> ParquetFile:
     """Describe the edge list's file, given the spilled `page_rows` of all key ranges in order."""
+    partitions, size = view.frozen(), sum(sum(spill.batch_rows) for spill in spills)
     groups = (
         RowGroup(partial(_row_group, partitions, rows), rows.length) for rows in row_slices(spills)
     )
-    return ParquetFile(path, SCHEMA, groups, sum(sum(spill.batch_rows) for spill in spills))
+    return ParquetFile(path, SCHEMA.with_metadata(metadata.of(view)), groups, size)
 
 
 def page_rows(view: View, page: Page, source: Source) -> Any:
@@ -90,8 +100,15 @@ def page_rows(view: View, page: Page, source: Source) -> Any:
         "author_self_citation": [entry.author_self_citation or None for entry in entries],
         "match_type": [match.match_type for match in best],
         "agreed": [match.agreed or None for match in best],
+        "reference_keys": [[_key(match.reference) for match in e.matches] for e in entries],
     }
     return pyarrow.RecordBatch.from_pydict(columns, PAGE_SCHEMA)
+
+
+def _key(reference: msgspec.Raw) -> str | None:
+    """Return the `key` by which a publisher names a reference within its list, if there is one."""
+    key = _decode_keyed(reference).key
+    return key if type(key) is str else str(key) if type(key) is int else None
 
 
 def _row_group(partitions: Partitions, rows: RowSlice) -> Any:

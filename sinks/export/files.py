@@ -1,6 +1,6 @@
 """Exporting: from citation stores to the output files.
 
-Workers each take a range of cited DOIs, and spill its lines and its rows of the edge list. The
+Workers each take a range of cited DOIs, and spill its lines and its rows of the two tables. The
 files are then put together from the spills.
 """
 
@@ -28,18 +28,26 @@ from sinks.store.view import KeyRange, View
 
 if TYPE_CHECKING:
     from sinks.export.row_spill import SpilledRows
+    from sinks.export.works import CountCited
 
 _CITATIONS_A_TASK = 100_000
 _MOST_CITATIONS_A_TASK = 5_000_000
 
 
-def export(view: View, outputs: Outputs, pool: Pool, temp_dir: Path | None = None) -> Overview:
+def export(
+    view: View,
+    outputs: Outputs,
+    pool: Pool,
+    temp_dir: Path | None = None,
+    count_cited: "CountCited | None" = None,
+) -> Overview:
     """Write `outputs` as of one moment of each partition.
 
     No file replaces an earlier one until all are complete. The scratch files in `temp_dir` come to
-    about a tenth of the outputs as plain text, and about three times the edge list.
+    about a tenth of the outputs as plain text, and about three times the edge list. The table of
+    works needs `count_cited`.
     """
-    census, spills, edge_spills = Census(), [], []
+    census, spills, edge_spills, work_spills = Census(), [], [], []
     partitions, citations = view.frozen(), view.counts().citations
     count = max(
         min(pool.size * 6, citations // _CITATIONS_A_TASK), citations // _MOST_CITATIONS_A_TASK
@@ -51,13 +59,21 @@ def export(view: View, outputs: Outputs, pool: Pool, temp_dir: Path | None = Non
                 census.add(spilled.census)
                 spills.append(spilled.lines)
                 edge_spills += [spilled.edges] if spilled.edges else []
+                work_spills += [spilled.works] if spilled.works else []
                 progress.show(len(spills))
         known_authors = partial(_known_authors, partitions) if view.has_contributors else None
         write_files(outputs.citation_files(), spills, pool, drafts, outputs.layout, known_authors)
         if outputs.edges:
             from sinks.export import edges, parquet
 
-            file = edges.parquet_file(Path(outputs.edges), partitions, edge_spills)
+            file = edges.parquet_file(Path(outputs.edges), view, edge_spills)
+            parquet.write_parquet([file], pool, drafts)
+        if outputs.works:
+            from sinks.export import parquet, works
+
+            assert count_cited
+            path, with_matched = Path(outputs.works), outputs.with_matched
+            file = works.parquet_file(path, view, work_spills, count_cited, with_matched)
             parquet.write_parquet([file], pool, drafts)
         if outputs.crossref_index or outputs.datacite_index:
             from sinks.export import index_files
@@ -75,13 +91,14 @@ class _SpilledRange(NamedTuple):
     census: Census
     lines: Spilled
     edges: "SpilledRows | None"
+    works: "SpilledRows | None"
 
 
 def _spill_range(partitions: Partitions, outputs: Outputs, task: _Task) -> _SpilledRange:
     """Read the citations of a key range once, for all outputs."""
     with View(partitions, with_matched=outputs.with_matched) as view, ExitStack() as stack:
         spiller = _Spiller(outputs, view.prefixes, Spill(task.spill))
-        items, spilled_edges = view.works(task.keys), None
+        items, spilled_edges, counts = view.works(task.keys), None, None
         if outputs.edges:
             from sinks.export import edges
             from sinks.export.row_spill import RowSpill
@@ -93,12 +110,18 @@ def _spill_range(partitions: Partitions, outputs: Outputs, task: _Task) -> _Spil
                 items, lambda page: rows.add(edges.page_rows(view, page, outputs.source))
             )
             spilled_edges = rows.spilled
+        if outputs.works:
+            from sinks.export.works import WorkCounts
+
+            counts = WorkCounts(task.spill.with_suffix(".works"), view, task.keys)
+            items = observed(items, stack.enter_context(counts).add_page)
         for item in items:
             if isinstance(item, Page):
                 spiller.add_page(item)
             else:
                 spiller.add_long_work(item)
-    return _SpilledRange(spiller.census, spiller.spill.close(), spilled_edges)
+        spilled_works = counts.finish() if counts else None
+    return _SpilledRange(spiller.census, spiller.spill.close(), spilled_edges, spilled_works)
 
 
 def _known_authors(partitions: Partitions, works: Iterable[str]) -> set[str]:

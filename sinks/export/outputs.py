@@ -63,6 +63,7 @@ class Outputs:
     datacite_failed: str | Path | None = None
     arxiv_failed: str | Path | None = None
     edges: str | Path | None = None
+    works: str | Path | None = None
     crossref_index: str | Path | None = None
     """`--save-crossref-index`"""
     datacite_index: str | Path | None = None
@@ -87,19 +88,21 @@ class Outputs:
         paths = [view_path(path, view) for path, _ in self.citation_files() for view in VIEWS]
         for index in filter(None, (self.crossref_index, self.datacite_index)):
             paths += [Path(index), Path(f"{index}.prefixes")]
-        return [*paths, Path(self.edges)] if self.edges else paths
+        return paths + self.tables()
+
+    def tables(self) -> list[Path]:
+        """The edge list and the table of works, if they are named. They need descriptions."""
+        return [Path(path) for path in (self.edges, self.works) if path]
 
     def hold_citations(self) -> bool:
         """Whether an earlier export has left citations in these files."""
-        if self.edges and _has_rows(Path(self.edges), parquet=True):
+        if any(_has_rows(path, parquet=True) for path in self.tables()):
             return True
         return any(_has_rows(path, parquet=is_parquet(path)) for path, _ in self.citation_files())
 
     @property
     def names_a_file(self) -> bool:
-        return bool(
-            self.citation_files() or self.edges or self.crossref_index or self.datacite_index
-        )
+        return bool(self.paths())
 
     def check(self, *, complete: bool = False) -> None:
         """Raise `SettingsError` for a contradiction, or a file that cannot be written.

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from citecore.errors import IncompleteError, StateError
 from citecore.runtime.children import Child
@@ -14,6 +15,9 @@ from sinks.export.files import export
 from sinks.export.outputs import Outputs
 from sinks.store.locate import Partitions, locate
 from sinks.store.view import View
+
+if TYPE_CHECKING:
+    from sinks.export.works import CountCited
 
 log = logging.getLogger(__name__)
 
@@ -31,8 +35,9 @@ class Refresher:
         temp_dir: Path | None,
         clock: Clock,
         workers: int | None = None,
+        count_cited: "CountCited | None" = None,
     ) -> None:
-        self._export = partial(_export, outputs, temp_dir, workers)
+        self._export = partial(_export, outputs, temp_dir, workers, count_cited)
         self._every, self._clock, self._next = every, clock, clock.monotonic()
         self._running: Child | None = None
         self._outputs, self._share, self._complaint = outputs, "", ""
@@ -116,11 +121,15 @@ def _require_fit(view: View, outputs: Outputs) -> None:
 
 
 def _export(
-    outputs: Outputs, temp_dir: Path | None, workers: int | None, partitions: Partitions
+    outputs: Outputs,
+    temp_dir: Path | None,
+    workers: int | None,
+    count_cited: "CountCited | None",
+    partitions: Partitions,
 ) -> None:
     """If a partition has moved since it was found, that is a change, and another export follows."""
     try:
         with Pool(workers) as pool, View(partitions) as view:
-            export(view, outputs, pool, temp_dir)
+            export(view, outputs, pool, temp_dir, count_cited)
     except IncompleteError as error:
         log.warning("The outputs stay as they are: %s", error)

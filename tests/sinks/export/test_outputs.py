@@ -149,7 +149,7 @@ def test_edges_have_one_row_a_citation(pipeline, tmp_path):
         [B, A, "doi", "publisher", "crossref", None, f"{A}.", "punctuation", 2, None],
         [B, C, "doi", "mined", "failed", "not-in-index", C, None, 1, None],
     ]
-    assert [row[10:] for row in rows] == [
+    assert [row[10:14] for row in rows] == [
         [None, None, "2021-03", cited] for cited in ("2019", None)
     ]
 

@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 import citestream
 from citecore.errors import CitestreamError
 from citecore.runtime.workers import Pool
-from sinks.export import files, lines, nested, row_spill, spill, thrift
+from citestream.reader.references import count_cited
+from sinks.export import files, lines, nested, row_spill, spill, thrift, works
 from sinks.export.outputs import Outputs
 from sinks.export.parquet import ParquetFile, RowGroup, write_parquet
 from sinks.readiness import whole_view
@@ -105,10 +106,10 @@ def small_groups(monkeypatch):
 
 def exported(state, folder, workers):
     folder.mkdir(exist_ok=True)
-    names = ("edges", "crossref", "crossref_failed")
+    names = ("edges", "works", "crossref", "crossref_failed")
     outputs = Outputs(**{name: folder / f"{name}.parquet" for name in names})
     with Pool(workers) as pool, whole_view([state], 0) as view:
-        files.export(view, outputs, pool, folder)
+        files.export(view, outputs, pool, folder, count_cited)
     return contents(folder)
 
 
@@ -126,8 +127,13 @@ def test_workers_key_ranges_and_spills_change_no_byte(state, tmp_path, monkeypat
     assert pyarrow.parquet.read_metadata(tmp_path / "one" / "crossref.parquet").num_row_groups > 4
     with citestream.open(state) as index:
         assert index.edges().to_pylist() == edges.read().to_pylist()
+    counts = {
+        w["doi"]: w for w in pyarrow.parquet.read_table(tmp_path / "one/works.parquet").to_pylist()
+    }
+    assert (counts[HUB]["citation_count"], counts[HUB]["mined"]) == (5000, 1667)
     cited = sorted(set(edges.read()["cited"].to_pylist()))
     monkeypatch.setattr(lines, "_LONG_LINE_BYTES", 1000)
+    monkeypatch.setattr(works, "_ROWS_A_BATCH", 37)
     monkeypatch.setattr(spill, "_BUFFER_BYTES", 5000)
     for workers, step in ((1, 97), (2, 211)):
         bounds = [b"", b"1", *(doi.encode() for doi in cited[::step]), b"\xff"]
