@@ -9,6 +9,7 @@ from typing import Literal
 import msgspec
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
+from xxhash import xxh64_hexdigest
 
 from citecore.citations import Kind, Registry, cited_of
 from citecore.ids.arxiv import DOI_PREFIX
@@ -33,6 +34,7 @@ class Reach(BaseModel):
         description="`followed`: a follower has asked for all changes up to then."
     )
     times: dict[str, str] = Field(description="By registry, or by follower. Empty if unknown.")
+    version: str = Field(description="Differs once anything in the index has changed.")
     caveats: Caveats
 
 
@@ -46,6 +48,7 @@ class Leader(BaseModel):
 
 class Leaders(BaseModel):
     counted: str = Field(description="When these counts held.")
+    is_current: bool = Field(description="False if the index has changed since.")
     works: list[Leader]
     caveats: Caveats
 
@@ -58,17 +61,23 @@ def routes(states: Sequence[Path]) -> APIRouter:
     def reach() -> Reach:
         """The time that the data reach to."""
         with view_of(states) as view:
+            version, caveats = xxh64_hexdigest(repr(view.version()).encode()), view.caveats()
             if followed := _watermarks(view):
-                return Reach(basis="followed", times=followed, caveats=view.caveats())
+                return Reach(basis="followed", times=followed, version=version, caveats=caveats)
             times = {of: f"{utc(time // 1000)}Z" for of, time in view.newest_records().items()}
-            return Reach(basis="newest-record", times=times, caveats=view.caveats())
+            return Reach(basis="newest-record", times=times, version=version, caveats=caveats)
 
     @router.get("/most-cited")
     def most_cited() -> Leaders:
         """The most cited works, whether or not the index has their records."""
         with view_of(states) as view:
             found = leaders.of(view)
-            return Leaders(counted=found.time, works=found.answer, caveats=view.caveats())
+            return Leaders(
+                counted=found.time,
+                is_current=found.version == view.version(),
+                works=found.answer,
+                caveats=view.caveats(),
+            )
 
     return router
 

@@ -1,6 +1,6 @@
 // Citations by year, as stacked bars.
 
-import { $, PROVENANCES, element, number } from "./elements.js";
+import { $, PROVENANCES, element, fill, number } from "./elements.js";
 
 const MOST_BARS = 60;
 const MOST_LABELS = 8;
@@ -40,7 +40,7 @@ export function showChart(years) {
   const peak = bars.findIndex(({ total }) => total === highest);
   const step = Math.ceil(bars.length / MOST_LABELS);
   const hasCount = (n) => bars[n].total > 0 && (step <= 2 && highest < 1000 ? true : n === peak);
-  $("chart").replaceChildren(...bars.map((bar, n) => barView(bar, highest, n % step === 0, hasCount(n))));
+  fill("chart", bars.map((bar, n) => barView(bar, highest, n % step === 0, hasCount(n))));
   $("chart").hidden = !bars.length;
   const unknown = undated ? ` The year is unknown for ${number(undated)}.` : "";
   $("years-caption").textContent = `Citations by the year of the citing work.${unknown}`;

@@ -23,8 +23,27 @@ export function element(name, attributes, ...children) {
 
 /** Give an element this text, and hide it if there is none. */
 export function say(id, text) {
-  $(id).textContent = text || "";
+  if ($(id).textContent !== (text || "")) $(id).textContent = text || "";
   $(id).hidden = !text;
+}
+
+export const linkTo = (href, parent) => href && [...parent.querySelectorAll("a")].find((a) => a.getAttribute("href") === href);
+
+/** Give an element these children. Those that it has already stay, and the keyboard's focus keeps its place. */
+export function fill(id, made) {
+  const parent = $(id);
+  const focused = parent.contains(document.activeElement) && document.activeElement;
+  const old = Map.groupBy(parent.children, (child) => child.outerHTML);
+  const children = made.map((child) => old.get(child.outerHTML)?.shift() ?? child);
+  for (const left of [...old.values()].flat()) left.remove();
+  let position = parent.firstElementChild;
+  for (const child of children) {
+    if (child === position) position = child.nextElementSibling;
+    else parent.insertBefore(child, position);
+  }
+  if (!focused || focused === document.activeElement) return;
+  parent.tabIndex = -1;
+  (linkTo(focused.getAttribute("href"), parent) || parent).focus({ preventScroll: true });
 }
 
 export const query = (parameters) => new URLSearchParams(Object.entries(parameters).filter(([, value]) => value));
@@ -33,13 +52,16 @@ export const tag = (kind, text = kind) => element("span", { class: `tag ${kind}`
 export const workLink = (id, text) => element("a", { href: address({ id }) }, text || id);
 export const label = (kind, id) => (kind === "arxiv" ? `arXiv:${id.replace("10.48550/arxiv.", "")}` : id);
 
-/** The answer of a route. A refusal is thrown as an error with its `status`. */
+/** The answer of a route. An error has any `status`, and `isPassing` if asking again may help. */
 export async function api(route, parameters = {}) {
-  const reply = await fetch(`api/${route}?${query(parameters)}`);
-  const body = await reply.json().catch(() => ({}));
-  if (reply.ok) return body;
-  const message = typeof body.detail === "string" ? body.detail : `The server answered ${reply.status}.`;
-  throw Object.assign(new Error(message), { status: reply.status, candidates: body.candidates });
+  const silence = () => {
+    throw Object.assign(new Error("The server does not answer: see that citestream serve is running."), { isPassing: true });
+  };
+  const reply = await fetch(`api/${route}?${query(parameters)}`).catch(silence);
+  if (reply.ok) return reply.json().catch(silence);
+  const { detail, candidates } = await reply.json().catch(() => ({}));
+  const message = typeof detail === "string" ? detail : `The server answered ${reply.status}.`;
+  throw Object.assign(new Error(message), { status: reply.status, candidates, isPassing: reply.status >= 500 });
 }
 
 const caveatsBySource = new Map();
@@ -48,5 +70,5 @@ const caveatsBySource = new Map();
 export function showCaveats(source, caveats = []) {
   caveatsBySource.set(source, caveats);
   const all = [...new Set([...caveatsBySource.values()].flat())];
-  say("caveats", all.length && `Note: ${all.join("; ")}.`);
+  say("caveats", all.length && `Note: ${all.map((caveat) => caveat.replace(/\.$/, "")).join("; ")}.`);
 }

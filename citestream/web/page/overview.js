@@ -1,6 +1,6 @@
 // The parts of the page that are about the whole index.
 
-import { $, PROVENANCES, REASONS, REGISTRIES, api, element, label, number, showCaveats, sum, tag, workLink } from "./elements.js";
+import { $, PROVENANCES, REASONS, REGISTRIES, api, element, fill, label, number, say, sum, tag, workLink } from "./elements.js";
 
 const OUTPUTS = {
   crossref: "Crossref DOIs",
@@ -9,6 +9,7 @@ const OUTPUTS = {
   failed: "DOIs not in this index",
   "arxiv-failed": "arXiv ids not in this index",
 };
+const OPS = { add: "added", change: "changed", retract: "removed", valid: "registered" };
 const SHOWN_CHANGES = 15;
 
 const cell = (kind, ...children) => element("td", { class: kind }, ...children);
@@ -30,17 +31,14 @@ function shareView(name, counts) {
 }
 
 export async function showOverview() {
-  const totals = await api("overview").catch((error) => {
-    showCaveats("overview", error.message === "still counting" ? [] : [error.message]);
-    throw error;
-  });
-  showCaveats("overview", totals.caveats);
+  const totals = await api("overview");
   const { crossref, datacite } = totals.registered;
   $("totals").textContent = `Citations by target. The index holds ${number(crossref)} Crossref and ${number(datacite)} DataCite DOIs.`;
   const outputs = Object.entries(OUTPUTS).filter(([output]) => totals.citations[output]);
-  $("shares").replaceChildren(...outputs.flatMap(([output, name]) => shareView(name, totals.citations[output])));
-  $("reasons").replaceChildren(
-    ...Object.entries(totals.reasons).map(([reason, count]) =>
+  fill("shares", outputs.flatMap(([output, name]) => shareView(name, totals.citations[output])));
+  fill(
+    "reasons",
+    Object.entries(totals.reasons).map(([reason, count]) =>
       row(cell("", reason, element("div", { class: "quiet" }, REASONS[reason])), cell("number", number(count))),
     ),
   );
@@ -52,13 +50,16 @@ function leaderView({ kind, id, citation_count, registry, description }) {
   return row(cell("", link, " ", ...marks), cell("number", number(citation_count)));
 }
 
+/** Resolves to whether the list that it shows is current. */
 export async function showMostCited() {
-  const { works } = await api("most-cited");
-  $("most-cited").replaceChildren(...works.map(leaderView));
+  const { works, counted, is_current } = await api("most-cited");
+  fill("most-cited", works.map(leaderView));
+  say("most-cited-note", is_current ? !works.length && "Nothing is cited yet." : `As counted at ${counted.slice(11, 19)} UTC. The index has changed since.`);
+  return is_current;
 }
 
-export async function showReach() {
-  const { basis, times } = await api("reach");
+/** Show an answer of /api/reach. */
+export function showReach({ basis, times }) {
   const days = Object.entries(times).map(([name, time]) => `${time.slice(0, 10)} (${REGISTRIES[name] ?? name})`);
   const start = basis === "followed" ? "Changes followed up to" : "Records up to";
   $("reach").textContent = days.length ? `${start} ${days.join(", ")}` : "The date of the data is unknown";
@@ -68,17 +69,20 @@ function changeView(change) {
   const cited = workLink(label(change.kind, change.cited));
   return row(
     cell("quiet", change.time.slice(11, 19)),
-    cell("", change.op),
-    change.op === "valid" ? cell("", cited, ` is registered with ${change.registry}`) : cell("", workLink(change.citing), " → ", cited),
+    cell("op", OPS[change.op]),
+    change.op === "valid" ? cell("", cited, ` with ${REGISTRIES[change.registry]}`) : cell("", workLink(change.citing), " → ", cited),
     cell("number", change.provenance && tag(change.provenance)),
   );
 }
 
 let shownChanges;
 export async function showChanges() {
-  const { changes, next } = await api("changes", { limit: SHOWN_CHANGES });
+  const { changes, next } = await api("changes", { limit: SHOWN_CHANGES }).catch((error) => {
+    say("changes-note", `These may be behind. ${error.message}`);
+    throw error;
+  });
+  say("changes-note", !changes.length && "The change feed is empty.");
   if (next === shownChanges) return;
   shownChanges = next;
-  $("no-changes").hidden = changes.length > 0;
-  $("changes").replaceChildren(...changes.reverse().slice(0, SHOWN_CHANGES).map(changeView));
+  fill("changes", changes.reverse().slice(0, SHOWN_CHANGES).map(changeView));
 }

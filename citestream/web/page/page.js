@@ -1,12 +1,37 @@
 // Starts the page, and keeps it up to date.
 
-import { $, address, api, element } from "./elements.js";
+import { $, address, api, element, showCaveats } from "./elements.js";
 import { showChanges, showMostCited, showOverview, showReach } from "./overview.js";
-import { showWork } from "./work.js";
+import { followWork, rememberPlace, sayBehind, showMore, showWork } from "./work.js";
 
+const REST_FACTOR = 3;
+
+/** Call `show` for ever, while the tab is visible. After a slow answer it rests longer, to spare the server. */
 async function repeat(show, seconds) {
-  const worked = await show().then(() => true, () => false);
-  setTimeout(() => repeat(show, seconds), worked ? seconds * 1000 : 1000);
+  const started = performance.now();
+  const worked = !document.hidden && (await show().then(() => true, () => false));
+  const rest = worked ? Math.max(seconds * 1000, REST_FACTOR * (performance.now() - started)) : 1000;
+  setTimeout(() => repeat(show, seconds), rest);
+}
+
+let version;
+async function followIndex() {
+  const reach = await api("reach").catch((error) => {
+    showCaveats("index", [error.message]);
+    sayBehind(error);
+    throw error;
+  });
+  showCaveats("index", reach.caveats);
+  showReach(reach);
+  const hasChanged = reach.version !== version;
+  version = reach.version;
+  await followWork(hasChanged);
+}
+
+let countedVersion = null;
+async function followMostCited() {
+  const asked = version;
+  if (asked !== countedVersion) countedVersion = (await showMostCited()) ? asked : null;
 }
 
 $("search").onsubmit = (event) => {
@@ -20,12 +45,19 @@ $("query").oninput = async () => {
   const found = q.length > 3 ? await api("search", { q }).catch(() => []) : [];
   $("suggestions").replaceChildren(...found.map((doi) => element("option", { value: doi })));
 };
-window.onhashchange = () => {
-  window.scrollTo(0, 0);
-  showWork();
+$("more").onclick = showMore;
+
+let scrolling;
+history.scrollRestoration = "manual"; // the browser would scroll before the list is back
+window.onscroll = () => {
+  clearTimeout(scrolling);
+  scrolling = setTimeout(rememberPlace, 400);
 };
+for (const leaving of ["click", "submit"]) document.addEventListener(leaving, rememberPlace, true);
+window.onhashchange = showWork;
+
 showWork();
+repeat(followIndex, 2);
 repeat(showOverview, 10);
-repeat(showMostCited, 10);
-repeat(showReach, 30);
+repeat(followMostCited, 2);
 repeat(showChanges, 1);

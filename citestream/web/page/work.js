@@ -1,183 +1,211 @@
-// The work that the address names: its description, and its citers or references.
+// The work that the address names, with its citers or references. It is read again when the index changes.
 
 import { showChart } from "./chart.js";
-import { $, REASONS, REGISTRIES, address, api, element, label, number, query, say, showCaveats } from "./elements.js";
-import { authorsOf, entryView, sourceOf } from "./entries.js";
+import { $, api, element, fill, label, linkTo, number, query, say, showCaveats } from "./elements.js";
+import { entryView } from "./entries.js";
+import { find } from "./find.js";
+import { showControls, showHeading } from "./heading.js";
 
 const PAGE = 25;
+const LONGEST_PAGE = 1000;
 const SLOW_TO_SORT = 20000;
-const ACCEPTED = "Search for a DOI (10.1234/abc), a doi.org address or an arXiv id (2101.00001).";
 const GAPS = {
   "no-record": "this index has no Crossref record of it",
   withheld: "its publisher has counted references, but has not listed them",
   "not-kept": "this index has no reference list for it. A replay of its record adds one",
   "not-matched": "its list came before matching was on. A replay of its newest record completes it",
 };
-const UNMATCHED = {
-  "too-long": "it is too long for one reference",
-  "too-little": "it says too little",
-  "no-candidate": "no work in this index is like it",
-  "too-common": "too many works are like it",
-  contradicted: "the nearest work contradicts it",
-  "too-weak": "too little of it agrees with the nearest work",
-  tie: "several works fit it equally",
-  "several-identifiers": "it has the identifiers of several works",
-  alias: "its DOI is an alias of a work that is unknown here",
-};
 
-let visits = 0;
+/** The showing of one address. Whatever an earlier visit is still waiting for is dropped. */
+let visit;
 
-const asked = () => Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
-const doiAddress = (doi) => `https://doi.org/${doi.split("/").map(encodeURIComponent).join("/")}`;
+class Visit {
+  /** How many entries to show, which "Show more" raises. */
+  length;
+  entries = [];
+  /** The `after` of the entries that follow. */
+  next = null;
+  /** Why what is shown may be old, if it may. */
+  caveats = [];
+  /** The work as it was last read, and whether its list has been read too. */
+  work = null;
+  isWhole = false;
+  /** The error with which the last reading ended, if it did. */
+  failure = null;
+  #reading = Promise.resolve();
 
-function showProblem(error) {
-  $("problem").replaceChildren(error.message, ...(error.links ?? []).flatMap((link) => [" ", link]));
-  $("problem").hidden = false;
-}
-
-const linksTo = (ids) => ids.map((id) => element("a", { href: address({ id }) }, id));
-
-/** The work that some text names or, where the state has matching, cites. */
-async function find(text, identifiers_only) {
-  let named, refusal;
-  try {
-    named = await api("work", { id: text, identifiers_only });
-    if (named.repaired_from) named.found = `“${text.slice(0, 100)}” was repaired to ${label(named.kind, named.alias ?? named.id)}.`;
-    // A reference whose identifier is not registered may still match a work by its other words.
-    if (named.registry || !named.repaired_from) return named;
-  } catch (error) {
-    if (error.status !== 400) throw error;
-    refusal = error;
+  constructor(wanted, length) {
+    Object.assign(this, { wanted, length, hash: location.hash });
+    this.route = wanted.list ? "references" : "citers";
   }
-  const match = await api("match", { reference: text }).catch((error) => (error.status === 422 ? { reason: "too-long", candidates: [] } : { error }));
-  if (match.doi) {
-    const found = match.agreed.length ? `Your reference agrees with this work in: ${match.agreed.join(", ")}.` : "Your text names this work.";
-    const others = (refusal?.candidates ?? []).filter((id) => id !== match.doi && !match.agreed.length);
-    return { ...(await api("work", { id: match.doi, identifiers_only })), found: found + (others.length ? ` It also names ${others.join(", ")}.` : "") };
+
+  get parameters() {
+    const { only, identifiers_only } = this.wanted;
+    return { id: label(this.work.kind, this.work.id), only, identifiers_only };
   }
-  if (named) return named;
-  if (refusal.candidates) throw Object.assign(new Error(`${refusal.message}:`), { links: linksTo(refusal.candidates) });
-  const start = `“${text.slice(0, 100)}” is not an identifier`;
-  if (match.error) {
-    const why = match.error.status === 400 ? "References are matched only in an index that was built with --match." : match.error.message;
-    throw new Error(`${start}. ${ACCEPTED} ${why}`);
+
+  /** Run `read` after the readings that are under way, so that two never mix their pages. */
+  inTurn(read) {
+    const attempt = async () => {
+      if (this !== visit) return;
+      this.failure = await read().then(() => null, (error) => error);
+      if (this === visit) showFailure(this);
+    };
+    return (this.#reading = this.#reading.then(attempt));
   }
-  const links = linksTo(match.candidates);
-  const message = `${start}, and as a reference it matches nothing: ${UNMATCHED[match.reason]}. ${ACCEPTED}`;
-  throw Object.assign(new Error(message + (links.length ? " Nearest:" : "")), { links });
-}
 
-function standingOf({ registry, reason, description }) {
-  if (!registry) return `Not in this index: ${REASONS[reason]}.`;
-  const kind = description?.type ? ` as ${description.type}` : "";
-  return `Registered with ${REGISTRIES[registry]}${kind}.${description ? "" : " Its title and date are unknown to this index."}`;
-}
-
-function showHeading(work) {
-  const { description, doi } = work;
-  say("work-found", work.found);
-  say("work-title", description?.title || label(work.kind, work.id));
-  say("work-authors", description && authorsOf(description));
-  say("work-source", description && sourceOf(description));
-  say("work-alias", work.alias && `${work.alias} is an alias of this work.`);
-  say("work-standing", standingOf(work));
-  $("work-retracted").hidden = !description?.retracted;
-  $("work-id").replaceChildren(element("a", { href: doiAddress(doi) }, `doi.org/${doi}`));
-  if (work.kind === "doi" && doi.startsWith("10.48550/arxiv.")) {
-    const href = address({ id: label("arxiv", doi) });
-    $("work-id").append(" · ", element("a", { href }, "Include the citations of its arXiv id"));
+  /** Resolve as `promise` does, or throw if the address has changed meanwhile. */
+  async got(promise) {
+    const result = await promise;
+    if (this !== visit) throw new Error("The address has changed.");
+    return result;
   }
-}
 
-function showControls(work, wanted) {
-  const link = (name, key, value) => {
-    const current = (wanted[key] ?? "") === value ? { "aria-current": "page" } : {};
-    return element("a", { href: address({ ...wanted, [key]: value }), ...current }, name);
-  };
-  const { citation_count: all, cites_count, counts } = work;
-  $("lists").replaceChildren(
-    link(`Cited by ${number(all)}`, "list", ""),
-    link(`References ${cites_count === null ? "unknown" : number(cites_count)}`, "list", "references"),
-  );
-  const views = [["All", "", all], ["Asserted", "asserted", all - counts.mined], ["Mined", "mined", counts.mined]];
-  $("views").replaceChildren(...views.map(([name, view, count]) => link(wanted.list ? name : `${name} ${number(count)}`, "only", view)));
-  $("identifiers-only").checked = Boolean(wanted.identifiers_only);
-  $("identifiers-only").onchange = ({ target }) => (location.hash = address({ ...wanted, identifiers_only: target.checked && "true" }));
-}
-
-/** Fill a list with the first page of a route, and have "Show more" add the next. */
-async function showList(route, parameters, isCurrent, after) {
-  const page = await api(route, { ...parameters, limit: PAGE, after });
-  if (!isCurrent()) return;
-  const [entries, caption] = route === "citers" ? [page.cited_by, "Its reference to this work:"] : [page.references ?? [], "Cited as:"];
-  showCaveats("list", page.caveats);
-  $(route)[after ? "append" : "replaceChildren"](...entries.map((entry) => entryView(entry, caption)));
-  $("more").hidden = !page.next;
-  $("more").disabled = false;
-  $("more").onclick = () => {
-    $("more").disabled = true;
-    showList(route, parameters, isCurrent, page.next).catch((error) => {
-      $("more").disabled = false;
-      showProblem(error);
-    });
-  };
-}
-
-async function showCiters(work, parameters, isCurrent) {
-  const { mined } = work.counts;
-  const count = { mined, asserted: work.citation_count - mined }[parameters.only] ?? work.citation_count;
-  if (!count) return say("list-note", "No citers in this index.");
-  $("years").hidden = false;
-  $("chart").hidden = true;
-  $("years-caption").textContent = "Counting by year…";
-  if (work.citation_count > SLOW_TO_SORT) {
-    say("list-note", `Sorting ${number(count)} citers by date. Until then they are in the order of their DOIs.`);
-    await showList("citers", { ...parameters, describe: true }, isCurrent);
-    if (!isCurrent()) return;
-    $("more").hidden = true;
+  /** Show `entries` and as many of those that come `after` them as `length` asks for. */
+  async showList(entries = [], after = null, order = "newest") {
+    const sorting = this.route === "citers" && { describe: true, order };
+    let page;
+    do {
+      const limit = Math.min(this.length - entries.length, LONGEST_PAGE);
+      page = await this.got(api(this.route, { ...this.parameters, ...sorting, limit, after }));
+      entries = entries.concat(page.cited_by ?? page.references ?? []);
+    } while ((after = page.next) && entries.length < this.length);
+    Object.assign(this, { entries, next: order === "newest" ? page.next : null, caveats: page.caveats ?? [] });
+    const caption = this.route === "citers" ? "Its reference to this work:" : "Cited as:";
+    fill(this.route, entries.map((entry) => entryView(entry, caption)));
+    showCaveats("list", this.caveats);
+    $("more").hidden = !this.next;
   }
-  const newest = showList("citers", { ...parameters, describe: true, order: "newest" }, isCurrent);
-  const [{ years }] = await Promise.all([api("years", parameters), newest]);
-  if (!isCurrent()) return;
-  say("list-note", years.some(({ year }) => year) && "Newest first.");
-  showChart(years);
-}
 
-async function showReferences(work, parameters, isCurrent) {
-  if (work.references_unknown) return say("list-note", `What this work cites is unknown: ${GAPS[work.references_unknown]}.`);
-  const some = "Only the references that lead to a DOI or an arXiv id are here.";
-  say("list-note", work.cites_count ? some : "Its record lists no reference that leads to a DOI or an arXiv id.");
-  await showList("references", parameters, isCurrent);
-}
+  clearList() {
+    Object.assign(this, { entries: [], next: null, caveats: [] });
+    for (const list of ["citers", "references"]) fill(list, []);
+    $("years").hidden = $("more").hidden = true;
+    showCaveats("list");
+  }
 
-export async function showWork() {
-  const visit = ++visits;
-  const isCurrent = () => visit === visits;
-  const wanted = asked();
-  $("problem").hidden = true;
-  $("query").value = wanted.id ?? "";
-  showCaveats("list");
-  showCaveats("work");
-  if (!wanted.id) return void ($("work").hidden = true);
-  let work;
-  try {
-    work = await find(wanted.id, wanted.identifiers_only);
-    if (!isCurrent()) return;
+  async showCiters() {
+    const { citation_count: all, counts } = this.work;
+    const { only, identifiers_only } = this.wanted;
+    const count = { mined: counts.mined, asserted: all - counts.mined }[only] ?? all;
+    if (!count) {
+      this.clearList();
+      return say("list-note", all ? `None of its citations is ${only}.` : `No citers ${identifiers_only ? "by identifier " : ""}in this index.`);
+    }
+    if (!this.entries.length && all > SLOW_TO_SORT) {
+      say("list-note", `Sorting ${number(count)} citers by date. Until then they are in the order of their DOIs.`);
+      await this.showList([], null, "doi");
+    }
+    const [listed, counted] = await Promise.allSettled([this.showList(), this.got(api("years", this.parameters))]);
+    if (listed.reason || counted.reason) throw listed.reason ?? counted.reason;
+    say("list-note", counted.value.years.some(({ year }) => year) && "Newest first.");
+    showChart(counted.value.years);
+    $("years").hidden = false;
+  }
+
+  async showReferences() {
+    const { references_unknown: gap, cites_count } = this.work;
+    if (gap || !cites_count) {
+      this.clearList();
+      return say("list-note", gap ? `What this work cites is unknown: ${GAPS[gap]}.` : "Its record lists no reference that leads to a DOI or an arXiv id.");
+    }
+    await this.showList();
+    say("list-note", this.entries.length ? "Only the references that lead to a DOI or an arXiv id are here." : `None of its references is ${this.wanted.only}.`);
+  }
+
+  /** Read the work and its list. `onFirstSight` is called once there is a heading to look at. */
+  async show(onFirstSight) {
+    const work = await this.got(find(this.wanted.id, this.wanted.identifiers_only));
+    const isFirst = !this.work;
+    this.work = work;
     showCaveats("work", work.caveats);
     showHeading(work);
-    showControls(work, wanted);
-    const route = wanted.list ? "references" : "citers";
-    const parameters = { id: label(work.kind, work.id), only: wanted.only, identifiers_only: wanted.identifiers_only };
-    $("download").href = `api/${route}.csv?${query({ ...parameters, bom: true })}`;
-    $("download").hidden = Boolean(wanted.list && work.references_unknown);
-    for (const list of ["citers", "references"]) $(list).replaceChildren();
-    $("years").hidden = $("more").hidden = $("list-note").hidden = true;
-    $("work").hidden = false;
-    await (wanted.list ? showReferences : showCiters)(work, parameters, isCurrent);
-  } catch (error) {
-    if (!isCurrent()) return;
-    $("work").hidden = !work;
-    $("years").hidden = true;
-    showProblem(error);
+    showControls(work, this.wanted);
+    $("download").href = `api/${this.route}.csv?${query({ ...this.parameters, bom: true })}`;
+    $("download").hidden = Boolean(this.wanted.list && work.references_unknown);
+    if (isFirst) {
+      this.clearList();
+      say("list-note", "Reading the list…");
+      showSearching(false);
+      $("work").hidden = false;
+      onFirstSight?.();
+    }
+    await (this.wanted.list ? this.showReferences() : this.showCiters());
+    this.isWhole = true;
   }
+}
+
+function showSearching(isSearching) {
+  say("searching", isSearching && "Searching…");
+  $("work").ariaBusy = isSearching;
+}
+
+/** A work that has been shown stays, and says that it is behind. Any other failure takes its place. */
+function showFailure({ failure, work, isWhole, wanted }) {
+  showSearching(false);
+  $("work").hidden = !work;
+  if (!work) document.title = `${wanted.id.slice(0, 100)} · citestream`;
+  if (failure && work && !isWhole) say("list-note", "");
+  sayBehind(isWhole && failure);
+  $("problem").hidden = !failure || isWhole;
+  if (!$("problem").hidden) fill("problem", [element("span", {}, failure.message, ...(failure.links ?? []).flatMap((link) => [" ", link]))]);
+}
+
+/** Say why the open work cannot follow the index, or with no `error` take that back. */
+export function sayBehind(error) {
+  say("work-behind", error && visit?.isWhole && `This work may be behind the index. ${error.message}`);
+}
+
+/** Keep the length of the list, and the place in it, with this entry of the browser's history. */
+export function rememberPlace() {
+  if (!visit?.isWhole || visit.hash !== location.hash) return;
+  const link = $("work").contains(document.activeElement) ? document.activeElement.getAttribute("href") : null;
+  history.replaceState({ length: visit.length, scroll: window.scrollY, link }, "");
+}
+
+export async function showMore() {
+  const own = visit;
+  if (!own?.next || $("more").ariaDisabled === "true") return;
+  $("more").ariaDisabled = true; // a button that is `disabled` would lose the focus
+  await own.inTurn(async () => {
+    const shown = own.entries.length;
+    if (!own.next) return;
+    own.length = shown + PAGE;
+    await own.showList(own.entries, own.next);
+    $(own.route).children[shown]?.querySelector("a").focus({ preventScroll: true });
+    rememberPlace();
+  });
+  $("more").ariaDisabled = false;
+}
+
+/** Read the open work again if the index `hasChanged`, or if what is shown is known to be old. */
+export async function followWork(hasChanged) {
+  const own = visit;
+  if (own && (hasChanged || own.failure?.isPassing || own.caveats.length)) await own.inTurn(() => own.show());
+  else sayBehind(own?.failure);
+}
+
+/** Show what the address names. After Back, its list is as long as it was, and at the same place. */
+export async function showWork() {
+  const wanted = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
+  const isAnother = wanted.id !== visit?.wanted.id;
+  const place = history.state;
+  const own = (visit = wanted.id ? new Visit(wanted, place?.length ?? PAGE) : undefined);
+  $("query").value = wanted.id ?? "";
+  $("problem").hidden = true;
+  showSearching(Boolean(own));
+  sayBehind();
+  showCaveats("list");
+  showCaveats("work");
+  if (isAnother) window.scrollTo(0, 0);
+  if (!own) {
+    $("work").hidden = true;
+    document.title = "citestream";
+    return;
+  }
+  const isTyping = () => document.activeElement === $("query") && $("query").value !== wanted.id;
+  await own.inTurn(() => own.show(() => isAnother && !isTyping() && $("work-title").focus({ preventScroll: true })));
+  if (own !== visit || !place) return;
+  window.scrollTo(0, place.scroll);
+  linkTo(place.link, $("work"))?.focus({ preventScroll: true });
 }

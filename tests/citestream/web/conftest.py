@@ -39,10 +39,10 @@ def old_sink(tmp_path_factory):
 
 
 @contextmanager
-def served(state):
-    port = free_port()
+def served(state, *others, port=None):
+    port = port or free_port()
     with (
-        start("serve", "--state", state, "--port", port),
+        start("serve", *(f"--state={each}" for each in (state, *others)), "--port", port),
         httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=60) as client,
     ):
 

@@ -1,15 +1,19 @@
 import csv
 import json
+import re
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from citestream import Outputs, run_pipeline
+from tests.citestream.web.conftest import served
 from tests.support.cli import run
-from tests.support.data import work
-from tests.support.library import ALIAS, BY_TEXT, MAIN, ODD, REFERENCE, TITLE, WITHHELD
+from tests.support.data import work, write_jsonl
+from tests.support.library import ALIAS, BY_TEXT, MAIN, ODD, REFERENCE, TITLE, WITHHELD, article
 from tests.support.tools import chromium
 
 pytestmark = pytest.mark.slow
+expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +40,20 @@ def search(page, text):
 
 
 def fits(page):
-    return page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
+    """Whether the page is no wider than its window, and each tag lies within its section."""
+    return page.evaluate("""() => document.documentElement.scrollWidth <= window.innerWidth
+        && [...document.querySelectorAll(".tag")].every((tag) =>
+            tag.getBoundingClientRect().right + 8
+                <= tag.closest("section").getBoundingClientRect().right)
+    """)
+
+
+def tab_to(page, target):
+    for _ in range(120):
+        page.keyboard.press("Tab")
+        if target.evaluate("element => element === document.activeElement"):
+            return
+    pytest.fail(f"the keyboard does not reach {target}")
 
 
 def test_a_visit(site, page):
@@ -68,11 +85,11 @@ def test_a_visit(site, page):
 
     run("replay", "-", "--state", site.state, input=json.dumps(work("10.5555/live1", "10.5555/b1")))
     expect(page.locator("#changes tr").first).to_contain_text("10.5555/live1 → 10.5555/b1")
-    assert page.title() == "citestream"
+    assert page.title() == "<b>nonsense</b> · citestream"
     assert all(url.startswith(str(site.base_url)) for url in requested)
 
 
-@pytest.mark.parametrize("width", [1280, 360], ids=["desktop", "phone"])
+@pytest.mark.parametrize("width", [1280, 320], ids=["desktop", "phone"])
 def test_a_work_with_its_years_citers_references_and_download(shelf, page, width):
     page.set_viewport_size({"width": width, "height": 800})
     page.goto(str(shelf.base_url))
@@ -88,6 +105,7 @@ def test_a_work_with_its_years_citers_references_and_download(shelf, page, width
     expect(page.locator("#work-authors")).to_have_text("Alpha, First; Beta, B.; Gamma, G. et al.")
     expect(page.locator("#work-source")).to_have_text("Coastal Examples 12(3), 45-67 · 2019-04-02")
     expect(page.locator("#work-retracted")).to_be_visible()
+    expect(page).to_have_title(f"{TITLE} · citestream")
     expect(page.locator("#chart > div")).to_have_count(5)
     expect(page.get_by_role("listitem", name="2021: 2")).to_be_visible()
     expect(page.locator("#years-caption")).to_contain_text("unknown for 1")
@@ -113,6 +131,8 @@ def test_a_work_with_its_years_citers_references_and_download(shelf, page, width
     expect(page.locator("#references .title a")).to_have_text([TITLE, "10.5599/absent"])
     expect(page.locator("#references .retracted")).to_have_count(1)
     assert fits(page)
+    page.get_by_role("link", name="Mined", exact=True).click()
+    expect(page.locator("#list-note")).to_have_text("None of its references is mined.")
 
 
 def test_an_alias_a_reference_in_free_text_and_matched_citations(shelf, page):
@@ -167,3 +187,106 @@ def test_a_state_of_format_1_shows_what_it_has_and_calls_the_rest_unknown(old_si
     expect(page.locator("#years-caption")).to_contain_text("unknown for 2")
     expect(page.get_by_role("link", name="References unknown")).to_be_visible()
     expect(page.locator("#reach")).to_have_text("The date of the data is unknown")
+
+
+def test_the_keyboard_alone_and_back_to_the_same_place(site, page):
+    citers = page.locator("#citers .title a")
+    page.goto(str(site.base_url))
+    tab_to(page, page.locator("#query"))
+    page.keyboard.type("10.5555/a1\n")
+    expect(page.locator("#work-title")).to_be_focused()
+    expect(citers).to_have_count(25)
+    tab_to(page, asserted := page.get_by_role("link", name="Asserted 60"))
+    page.keyboard.press("Enter")
+    expect(asserted).to_have_attribute("aria-current", "page")
+    expect(asserted).to_be_focused()
+    for shown, then in ((25, 50), (50, 60)):
+        expect(citers).to_have_count(shown)
+        tab_to(page, page.locator("#more"))
+        page.keyboard.press("Space")
+        expect(citers).to_have_count(then)
+        expect(citers.nth(shown)).to_be_focused()
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    expect(page).to_have_title("10.5555/citer.51 · citestream")
+    page.go_back()
+    expect(citers).to_have_count(60)
+    expect(citers.nth(51)).to_be_focused()
+    expect(citers.nth(51)).to_be_in_viewport()
+
+
+def test_a_slow_search_and_an_old_count_say_so(shelf, page):
+    held = []
+    page.route("**/api/work?*", lambda route: route.continue_() if held else held.append(route))
+    old = shelf.get("/api/most-cited").json() | {"counted": "2026-03-01T08:00:00.000Z"}
+    page.route("**/api/most-cited?*", lambda route: route.fulfill(json=old | {"is_current": False}))
+    page.goto(f"{shelf.base_url}#id={MAIN}")
+    expect(page.locator("#searching")).to_have_text("Searching…")
+    expect(page.locator("#most-cited-note")).to_contain_text("As counted at 08:00:00 UTC")
+    held[0].continue_()
+    expect(page.locator("#work-title")).to_have_text(TITLE)
+    expect(page.locator("#searching")).to_be_hidden()
+
+
+OLD, NEW, FIRST = "10.5555/old", "10.5555/new", "10.5555/first"
+AT_FIRST = [
+    article(MAIN, "Draft", [2019]),
+    article(OLD, "Old", [2020], MAIN),
+    article(FIRST, "First", [2021], MAIN),
+]
+_LATER = {"indexed": {"timestamp": 1772352000001}}
+SWAPPED = [article(OLD, "Old", [2020]) | _LATER, article(NEW, "New", [2024], MAIN)]
+GROWN = [article(MAIN, "Final", [2019]) | _LATER, article("10.5555/last", "Last", [2025], MAIN)]
+
+
+def assert_follows(page, client, replay):
+    """`client` serves `AT_FIRST`. The open work follows each change, and the focus stays."""
+    citers = page.locator("#citers .title a")
+    page.goto(f"{client.base_url}#id={MAIN}")
+    expect(citers).to_have_text(["First", "Old"])
+    tab_to(page, first := citers.get_by_text("First"))
+    replay(SWAPPED)
+    expect(citers).to_have_text(["New", "First"])
+    expect(page.get_by_role("listitem", name="2024: 1")).to_be_visible()
+    expect(page.locator("#changes tr", has_text="removed")).to_contain_text(OLD)
+    expect(first).to_be_focused()
+
+    leader = page.locator("#most-cited tr").first
+    tab_to(page, leader.get_by_role("link"))
+    replay(GROWN)
+    expect(page.locator("#lists")).to_contain_text("Cited by 3")
+    expect(page).to_have_title("Final · citestream")
+    expect(leader).to_have_text("Final 3")
+    expect(page.locator("#most-cited-note")).to_be_hidden()
+    expect(leader.get_by_role("link")).to_be_focused()
+    expect(citers).to_have_text(["Last", "New", "First"])
+
+
+def test_an_open_work_follows_a_state_and_says_when_its_server_is_away(page, tmp_path):
+    def replay(records):
+        outputs = Outputs(source="crossref", crossref=tmp_path / "out")
+        run_pipeline(write_jsonl(tmp_path / "in", records), outputs, state=state, workers=1)
+
+    state, behind = tmp_path / "state", page.locator("#work-behind")
+    replay(AT_FIRST)
+    with served(state) as client:
+        assert_follows(page, client, replay)
+    expect(behind).to_contain_text("may be behind the index. The server does not answer")
+    search(page, FIRST)
+    expect(page.get_by_role("alert")).to_contain_text("The server does not answer")
+    with served(state, port=client.base_url.port):
+        expect(page.locator("#work-title")).to_have_text("First")
+        for notice in (behind, page.locator("#problem"), page.locator("#caveats")):
+            expect(notice).to_be_hidden()
+
+
+def test_an_open_work_follows_kafkas_sinks_and_says_when_they_stop(deployment, page, tmp_path):
+    for name in ("extract", "sink", "sink-2"):
+        deployment.start(name)
+    deployment.replay(AT_FIRST)
+    deployment.settle()
+    with served(tmp_path / "sink", tmp_path / "sink-2") as client:
+        assert_follows(page, client, deployment.replay)
+        for name in ("sink", "sink-2"):
+            deployment.stop(name)
+        expect(page.locator("#caveats")).to_contain_text(re.compile("has stopped|current copy"))
