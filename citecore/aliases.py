@@ -40,6 +40,10 @@ class Recall(Event, tag="recall"):
 
     key: str
 
+    @property
+    def cited(self) -> str:
+        return self.key.partition("\t")[0]
+
 
 class Returned(Event, tag="returned", kw_only=True):
     """A stored entry. A sink may be behind, so it may be that of an earlier version."""

@@ -94,6 +94,22 @@ decode_row = msgspec.msgpack.Decoder(Winner).decode
 _decode_counts = msgspec.msgpack.Decoder(dict[Registry, dict[int, int]]).decode
 
 
+def rebase_counts(row: bytes | None, base: bytes | None, onto: bytes | None) -> bytes | None:
+    """Return the `COUNTS_ROW` `onto`, changed by as much as `row` has changed from `base`."""
+    counts = _decode_counts(onto) if onto else {}
+    for encoded, sign in ((row, 1), (base, -1)):
+        for registry, by_day in _decode_counts(encoded).items() if encoded else ():
+            total = counts.setdefault(registry, {})
+            total |= {day: total.get(day, 0) + sign * works for day, works in by_day.items()}
+    return _encode_counts(counts)
+
+
+def _encode_counts(counts: dict[Registry, dict[int, int]]) -> bytes | None:
+    left = {of: {day: n for day, n in by_day.items() if n} for of, by_day in counts.items()}
+    left = {registry: by_day for registry, by_day in left.items() if by_day}
+    return _encode(left) if left else None
+
+
 class Awaited:
     """The awaited works in one stage's table. While there are none, a batch costs one read."""
 
@@ -159,6 +175,4 @@ class Awaited:
                 if each and (oldest := each.listed or each.record):
                     by_day, day = counts.setdefault(each.registry, {}), oldest.indexed // _DAY
                     by_day[day] = by_day.get(day, 0) + step
-        left = {of: {day: n for day, n in by_day.items() if n} for of, by_day in counts.items()}
-        left = {registry: by_day for registry, by_day in left.items() if by_day}
-        self._table.changes[COUNTS_ROW] = _encode(left) if left else None
+        self._table.changes[COUNTS_ROW] = _encode_counts(counts)

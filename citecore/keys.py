@@ -1,5 +1,4 @@
-"""The key join's events: a work *holds* keys, a reference *asks* for keys, and the partition that
-owns a key tells each asker who holds it, now and whenever that changes.
+"""The validate stage's keys and events: see `citecore.join`.
 
 | key           | held by                               |
 |---------------|---------------------------------------|
@@ -12,8 +11,9 @@ from typing import Annotated
 
 import msgspec
 
-from citecore.events import Doi, Event
+from citecore.events import Doi, Event, Question
 from citecore.ids.skeleton import skeleton
+from citecore.join import Retell
 
 FORMAT = 2
 """Of the events on internal topics that format 1 did not have."""
@@ -54,6 +54,11 @@ class Holders(Event, tag="holders", kw_only=True):
     citing: Doi
     dois: list[Doi] | None
     format: int = FORMAT
+
+
+def home_of_question(event: Question | Asking | Holding | Retell) -> str:
+    """Return the text by which an event is placed in a partition."""
+    return event.doi if isinstance(event, Question) else event.key
 
 
 def skeleton_holdings(dois: Iterable[str]) -> list[Holding]:

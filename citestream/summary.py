@@ -9,7 +9,7 @@ from sinks.export.outputs import Outputs, view_path
 from sinks.store.overview import Overview
 
 if TYPE_CHECKING:
-    from processors.match.join.asker import MatchCounts
+    from processors.match.join.counts import MatchCounts
 
 _PROVENANCES = ("publisher", "crossref", "mined")
 _LABELS = {

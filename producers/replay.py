@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -15,7 +16,7 @@ from citecore.events import RULES, DeadLetter
 from citecore.records import is_future
 from citecore.runtime.clock import Clock
 from citecore.runtime.workers import Pool
-from producers.destinations.protocol import Receiver, Tally
+from producers.destinations.protocol import Prepared, Receiver, Tally
 from producers.files import chunks
 from producers.files.index_files import read_index
 from producers.files.inputs import Input
@@ -90,30 +91,23 @@ class Replay:
             log.info("Resuming %s after %d works", source.name, place.tally.works)
         first_dead_letter, reading = None, _Reading()
         unread = self._chunks_after(source, place.chunks, schema, reading)
-        for prepared in (
-            () if place.finished else self.pool.map(self.destination.preparer(), unread)
-        ):
-            files_read, is_remainder = reading.chunks.popleft()
-            prepared.tally.dead_letters = len(prepared.dead_letters)
-            self._report(prepared.dead_letters)
-            self._report_files(prepared.tally.first_passed_over)
-            first_dead_letter = first_dead_letter or next(iter(prepared.dead_letters), None)
-            if self.load and prepared.tally.works + prepared.tally.datacite_records:
-                self.load.will_deliver()
-            self.destination.deliver(prepared)
-            self.total.add(prepared.tally)
-            if not is_remainder:
-                place.chunks += 1
-                place.tally.add(prepared.tally)
-                self._mark(name, place)
-            self._has_delivered(source, files_read)
-            self.advance(prepared.tally)
-        late = self.destination.finish_input()
-        place.tally.add(late)
-        self.total.add(late)
-        self.advance(late)
+        every = () if place.finished else self.pool.map(self.destination.preparer(), unread)
+        try:
+            for prepared in every:
+                first_dead_letter = first_dead_letter or next(iter(prepared.dead_letters), None)
+                files_read, is_remainder = reading.chunks.popleft()
+                self._deliver(prepared)
+                if not is_remainder:
+                    place.chunks += 1
+                    place.tally.add(prepared.tally)
+                    self._mark(name, place)
+                self._has_delivered(source, files_read)
+                self.advance(prepared.tally)
+        except InputError:
+            self._finish_delivery(name, place)
+            raise
+        self._finish_delivery(name, place)
         if reading.error:
-            self._mark(name, place)
             self._has_delivered(source, source.files_read)
             raise reading.error
         self._has_delivered(source)
@@ -140,6 +134,24 @@ class Replay:
         if name:
             self.destination.mark(name, b"true")
         self._has_delivered(source)
+
+    def _deliver(self, prepared: Prepared[Any]) -> None:
+        prepared.tally.dead_letters = len(prepared.dead_letters)
+        self._report(prepared.dead_letters)
+        self._report_files(prepared.tally.first_passed_over)
+        if self.load and prepared.tally.works + prepared.tally.datacite_records:
+            self.load.will_deliver()
+        self.destination.deliver(prepared)
+        self.total.add(prepared.tally)
+
+    def _finish_delivery(self, name: str | None, place: _Place) -> None:
+        """Count what the destination had put off, so that a resumed run has it too."""
+        late = self.destination.finish_input()
+        place.tally.add(late)
+        self.total.add(late)
+        if place.chunks:
+            self._mark(name, place)
+        self.advance(late)
 
     def _saved_place(self, source: Input) -> tuple[str | None, _Place]:
         """The name of an input's bookmark, which a pipe lacks, and where to go on from."""

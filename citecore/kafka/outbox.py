@@ -19,6 +19,7 @@ from citecore.events import (
     WorkCitations,
 )
 from citecore.ids import doi as dois
+from citecore.join import Retell
 from citecore.kafka.sender import Sender
 from citecore.kafka.topics import Topics
 from citecore.keys import Asking, Holding
@@ -64,15 +65,14 @@ class Outbox:
     def registry(
         self, news: Iterable[Registration | Verdict | Contributors | Alias | Recall]
     ) -> None:
-        placed = ((e.key.partition("\t")[0] if isinstance(e, Recall) else e.doi, e) for e in news)
-        self.lines("registry", placed)
+        self.lines("registry", ((e.cited if isinstance(e, Recall) else e.doi, e) for e in news))
 
     def descriptions(self, news: Iterable[Described | Citing]) -> None:
         self.lines("registry", ((event.doi, event) for event in news), DESCRIPTIONS)
 
-    def questions(self, asked: Iterable[Question | Asking | Holding]) -> None:
+    def questions(self, asked: Iterable[Question | Asking | Holding | Retell]) -> None:
         """To the partition that owns the key."""
-        self.lines("questions", ((e.doi if isinstance(e, Question) else e.key, e) for e in asked))
+        self.lines("questions", ((keys.home_of_question(each), each) for each in asked))
 
     def letters(self, letters: Iterable[Letter]) -> None:
         """These share the works topic, so that a retry meets versions and letters in one order."""

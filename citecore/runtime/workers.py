@@ -12,7 +12,7 @@ import subprocess
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
@@ -42,8 +42,8 @@ class Pool(Closable):
         self.size = size or default_workers()
         self._changed = threading.Condition()
         self._for_any: deque[_Call] = deque()
-        self._for_one: dict[int, deque[_Call]] = {}
-        """By process id."""
+        self._for_one: list[deque[_Call]] = []
+        """By the worker's number."""
         self._workers: dict[threading.Thread, subprocess.Popen[bytes]] = {}
         self._idle, self._is_closed = 0, False
 
@@ -63,20 +63,24 @@ class Pool(Closable):
         for outcome in read_ahead(submitted, self.size + 1):
             yield outcome.result()
 
-    def submit(self, function: Callable[[], Result], pid: int | None = None) -> Future[Result]:
-        """Run `function` in any worker; or next in the process `pid`, which ran an earlier one."""
+    def submit(self, function: Callable[[], Result], worker: int | None = None) -> Future[Result]:
+        """Run `function` in any worker; or next in the one with this number, from 0."""
         call = _Call(function, Future())
-        if pid == os.getpid():
-            call.outcome.set_result(function())
-            return call.outcome
         with self._changed:
             if self._is_closed:
                 raise CitestreamError("the workers have been stopped")
-            (self._for_any if pid is None else self._for_one[pid]).append(call)
+            while worker is not None and worker >= len(self._workers):
+                self._start_worker()
+            (self._for_any if worker is None else self._for_one[worker]).append(call)
             if len(self._for_any) > self._idle and len(self._workers) < self.size:
                 self._start_worker()
             self._changed.notify_all()
         return call.outcome
+
+    def on_each(self, functions: Sequence[Callable[[], Result]]) -> list[Result]:
+        """Run up to `size` functions at once, the nth always in the same worker, and wait."""
+        outcomes = [self.submit(function, number) for number, function in enumerate(functions)]
+        return [outcome.result() for outcome in outcomes]
 
     def close(self) -> None:
         """End the workers at once. Calls that have not finished fail."""
@@ -95,7 +99,7 @@ class Pool(Closable):
         for pipe in (worker.stdin, worker.stdout):
             with suppress(OSError, AttributeError):  # wider pipes are a Linux extra
                 fcntl.fcntl(pipe or 0, fcntl.F_SETPIPE_SZ, 1 << 20)
-        own = self._for_one[worker.pid] = deque()
+        self._for_one.append(own := deque[_Call]())
         if logs.current:
             own.append(_Call(partial(logs.configure, *logs.current), Future()))
         thread = threading.Thread(target=self._drive, args=[worker, own], daemon=True)

@@ -1,14 +1,15 @@
 """RocksDB with named tables, atomic commits, and readers beside a writer."""
 
+import errno
 import shutil
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from itertools import chain, compress, groupby, islice, repeat
 from operator import attrgetter, is_not
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
 
 import msgspec
 import rocksdict
@@ -17,7 +18,7 @@ from citecore.errors import StateError
 from citecore.runtime.closing import Closable
 from citecore.storage.files import sync_directory
 from citecore.storage.frozen import INGEST_SUFFIX, frozen
-from citecore.storage.rocks_options import options
+from citecore.storage.rocks_options import is_dense, options
 from citecore.storage.sorted_files import SortedFile, fill, write_sorted_file
 from citecore.storage.tables import Table
 
@@ -25,17 +26,19 @@ Row = tuple[bytes, bytes]
 
 _META = "default"
 _PENDING_KEY = b"pending-ingest"
+_HANDED_OVER_ROWS = 1000
+"""The most changes to a table that are not worth a sorted file."""
 _KEYS_A_GET = 512
 """RocksDB takes longer for each key of a longer list."""
 
 
 @contextmanager
 def storage_errors(path: Path) -> Iterator[None]:
-    """Turn RocksDB's failures, which arrive as bare `Exception`, into `StateError`."""
+    """Turn RocksDB's failures, each a bare `Exception`, and a full disk into `StateError`."""
     try:
         yield
     except Exception as error:
-        if type(error) is not Exception:
+        if type(error) is not Exception and getattr(error, "errno", None) != errno.ENOSPC:
             raise
         if "No space left" in str(error):
             raise StateError(
@@ -53,6 +56,14 @@ def _get_many(family: rocksdict.Rdict, keys: list[bytes]) -> list[bytes | None]:
         found = _get_many(family, some)
         rows.update(compress(zip(some, found, strict=True), map(is_not, found, repeat(None))))
     return list(map(rows.get, keys))
+
+
+class Changes(NamedTuple):
+    """Uncommitted changes, on their way from the process that made them to the writer."""
+
+    files: list[SortedFile]
+    rows: dict[str, dict[bytes, bytes | None]]
+    """By table."""
 
 
 class Database(Closable):
@@ -75,8 +86,8 @@ class Database(Closable):
         self._families: dict[str, rocksdict.Rdict] = {}
         self._tables: dict[str, Table] = {}
         self._cleared: set[str] = set()
-        self.sorted_files: list[SortedFile] = []
-        """Files for the next commit to take in. They share no key with a table's changes."""
+        self._sorted_files: list[SortedFile] = []
+        """For the next commit to take in. Their rows replace a table's changes."""
         with ExitStack() as resources, storage_errors(path):
             if read_only:
                 self.path = resources.enter_context(frozen(path))
@@ -93,7 +104,8 @@ class Database(Closable):
     def _open(self, names: set[str], read_only: bool) -> None:
         if (self.path / "CURRENT").exists():
             names = names | set(rocksdict.Rdict.list_cf(str(self.path), options()))
-        families = {name: options(scanned=name == self._scanned) for name in names | {_META}}
+        dense = is_dense(self.path)
+        families = {n: options(scanned=n == self._scanned, dense=dense) for n in names | {_META}}
         access = rocksdict.AccessType
         mode = access.read_only(False) if read_only else access.read_write()
         self._root = rocksdict.Rdict(str(self.path), options(), families, mode)
@@ -118,7 +130,11 @@ class Database(Closable):
         """The table's rows with their uncommitted changes. One that was never written is empty."""
         if name not in self._tables:
             family = self._families.get(name)
-            self._tables[name] = Table() if family is None else Table(partial(_get_many, family))
+            self._tables[name] = (
+                Table()
+                if family is None
+                else Table(partial(_get_many, family), partial(self.scan, name))
+            )
         return self._tables[name]
 
     def scan(self, name: str, start: bytes = b"", stop: bytes = b"\xff") -> Iterator[Row]:
@@ -186,8 +202,39 @@ class Database(Closable):
 
     def clear(self, name: str) -> None:
         """Have the next commit empty a table, of which nothing may be read until then."""
-        self.table(name).changes.clear()
+        self.table(name).forget_changes()
         self._cleared.add(name)
+        for file in [file for file in self._sorted_files if file.table == name]:
+            self._sorted_files.remove(file)
+            (self.path / file.name).unlink()
+
+    def hand_over(self, directory: Path, kept_as_rows: Collection[tuple[str, bytes]]) -> Changes:
+        """Give up a reader's changes, for the writer of `directory` to `take_over`.
+
+        Most are written there as sorted files, but not these pairs of a table and a key.
+        """
+        rows: dict[str, dict[bytes, bytes | None]] = {name: {} for name in self._tables}
+        for name, key in kept_as_rows:
+            if name in rows and key in self._tables[name].changes:
+                rows[name][key] = self._tables[name].changes.pop(key)
+        files = self._write_sorted_files(directory, _HANDED_OVER_ROWS)
+        return Changes(files, {name: rows[name] | self._tables[name].changes for name in rows})
+
+    def take_over(self, changes: Changes) -> None:
+        """Add changes to the next commit. Until then, no table shows those that are in files."""
+        self._sorted_files += changes.files
+        for name, rows in changes.rows.items():
+            self.table(name).changes.update(rows)
+
+    def _write_sorted_files(self, directory: Path, above: int) -> list[SortedFile]:
+        """Move the changes of each table that has more than `above` into a file."""
+        files = []
+        for name, table in self._tables.items():
+            if len(table.changes) > above and name != _META:
+                is_scanned = name == self._scanned
+                files.append(write_sorted_file(directory, name, table.changes, scanned=is_scanned))
+                table.forget_changes()
+        return files
 
     def compact(self, name: str) -> None:
         """Rewrite a table, so that scans no longer step over its deleted rows."""
@@ -197,15 +244,13 @@ class Database(Closable):
     def commit(self, *, sync: bool = True, ingest_above: int = 20_000) -> None:
         """Write the changes of all tables, all or nothing.
 
-        More than `ingest_above` changes to the scanned table go in as a sorted file. The batch
-        names all such files, so that the next open can finish a commit which a crash cut short.
+        In a database with a scanned table, more than `ingest_above` changes to a table go in as a
+        sorted file. The batch names all such files, so that the next open can finish a commit
+        which a crash cut short.
         """
         with storage_errors(self.path):
-            pending, self.sorted_files = self.sorted_files, []
-            large = self._tables.get(scanned := self._scanned or "")
-            if large and len(large.changes) > ingest_above:
-                pending.append(write_sorted_file(self.path, scanned, large.changes, scanned=True))
-                large.changes.clear()
+            own = self._write_sorted_files(self.path, ingest_above) if self._scanned else []
+            pending, self._sorted_files = own + self._sorted_files, []
             if pending:
                 sync_directory(self.path)
                 self.meta.put(_PENDING_KEY, msgspec.json.encode(pending))
@@ -217,7 +262,7 @@ class Database(Closable):
                 if table.changes:
                     batch.set_default_column_family(self._root.get_column_family_handle(name))
                     fill(batch, table.changes)
-                    table.changes.clear()
+                    table.forget_changes()
             durability = rocksdict.WriteOptions()
             durability.sync = sync
             self._root.write(batch, durability)
@@ -237,7 +282,8 @@ class Database(Closable):
             return
         moving = rocksdict.IngestExternalFileOptions()
         moving.set_move_files(True)
-        for table, files in groupby(sorted(self._pending_files()), attrgetter("table")):
+        by_table = attrgetter("table")
+        for table, files in groupby(sorted(self._pending_files(), key=by_table), by_table):
             paths = [str(self.path / file.name) for file in files]
             self._families[table].ingest_external_file(paths, moving)
         durably = rocksdict.WriteOptions()

@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 
 import rocksdict
 
@@ -30,6 +31,7 @@ class Tuning:
 
 
 TUNING = Tuning()
+_DENSE = "DENSE"
 
 
 @cache
@@ -39,12 +41,22 @@ def _shared_memory() -> tuple[rocksdict.Cache, rocksdict.WriteBufferManager]:
     return rocksdict.Cache(cache_mib() << 20), buffers
 
 
-def options(*, scanned: bool = False) -> rocksdict.Options:
+def mark_as_dense(directory: Path) -> None:
+    """From its next opening on, have a database take a third less disk, for slower reads."""
+    directory.mkdir(parents=True, exist_ok=True)
+    (directory / _DENSE).touch()
+
+
+def is_dense(directory: Path) -> bool:
+    return (directory / _DENSE).exists()
+
+
+def options(*, scanned: bool = False, dense: bool = False) -> rocksdict.Options:
     """Options of a table that is read by key, or (`scanned`) mostly from end to end."""
     block_cache, buffers = _shared_memory()
     blocks = rocksdict.BlockBasedOptions()
     blocks.set_block_cache(block_cache)
-    blocks.set_block_size(32 << 10 if scanned else 4 << 10)
+    blocks.set_block_size(32 << 10 if scanned else 8 << 10 if dense else 4 << 10)
     blocks.set_bloom_filter(10, False)
     # Indexes and filters live in the cache, in pieces, so that memory does not grow with the data.
     blocks.set_index_type(rocksdict.BlockBasedIndexType.two_level_index_search())
@@ -56,6 +68,9 @@ def options(*, scanned: bool = False) -> rocksdict.Options:
     chosen.create_if_missing(True)
     chosen.create_missing_column_families(True)
     chosen.set_compression_type(rocksdict.DBCompressionType.lz4())
+    if dense:
+        chosen.set_compression_type(rocksdict.DBCompressionType.zstd())
+        chosen.set_compression_options(w_bits=-14, level=1, strategy=0, max_dict_bytes=0)
     chosen.set_write_buffer_size(TUNING.write_buffer_bytes)
     chosen.set_memtable_whole_key_filtering(True)  # most keys that are asked for are new
     chosen.set_memtable_prefix_bloom_ratio(0.02)

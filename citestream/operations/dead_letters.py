@@ -61,7 +61,7 @@ def resend(destination: Destination, corrections: Iterable[DeadLetter]) -> tuple
         else:
             destination.deliver(prepared)
             delivered.append(letter)
-            if prepared.tally.lost_versions:
+            if prepared.tally.lost_versions + destination.finish_input().lost_versions:
                 log.warning("%s, %s: it lost to a stored version", letter.source, letter.position)
     destination.forget_dead_letters(delivered)
     destination.commit()

@@ -154,7 +154,7 @@ def _add_states(status: Status, states: Sequence[Path], ends: Offsets | None) ->
         if partitions.load is None:
             database = view.database(0)
             status["dead_letters"] = sum(1 for _ in database.scan("dead-letters"))
-            status["settled"] = view.load() != "partial"
+            status["settled"] = view.load() != "partial" and not view.is_passing_on()
             _add_lacking(status, lacking.in_state(database))
             return dict(database.scan("default"))
         if view.load() == "partial" or (ends and not view.is_at(ends)):

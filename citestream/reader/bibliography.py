@@ -12,6 +12,7 @@ from citecore.errors import IncompleteError, SettingsError
 from citecore.ids import doi as dois
 from citecore.ids.arxiv import DOI_PREFIX
 from citecore.ids.ref import RefParseError
+from citecore.join import KeyJoin, KeyRow
 from citecore.runtime.closing import Closable
 from citecore.storage.rocks import Database
 from citecore.storage.state import is_state, read_manifest, with_slots
@@ -22,8 +23,8 @@ from citestream.reader.matcher_dois import DoisOfMatchers, PrimeUnknownError
 from citestream.runners.embedded.stages import MATCH_TABLE, MATCHING
 from processors.agents.host.changelog import applied_offset, table_path
 from processors.extract.mining.references import find_matches
-from processors.match.join.asker import MatchCounts, read_counts
-from processors.match.join.bags import KeyRows
+from processors.match.join.counts import MatchCounts, read_counts
+from processors.match.join.events import KEY_ROWS
 from processors.match.join.holder import fill_in
 from processors.match.rules import decision, keys
 from processors.match.rules.clues import MAX_CHARACTERS, clues_of
@@ -103,10 +104,10 @@ class Catalogue(Closable):
         scorer, contenders = decision.CandidateScorer(clues), decision.Contenders()
         met, asked, is_crowded = {}, keys.asked_by(clues), False
         for key in asked:
-            rows = KeyRows(table := self._tables[self._home(key[1:])])
-            rows.load([key])
-            is_crowded |= not rows.holders.is_small(key)
-            fill_in(table, [targets := dict(rows.holders.members_if_small(key))])
+            table = self._tables[self._home(key[1:])]
+            holders = KeyJoin(table, KEY_ROWS).read([key]).get(key, KeyRow()).few_holders
+            is_crowded |= holders is None
+            fill_in(table, [targets := holders or {}])
             for doi, target in targets.items():
                 met[doi] = target
                 if agreed := scorer.agreeing_fields(key, target):

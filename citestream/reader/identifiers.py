@@ -16,11 +16,11 @@ from citecore.ids import arxiv
 from citecore.ids.doi import is_doi
 from citecore.ids.ref import Ref, RefParseError
 from citecore.ids.skeleton import may_stand_for
+from citecore.join import SMALL
 from citestream.reader.known_dois import KnownDois
 from processors.extract.mining.matches import FoundMatch
 from processors.extract.mining.plain import is_plain
 from processors.extract.mining.references import find_matches, resolve
-from processors.resolve.stage import MAX_HOLDERS
 
 MAX_CHARACTERS = 10_000
 
@@ -156,7 +156,7 @@ class _AsTheJoinAnswers:
 
     def holders(self, written: str, /) -> Sequence[str]:
         found = self.known.lookalikes(written)
-        return found if len(found) <= MAX_HOLDERS else ()
+        return found if len(found) <= SMALL else ()
 
 
 def _stands_as_typed(exact: Ref, known: KnownDois, is_reference: bool) -> bool:

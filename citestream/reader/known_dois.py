@@ -9,12 +9,13 @@ from typing import Protocol
 
 from citecore.aliases import final_prime
 from citecore.ids.skeleton import skeleton
+from citecore.join import SMALL, KeyJoin
 from citecore.keys import skeleton_key
 from citecore.registry import REGISTRY_OF_ROW
 from citecore.storage.rocks import Database
 from citecore.storage.state import read_manifest
 from processors.resolve import upgrade
-from processors.resolve.stage import MAX_HOLDERS, holders_in
+from processors.resolve.stage import holders_in
 from sinks.store.view import View
 
 _FIRST, _END = b"10.", b"10/"
@@ -35,7 +36,7 @@ class KnownDois(Protocol):
     def is_cited(self, doi: str, /) -> bool: ...
 
     def lookalikes(self, written: str, /) -> Sequence[str]:
-        """Return the registered DOIs with the skeleton of `written`: `MAX_HOLDERS + 1` at most."""
+        """Return the registered DOIs with the skeleton of `written`: `SMALL + 1` at most."""
 
     def work_of(self, doi: str, /) -> str:
         """Return the prime of an alias, and any other DOI as it is."""
@@ -59,7 +60,8 @@ class DoisOfView:
 
     def lookalikes(self, written: str, /) -> Sequence[str]:
         if self._has_holders:
-            row = self._view.database(0).table("holders").get(skeleton_key(written).encode())
+            key = skeleton_key(written)
+            row = KeyJoin(self._view.database(0).table("holders")).read([key]).get(key)
             if (holders := holders_in(row)) is not None:
                 return holders
         return self._search.find(written)
@@ -84,8 +86,8 @@ class SkeletonSearch:
         self._first_from = first_from
 
     def find(self, written: str) -> list[str]:
-        """Return the registered DOIs with the skeleton of `written`: `MAX_HOLDERS + 1` at most."""
-        return list(islice(self._walk(skeleton(written)), MAX_HOLDERS + 1))
+        """Return the registered DOIs with the skeleton of `written`: `SMALL + 1` at most."""
+        return list(islice(self._walk(skeleton(written)), SMALL + 1))
 
     def _walk(self, wanted: str) -> Iterator[str]:
         position = _FIRST

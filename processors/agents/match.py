@@ -18,8 +18,10 @@ from processors.agents.host.lease import PartitionLease
 from processors.agents.host.processor import Processor
 from processors.agents.late_start import LateStart
 from processors.agents.shortfalls import telling_shortfalls
-from processors.match.join import stage as match
+from processors.agents.upgrading import Conversion
+from processors.match.join import upgrade
 from processors.match.join.events import JoinEvent, home_of
+from processors.match.join.stage import Matcher
 from processors.match.join.subjects import subjects_of
 
 _join_events: Reader[JoinEvent] = Reader(JoinEvent)
@@ -55,12 +57,17 @@ def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> No
     processor = Processor("match", topics, state, health, 4 << 20, partitions=topics.partitions)
     agree_on_repair(topics, repair)
     start = LateStart(processor, lambda t, found: _take(t, winners=found), skips_expired=True)
-    processor.run(stage, start.run, may_consume=start.has_learnt)
+    conversion = Conversion(processor, upgrade.NUMBERED_MEMBERS, upgrade.move_members)
+
+    def may_consume(lease: PartitionLease) -> bool:
+        return conversion.is_done(lease) and start.has_learnt(lease)
+
+    processor.run(stage, start.run, conversion.run, may_consume=may_consume)
 
 
 def _take(lease: PartitionLease, **batch: Any) -> None:
-    """Run `match.take` with these arguments, and send what comes of it."""
+    """Run `Matcher.take` with these arguments, and send what comes of it."""
     with telling_shortfalls(lease, "matching"):
-        out = match.take(lease.table, lease.table, **batch)
-    lease.outbox.lines("match-keys", ((home_of(event), event) for event in out.events))
+        out = Matcher(lease.table, lease.table).take(**batch)
+    lease.outbox.lines("match-keys", ((home_of(e), e) for e in (*out.events, *out.postponed)))
     lease.outbox.letters(out.matched)

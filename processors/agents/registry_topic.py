@@ -4,11 +4,12 @@ from collections.abc import Iterable
 
 from citecore.aliases import Alias, Recall
 from citecore.events import Contributors, DeadLetter, Question, Reader, Registration, Verdict
+from citecore.join import Retell
 from citecore.kafka.outbox import DESCRIPTIONS
 from citecore.keys import Asking, Holding
 from processors.agents.host.intake import Message
 
-Fact = Registration | Verdict | Question | Asking | Holding | Contributors | Alias | Recall
+Fact = Registration | Verdict | Question | Asking | Holding | Retell | Contributors | Alias | Recall
 _reader: Reader[Fact] = Reader(Fact)
 
 

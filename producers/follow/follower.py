@@ -165,6 +165,7 @@ class Follower:
             log.warning("Dead letter: %s", letter)
         prepared.tally.dead_letters = len(prepared.dead_letters)
         self.destination.deliver(prepared)
+        prepared.tally.add(self.destination.finish_input())
         self.destination.commit()
         self.total.add(prepared.tally)
         prepared.tally.report()

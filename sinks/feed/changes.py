@@ -1,15 +1,22 @@
 """A line of the change feed, and what it becomes in the asserted and mined views."""
 
-from collections.abc import Iterable
-from typing import Literal
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from itertools import chain
+from typing import Any, Literal
 
 import msgspec
 from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
 
 from citecore.citations import Kind, MatchType, Provenance, Registry, citation_key
+from citecore.entries import match_type_of, provenance_of
+from citecore.events import FORMAT
+from citecore.registry import News
 
 NO_ENTRY = msgspec.Raw(b"null")
+ASSERTED = frozenset({"publisher", "crossref"})
+MINED = frozenset({"mined"})
 
 
 class Change(msgspec.Struct, gc=False):
@@ -49,6 +56,48 @@ class Change(msgspec.Struct, gc=False):
 
 encode_changes = msgspec.json.Encoder().encode_lines
 decoder = msgspec.json.Decoder(Change)
+
+
+def changes_to_valid(news: Iterable[News], time: str) -> list[Change]:
+    """Return the lines, without their `seq`, that say that cited DOIs have been registered."""
+    return [Change(FORMAT, 0, time, "valid", new.doi, new.registry) for new in news]
+
+
+def changes_of_citations(
+    keys: list[bytes],
+    old: list[bytes | None],
+    new: list[bytes | None],
+    registries: Mapping[str, Registry | None],
+    time: str,
+) -> list[Change]:
+    """Return the lines, without their `seq`, that lead from the `old` entries to the `new` ones.
+
+    Lines of one provenance come together, so that the feed's views can take them in long spans.
+    """
+    if not keys:
+        return []
+    fields: list[Any] = b"\t".join(keys).decode().split("\t")
+    cited, kinds, citing = fields[::3], fields[1::3], fields[2::3]
+    changes = [
+        Change(
+            FORMAT, 0, time, "add", doi, registries[doi], kind, by,
+            provenance_of(entry), None, msgspec.Raw(entry),
+        )
+        if entry
+        else Change(FORMAT, 0, time, "retract", doi, registries[doi], kind, by)
+        for doi, kind, by, entry in zip(cited, kinds, citing, new, strict=True)
+    ]  # fmt: skip
+    by_provenance = defaultdict(list)
+    for change, before, after in zip(changes, old, new, strict=True):
+        if before and after:
+            change.op, change.previous = "change", provenance_of(before)
+            change.previous_match_type = match_type_of(before) or UNSET
+        elif before:
+            change.provenance = provenance_of(before)
+        if change.provenance == "mined":
+            change.match_type = match_type_of(after or before or b"") or UNSET
+        by_provenance[change.provenance].append(change)
+    return list(chain.from_iterable(by_provenance.values()))
 
 
 def seen_by(changes: Iterable[Change], wanted: frozenset[str]) -> list[Change]:

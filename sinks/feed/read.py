@@ -11,10 +11,10 @@ from typing import BinaryIO
 from citecore.errors import SettingsError, StateError
 from citecore.ids import doi as dois
 from citecore.storage.compression import zstd
-from sinks.feed.changes import Change, decoder, seen_by, without_matched
+from sinks.feed.changes import ASSERTED, Change, decoder, seen_by, without_matched
 from sinks.feed.gaps import GapError, committed_gaps, gaps_file, read_gaps
 from sinks.feed.rotated import BLOCK_BYTES, compressed_blocks, is_compressed, rotated_files, seq_of
-from sinks.feed.write import ASSERTED, current_file, feed_id, last_line
+from sinks.feed.write import current_file, feed_id, last_line
 
 
 @dataclass(frozen=True)

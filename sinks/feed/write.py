@@ -6,23 +6,21 @@ Each file takes only the lines that it lacks, so a batch may be appended again a
 import os
 import secrets
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO
 
+from citecore.errors import StateError
 from citecore.runtime.clock import Clock
 from citecore.settings import FeedSettings
 from citecore.storage.files import replacing, write_back
-from sinks.feed.changes import Change, encode_changes, seen_by
 from sinks.feed.compressor import Compressor, remember_choice, remove_drafts
 from sinks.feed.gaps import Gaps, announcing, read_gaps
+from sinks.feed.pieces import Piece, Span
 from sinks.feed.rotated import remove_rotated, rotated_files, seq_of
 
-ASSERTED = frozenset({"publisher", "crossref"})
-MINED = frozenset({"mined"})
-_LINES_A_WRITE = 512
-"""Few enough for their JSON to stay in the processor's cache."""
-_BULK_LINES = 10_000
+_BULK_BYTES = 8 << 20
 """So many at once are of a load, whose feed would push the tables out of the page cache."""
 
 
@@ -60,9 +58,9 @@ class Feed:
         remove_drafts(current_file(state).parent)
         compress = remember_choice(state, settings.compress)
         paths = [current_file(state, view) for view in ("", "_asserted", "_mined")]
-        self._all, self._asserted, self._mined = (_View(path, settings) for path in paths)
+        self._views = [_View(path, settings) for path in paths]
         self._state, self._settings = state, settings
-        self.last_seq = max(self._all.last_seq, read_gaps(state).last_seq)
+        self.last_seq = max(self._views[0].last_seq, read_gaps(state).last_seq)
         self._compressor = Compressor(paths) if compress else None
 
     def note_earlier_load(self) -> None:
@@ -71,19 +69,18 @@ class Feed:
             with announcing(self._state, Gaps(loaded=Clock().iso())):
                 pass
 
-    def append(self, changes: Sequence[Change]) -> None:
-        """Append changes to the files that lack them. Durable on return."""
+    def append(self, folder: Path, pieces: Sequence[Piece]) -> None:
+        """Append the lines of pieces in `folder` to the files that lack them. Durable on return."""
         rotations = [
-            self._all.append(changes),
-            self._asserted.append(seen_by(changes, ASSERTED)),
-            self._mined.append(seen_by(changes, MINED)),
+            view.append((folder / piece.name, piece.views[number]) for piece in pieces)
+            for number, view in enumerate(self._views)
         ]
         if self._compressor and any(rotations):
             self._compressor.wake()
 
     def close(self) -> None:
         """Close the files. Waits for compressing, unless an error or a signal is ending the run."""
-        for view in (self._all, self._asserted, self._mined):
+        for view in self._views:
             view.file.close()
         if self._compressor:
             self._compressor.close(0 if sys.exception() else self._settings.closing_seconds)
@@ -96,33 +93,51 @@ class _View:
         line, self._unfinished = last_line(self.file)
         self.last_seq = max([seq_of(line), *(seq for seq, _ in rotated_files(path))])
 
-    def append(self, changes: Sequence[Change]) -> bool:
-        """Append the changes that the file lacks. Return whether it was rotated first."""
-        if changes and changes[0].seq <= self.last_seq:
-            changes = [change for change in changes if change.seq > self.last_seq]
-        if not changes:
-            return False
-        size = self.file.seek(0, os.SEEK_END)
-        if is_full := not self._unfinished and size >= self._settings.rotate_bytes:
-            self._rotate()
-        for at in range(0, len(changes), _LINES_A_WRITE):
-            data = memoryview(encode_changes(changes[at : at + _LINES_A_WRITE]))
-            if cut := len(self._unfinished):
-                # Finish the line if we can: `tail -F` has already passed its beginning on.
-                if data[:cut] == self._unfinished:
-                    data = data[cut:]
-                else:
-                    self.file.truncate(size - cut)
-                self._unfinished = b""
-            while data:
-                data = data[self.file.write(data) :]
-        os.fsync(self.file)
-        if len(changes) > _BULK_LINES:
+    def append(self, pieces: Iterable[tuple[Path, list[Span]]]) -> bool:
+        """Append the lines that the file lacks. Return whether it was rotated meanwhile."""
+        was_rotated, written = False, 0
+        for path, spans in pieces:
+            if not (lacked := [span for span in spans if span.last_seq > self.last_seq]):
+                continue
+            with path.open("rb", buffering=0) as piece:
+                for span in lacked:
+                    if not self._unfinished and self._size() >= self._settings.rotate_bytes:
+                        self._rotate()
+                        was_rotated = True
+                    self._write(self._new_lines(piece, span))
+                    self.last_seq, written = span.last_seq, written + span.stop - span.start
+        if written:
+            os.fsync(self.file)
+        if written > _BULK_BYTES:
             write_back(self.file)
-        self.last_seq = changes[-1].seq
-        return is_full
+        return was_rotated
+
+    def _new_lines(self, piece: BinaryIO, span: Span) -> bytes:
+        lines = os.pread(piece.fileno(), span.stop - span.start, span.start)
+        if len(lines) < span.stop - span.start:
+            raise StateError(f"{piece.name} is cut short, and has lines that the feed lacks")
+        if span.first_seq > self.last_seq:
+            return lines
+        return b"".join(line for line in BytesIO(lines) if seq_of(line) > self.last_seq)
+
+    def _write(self, lines: bytes) -> None:
+        data = memoryview(lines)
+        if cut := len(self._unfinished):
+            # Finish the line if we can: `tail -F` has already passed its beginning on.
+            if data[:cut] == self._unfinished:
+                data = data[cut:]
+            else:
+                self.file.truncate(self._size() - cut)
+            self._unfinished = b""
+        while data:
+            data = data[self.file.write(data) :]
+
+    def _size(self) -> int:
+        return self.file.seek(0, os.SEEK_END)
 
     def _rotate(self) -> None:
+        os.fsync(self.file)
+        write_back(self.file)
         self.file.close()
         self._path.rename(self._path.with_suffix(f".{self.last_seq:012}.jsonl"))
         self.file = self._path.open("a+b", buffering=0)

@@ -10,8 +10,12 @@ numbers. What compaction took has a later event, which is restated in its turn.
 """
 
 import secrets
+from collections.abc import Sequence
 
 import msgspec
+from xxhash import xxh3_64_hexdigest
+
+from sinks.feed.changes import Change
 
 
 class Announcement(msgspec.Struct, frozen=True, kw_only=True):
@@ -47,3 +51,8 @@ def resumed(metadata: str | None, partition: int, stored: dict[str, int]) -> Ann
         pass
     stream = f"{partition}-{secrets.token_hex(4)}"
     return Announcement(stream=stream, start=dict(stored), end=dict(stored))
+
+
+def digest_of(changes: Sequence[Change]) -> str:
+    """Return a digest that differs between any two batches that give different lines."""
+    return xxh3_64_hexdigest(msgspec.msgpack.encode(changes))

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 
 import msgspec
@@ -12,13 +13,13 @@ from citecore.descriptions import Citing, Described
 from citecore.events import Contributors, DeadLetter, Recount, Registration, Verdict
 from citecore.kafka.layout import INPUTS
 from citecore.kafka.settings import Kafka
-from citecore.registry import register
 from sinks.feed.changes import Change
 from sinks.feed.skipped import SkippedFeed
 from sinks.feed.write import Feed
 from sinks.service import handover
 from sinks.service.batch import EventBatch
-from sinks.service.handover import Announcement
+from sinks.service.handover import Announcement, digest_of
+from sinks.store.update import StoreUpdate
 from sinks.store.write import OFFSETS, CitationStore, read_offsets
 
 _INHERITED = b"inherited"
@@ -38,6 +39,9 @@ class SinkPartition:
         self.offsets = dict(self.stored)
         """The same, counting what has been taken since."""
         self.batch = EventBatch(kafka)
+        self._update = StoreUpdate(self.store.database, self.store.settings)
+        self._changes: list[Change] = []
+        """The feed's lines of the batch that has been prepared."""
         self.announced: Announcement = handover.resumed(None, number, self.stored)
         self.is_inherited = False
         """This copy was built from the topics, and has not yet reached their end."""
@@ -85,8 +89,7 @@ class SinkPartition:
 
         Compaction may have touched messages that were written before `compacted_before`.
         """
-        last, limit, unpublished = self.announced, self.limit, self.store.unpublished
-        changes = unpublished.changes
+        last, limit, changes = self.announced, self.limit, self._changes
         if limit is last.start:
             self._apply(time, restated=False)
             for change in changes:
@@ -95,10 +98,10 @@ class SinkPartition:
         replaces = None if last.count else last.replaces  # no line has carried it yet
         if limit is last.end:
             self._apply(time := last.time, last.restated)
-            if unpublished.digest() == last.digest:
+            if digest_of(changes) == last.digest:
                 _number(changes, last)
                 return False
-            self.store.restate(self.batch.citations, time)
+            self._restate(time)
             restated, self.is_inherited, replaces = True, True, last.replaces or last.first
         else:
             self._apply(
@@ -111,7 +114,7 @@ class SinkPartition:
             end=dict(self.offsets),
             first=last.first + last.count,
             count=len(changes),
-            digest=unpublished.digest(),
+            digest=digest_of(changes),
             time=time,
             inherited=self.is_inherited,
             restated=restated,
@@ -124,7 +127,9 @@ class SinkPartition:
         """The offsets are in the same write as the data."""
         self.store.database.meta.put(OFFSETS, msgspec.json.encode(self.offsets))
         self.store.database.meta.changes[_INHERITED] = b"" if self.is_inherited else None
+        self.store.add(self._update.finish([self._changes], self.store.next_seq))
         self.store.commit()
+        self._update, self._changes = StoreUpdate(self.store.database, self.store.settings), []
         self.stored, self.batch = dict(self.offsets), EventBatch(self._kafka)
         if not self.limit:
             self.announced = msgspec.structs.replace(self.announced, start=dict(self.stored))
@@ -138,17 +143,28 @@ class SinkPartition:
         return any(self.stored[topic] < offset for topic, offset in offsets.items())
 
     def _apply(self, time: str, restated: bool) -> None:
-        store, events = self.store, self.batch.events
-        news = register(store.index, [*events(Registration), *events(Verdict)])
-        store.recalls.note([*events(Alias), *events(Recall)])
-        store.set_contributors(events(Contributors))
-        store.describe(events(Described))
-        store.list_cited(events(Citing))
+        update, events = self._update, self.batch.events
         if events(Recount):
-            store.kept.forget()
-        store.apply(news, [self.batch.first], self.batch.revised, time)
+            self.store.kept.forget()
+        self.store.set_contributors(events(Contributors))
+        update.register([*events(Registration), *events(Verdict)])
+        update.note_recalls([*events(Alias), *events(Recall)])
+        update.describe(events(Described))
+        update.list_cited(events(Citing))
+        update.cite([self.batch.first], [self.batch.revised])
+        update.compare()
+        update.add_count_changes(update.count_changes())
+        self._changes += chain.from_iterable(update.lines(time))
         if restated:
-            store.restate(self.batch.citations, time)
+            self._restate(time)
+
+    def _restate(self, time: str) -> None:
+        """Give each of the batch's citations a line, even if it changed nothing here."""
+        if self._changes and self._changes[0].restated:
+            return
+        self._changes += self._update.restatements(self.batch.citations, time)
+        for change in self._changes:
+            change.restated = True
 
 
 def _offset(message: Message) -> int:

@@ -57,7 +57,11 @@ def read_newest(meta: Table) -> Newest:
     return msgspec.json.decode(meta.get(_NEWEST) or b"{}", type=Newest)
 
 
+def later(one: Newest, other: Newest) -> Newest:
+    """Return the later time of each registry."""
+    return one | {of: time for of, time in other.items() if time > one.get(of, 0)}
+
+
 def note_newest(meta: Table, times: Newest) -> None:
-    stored = read_newest(meta)
-    if later := {of: time for of, time in times.items() if time > stored.get(of, 0)}:
-        meta.put(_NEWEST, msgspec.json.encode(stored | later))
+    if (newest := later(stored := read_newest(meta), times)) != stored:
+        meta.put(_NEWEST, msgspec.json.encode(newest))

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from citecore.citations import RANK, Provenance, cited_of
+from citecore.citations import RANK, Citations, Provenance, cited_of
 from citecore.entries import count_codes, count_provenances, provenance_codes, provenance_of
 from citecore.events import Outcome
 from citecore.ids.arxiv import DOI_PREFIX
@@ -49,6 +49,15 @@ class CountedRange(NamedTuple):
     end: bytes
     census: Census
     rows: dict[bytes, bytes | None]
+
+
+class Recount(NamedTuple):
+    """What one update changes in the census."""
+
+    census: Census
+    """To add. Its counts may be negative."""
+    leaders: set[bytes]
+    """The heads of the leading works that it has counted anew."""
 
 
 def count_stretch(works: Iterable[Page | LongWork], end: bytes, *, with_due: bool) -> CountedRange:
@@ -106,55 +115,95 @@ def says_the_same(row: bytes | None, other: bytes | None) -> bool:
     return bool(msgspec.msgpack.decode(row) == msgspec.msgpack.decode(other))
 
 
+def count_changes(
+    database: Database, citations: Citations, replaced: dict[bytes, bytes]
+) -> list[tuple[str, ByProvenance]]:
+    """Return the citations that each work before the mark gains and loses, by its head.
+
+    `replaced` has the stored entries of those of `citations` that have one.
+    """
+    changes: dict[bytes, ByProvenance] = defaultdict(lambda: dict.fromkeys(RANK, 0))
+    if mark := _read(database).mark:
+        for entries, step in ((replaced, -1), (citations, 1)):
+            for key, entry in entries.items():
+                if entry and key < mark:
+                    changes[key.rpartition(b"\t")[0]][provenance_of(entry)] += step
+    return [(head.decode(), change) for head, change in changes.items() if any(change.values())]
+
+
+def recount(
+    database: Database, count_changes: Iterable[tuple[str, ByProvenance]], *, with_due: bool
+) -> Recount | None:
+    """Bring the table `kept` in line with changed counts, and with the index table's changes.
+
+    Returns what that changes in the census, or None if it is nothing.
+    """
+    stored, index = _read(database), database.table("index")
+    changes: dict[bytes, Counter[Provenance]] = defaultdict(Counter)
+    for name, change in count_changes:
+        changes[name.encode()].update(change)
+    heads = set(changes)
+    for doi in index.changes if stored.mark else ():
+        kinds = (b"\tdoi", b"\tarxiv") if doi.startswith(DOI_PREFIX.encode()) else (b"\tdoi",)
+        heads.update(head for kind in kinds if (head := doi + kind) < stored.mark)
+    before = _committed_counts(database, sorted(heads))
+    if not (touched := sorted(before.keys() | changes.keys())):
+        return None
+    census = Census()
+    census.leaders.raise_floor(stored.leaders.floor)
+    for head, old_row in zip(touched, index.stored([*map(cited_of, touched)]), strict=True):
+        old, row = before.get(head, {}), index.changes.get(cited_of(head), old_row)
+        new = Counter(old)
+        new.update(changes.get(head, {}))
+        census.count_work(head, old_row, old, -1)
+        census.count_work(head, row, new)
+        rows = _rows_of(head, row, dict(new), with_due)
+        gone = _rows_of(head, old_row, old, with_due).keys() - rows.keys()
+        database.table(TABLE).changes.update(dict.fromkeys(gone) | rows)
+    return Recount(census, stored.leaders.members.keys() & touched)
+
+
+def _committed_counts(database: Database, heads: list[bytes]) -> dict[bytes, ByProvenance]:
+    """Return the counts of those of these sorted works that have citations."""
+    rows = zip(heads, database.table(TABLE).get_many([_WORK + h for h in heads]), strict=True)
+    found = {head: msgspec.msgpack.decode(row) for head, row in rows if row}
+    starts = [head + b"\t" for head in heads if head not in found]
+    for start, entries in database.values_under("citations", starts):
+        found[start[:-1]] = count_provenances(entries)
+    return found
+
+
 class KeptCounts:
-    """The writer's side. What it does takes effect with the database's next commit."""
+    """The writer's census and mark. What it does takes effect with the database's next commit."""
 
     def __init__(self, database: Database, *, with_due: bool) -> None:
         """`with_due` also keeps the list of cited works to ask doi.org about."""
         self._database, self._table, self.with_due = database, database.table(TABLE), with_due
         stored = _read(database)
         self.mark, self._census = stored.mark, _census_of(stored)
-        self._changes: dict[bytes, Counter[Provenance]] = defaultdict(Counter)
+        self._has_lost_leaders = False
 
     @property
     def citations(self) -> int:
         """Of the works before the mark."""
         return sum(counts.total() for counts in self._census.citations.values())
 
-    def note(self, key: bytes, old: bytes | None, new: bytes | None) -> None:
-        """A citation's entry is about to change from `old` to `new`."""
-        if key < self.mark:
-            change = self._changes[key.rpartition(b"\t")[0]]
-            if old:
-                change[provenance_of(old)] -= 1
-            if new:
-                change[provenance_of(new)] += 1
+    def add(self, change: Recount) -> None:
+        for head in change.leaders:
+            self._census.leaders.members.pop(head, None)
+        self._census.add(change.census)
+        self._has_lost_leaders |= bool(change.leaders)
+        self._save()
 
-    def follow_changes(self) -> None:
-        """Before a commit: account for the noted citations, and for the index table's changes."""
-        index = self._database.table("index")
-        changes, self._changes = self._changes, defaultdict(Counter)
-        heads = set(changes)
-        for doi in index.changes if self.mark else ():
-            kinds = (b"\tdoi", b"\tarxiv") if doi.startswith(DOI_PREFIX.encode()) else (b"\tdoi",)
-            heads.update(head for kind in kinds if (head := doi + kind) < self.mark)
-        before = self._committed_counts(sorted(heads))
-        if not (touched := sorted(before.keys() | changes.keys())):
-            return
-        for head, old_row in zip(touched, index.stored([*map(cited_of, touched)]), strict=True):
-            old, row = before.get(head, {}), index.changes.get(cited_of(head), old_row)
-            new = Counter(old)
-            new.update(changes.get(head, {}))
-            self._census.count_work(head, old_row, old, -1)
-            self._census.count_work(head, row, new)
-            rows = _rows_of(head, row, dict(new), self.with_due)
-            gone = _rows_of(head, old_row, old, self.with_due).keys() - rows.keys()
-            self._table.changes.update(dict.fromkeys(gone) | rows)
+    def check_leaders(self) -> None:
+        """Before a commit: `forget` if too few of the most cited works are known any more.
+
+        Only a pass can find the works that have moved up.
+        """
         leaders = self._census.leaders
-        if leaders.floor[0] and len(leaders.members) < MOST_CITED:
-            self.forget()  # only a pass can find the works that have moved up
-        else:
-            self._save()
+        if self._has_lost_leaders and leaders.floor[0] and len(leaders.members) < MOST_CITED:
+            self.forget()
+        self._has_lost_leaders = False
 
     def advance(self, stretch: CountedRange) -> None:
         """Move the mark. The stretch must be counted from what is committed."""
@@ -165,18 +214,9 @@ class KeptCounts:
 
     def forget(self) -> None:
         """Put the mark back to the start: before a load that is large beside the store."""
-        self.mark, self._census, self._changes = b"", Census(), defaultdict(Counter)
+        self.mark, self._census = b"", Census()
         self._database.clear(TABLE)
         self._save()
-
-    def _committed_counts(self, heads: list[bytes]) -> dict[bytes, ByProvenance]:
-        """Of those of these sorted works that have citations."""
-        rows = zip(heads, self._table.get_many([_WORK + head for head in heads]), strict=True)
-        found = {head: msgspec.msgpack.decode(row) for head, row in rows if row}
-        starts = [head + b"\t" for head in heads if head not in found]
-        for start, entries in self._database.values_under("citations", starts):
-            found[start[:-1]] = count_provenances(entries)
-        return found
 
     def _save(self) -> None:
         census = self._census

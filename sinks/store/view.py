@@ -30,6 +30,8 @@ from sinks.store.pages import LongWork, Page, as_pages, by_work, kind_of, merged
 from sinks.store.splitting import split_points
 from sinks.store.write import FIRST_LOAD, SAMPLE, StoreCounts, read_counts, read_offsets
 
+POSTPONED = "postponed"
+"""An embedded state's table of the events that one commit has left for the next."""
 _PRODUCING = control.PRODUCING.encode()
 
 
@@ -131,9 +133,15 @@ class View(Closable):
         if is_embedded and self.with_matched and (shortfalls := self.unmatched.shortfalls()):
             works = sum(shortfall.works for shortfall in shortfalls.values())
             caveats.append(f"{works:,} works have not been matched yet: see `status`")
+        if is_embedded and self.is_passing_on():
+            caveats.append("a change to a much-cited work has not reached all its citers yet")
         if self.load() == "partial":
             caveats.append("the index is still in its first load")
         return caveats
+
+    def is_passing_on(self) -> bool:
+        """Whether the last commit to an embedded state has left work for the next."""
+        return recalls.has_due(self.database(0)) or any(self.database(0).scan(POSTPONED))
 
     @property
     def unmatched(self) -> Awaited:

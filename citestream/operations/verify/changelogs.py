@@ -18,7 +18,7 @@ from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
 from citecore.records import Record
 from citecore.runtime.workers import Pool
-from citecore.storage.rocks import Database
+from citecore.storage.rocks import Changes, Database
 from citecore.storage.sorted_files import SortedFile, write_sorted_file
 from citecore.storage.tables import Table
 from citestream.operations.verify.tables import CHANGED, StageFacts
@@ -29,7 +29,7 @@ from processors.extract import citing
 from processors.extract import stage as extract
 from processors.extract.changes import ExtractOutput
 from processors.extract.work_rows import TO_REPLAY, decode_row, encode_row
-from processors.match.join.asker import MatchCounts, read_counts
+from processors.match.join.counts import MatchCounts, read_counts
 from processors.resolve.upgrade import SKELETONS
 
 _BYTES_A_FILE = 32 << 20
@@ -76,7 +76,7 @@ def _copy_table(
     for offsets, (files, rows) in zip(ranges, copies, strict=True):
         own[offsets.partition].changes |= rows
         for file in files:  # one at a time, so that a later row replaces an earlier one
-            scratch.sorted_files.append(file)
+            scratch.take_over(Changes([file], {}))
             scratch.commit(sync=False)
     for counts in filter(None, (table.get(COUNTS_ROW) for table in own)):
         scratch.table(stage).put(COUNTS_ROW, counts)  # any will do to show that works are awaited

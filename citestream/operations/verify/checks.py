@@ -6,7 +6,7 @@ from citecore.storage.rocks import Database
 from citestream.operations.verify import citations, counts, key_join, matching, works
 from citestream.operations.verify.findings import Findings
 from citestream.operations.verify.scans import WORKS, Scan, run_checks
-from citestream.operations.verify.tables import StageFacts, Tables, shared
+from citestream.operations.verify.tables import StageFacts, shared
 from sinks.store.view import View
 
 _SMALL_INDEX = 10_000
@@ -24,7 +24,6 @@ def check_all(
     view: View, scratch: Database, stages: StageFacts, pool: Pool, findings: Findings
 ) -> None:
     """Run every check that the stages call for, and add what they find to `findings`."""
-    key_join.note_askers(Tables(view, scratch, stages))
     with shared(view, scratch, stages) as handle:
         tables = handle.open()
         strays = {1: (Scan("citations"), citations.find_strays)}

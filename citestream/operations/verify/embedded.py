@@ -14,7 +14,7 @@ from citestream.operations.verify.findings import Findings
 from citestream.operations.verify.tables import StageFacts
 from citestream.runners.embedded.index import EmbeddedIndex
 from citestream.runners.embedded.stages import MATCH_TABLE, MATCHING
-from processors.match.join.asker import read_counts
+from processors.match.join.counts import read_counts
 from processors.resolve.upgrade import SKELETONS
 from producers.replay import BOOKMARK_OF_INPUT
 from sinks.feed.write import current_file

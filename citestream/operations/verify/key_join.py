@@ -1,18 +1,20 @@
 """Checking the key join: who holds each skeleton and alias, who asks, and what they were told."""
 
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Collection, Iterator
 
+from citecore import join
 from citecore.events import RULES_WITH_WINNERS
+from citecore.join import KeyJoin
 from citecore.keys import ALIAS, SKELETON, alias_key, skeleton_key
 from citecore.registry import REGISTRY_OF_ROW
+from citecore.storage.tables import Table
 from citestream.operations.verify.counts import INDEX
 from citestream.operations.verify.findings import Discrepancy
 from citestream.operations.verify.scans import WORKS, Check, Scan, ScannedPage
-from citestream.operations.verify.tables import ChangedError, Tables
+from citestream.operations.verify.tables import Tables
 from processors.extract import filing
 from processors.extract.work_rows import WorkRow, decode_row
-from processors.resolve.stage import WAITING, askers_in, holders_in
+from processors.resolve.stage import Validator, holders_in
 
 
 def checks(tables: Tables) -> Iterator[tuple[Scan, Check]]:
@@ -26,29 +28,19 @@ def checks(tables: Tables) -> Iterator[tuple[Scan, Check]]:
         yield INDEX, _check_skeletons
 
 
-def note_askers(tables: Tables) -> None:
-    """File the askers by key and work in the scratch table `askers`, for `_is_waiting`."""
-    askers = tables.scratch.table("askers")
-    for page in tables.waiting.under(WAITING):
-        for rows in [page] if tables.is_embedded else ([row] for row in page):
-            with suppress(ChangedError):
-                for key, citing in askers_in(tables.waiting, rows):
-                    askers.put(b"%b\t%b" % (key, citing), b"")
-        tables.scratch.commit(sync=False)
-
-
-def _is_waiting(tables: Tables, citing: str, keys: list[str]) -> bool:
+def _is_waiting(owner: KeyJoin, citing: str, keys: Collection[str]) -> bool:
     """Whether the work will be told when any of these keys gets a holder."""
-    noted = tables.scratch.table("askers")
-    if None not in noted.get_many([f"{key}\t{citing}".encode() for key in keys]):
-        return True
-    tables.waiting.get_many([WAITING + key.encode() for key in keys])  # one may have changed
-    return False
+    rows = owner.read(keys)
+    return all(k in rows and owner.value_of(k, rows[k], "askers", citing) is not None for k in keys)
 
 
 def _holders_of(tables: Tables, keys: list[str]) -> list[list[str] | None]:
     """Return each key's holders, or None where they are too many."""
-    return list(map(holders_in, tables.holders.get_many([key.encode() for key in keys])))
+    return list(map(holders_in, map(KeyJoin(tables.holders).read(keys).get, keys)))
+
+
+def _decode_holders(row: bytes) -> list[str] | None:
+    return holders_in(join.decode_row(row))
 
 
 def _check_answers(tables: Tables, page: ScannedPage) -> Iterator[Discrepancy]:
@@ -56,13 +48,20 @@ def _check_answers(tables: Tables, page: ScannedPage) -> Iterator[Discrepancy]:
     rows = page.decoded(decode_row)
     to_ask = {citing: row.dois_to_ask() for citing, row in rows.items()}
     index = tables.stored("index", (doi.encode() for dois in to_ask.values() for doi in dois))
+    validator = Validator(Table(), tables.holders, tables.waiting)
     for citing, row in rows.items():
         open_dois = to_ask[citing].difference(row.registered)
         if (
             _holders_of(tables, [*row.known]) != [*row.known.values()]
             or not row.known.keys() >= row.keys_to_ask() | _needed_alias_keys(citing, row)
             or any(index[doi.encode()] in REGISTRY_OF_ROW for doi in open_dois)
-            or not _is_waiting(tables, citing, [*row.known, *open_dois])
+            or not (
+                tables.has_earlier_joins
+                or (
+                    _is_waiting(validator.keys, citing, row.known)
+                    and _is_waiting(validator.dois, citing, open_dois)
+                )
+            )
         ):
             yield Discrepancy(citing, "unanswered")
 
@@ -84,7 +83,7 @@ def _check_claims(tables: Tables, page: ScannedPage) -> Iterator[Discrepancy]:
 
 
 def _check_alias_holders(tables: Tables, page: ScannedPage) -> Iterator[Discrepancy]:
-    held = page.decoded(holders_in)
+    held = page.decoded(_decode_holders)
     aliases = [key.removeprefix(ALIAS) for key in held]
     for alias, row, key in zip(aliases, _rows(tables, aliases), held, strict=True):
         for holder in sorted(set(held[key] or ()) - {filing.claimant(alias, row)}):
@@ -92,7 +91,9 @@ def _check_alias_holders(tables: Tables, page: ScannedPage) -> Iterator[Discrepa
 
 
 def _check_skeleton_holders(tables: Tables, page: ScannedPage) -> Iterator[Discrepancy]:
-    pairs = [(key, doi) for key, dois in page.decoded(holders_in).items() for doi in dois or ()]
+    pairs = [
+        (key, doi) for key, dois in page.decoded(_decode_holders).items() for doi in dois or ()
+    ]
     index = tables.stored("index", (doi.encode() for _, doi in pairs))
     for key, doi in pairs:
         if index[doi.encode()] not in REGISTRY_OF_ROW or skeleton_key(doi) != key:

@@ -1,11 +1,13 @@
 """Checking the match table: against the works, within itself, and by scoring every pair anew."""
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Container, Iterable, Iterator
 
 import orjson
 
 from citecore.awaited import Awaited, Winner
 from citecore.events import RULES_WITH_WINNERS
+from citecore.join import KeyJoin, KeyRow, Role
 from citecore.registry import REGISTRY_OF_ROW
 from citestream.operations.verify.findings import Discrepancy, Findings
 from citestream.operations.verify.scans import WORKS, Check, Scan, ScannedPage, Totals
@@ -15,8 +17,10 @@ from processors.extract import filing
 from processors.extract.winners import of_datacite
 from processors.extract.work_rows import decode_row
 from processors.match.join import asker, holder
-from processors.match.join.asker import MatchCounts, ReferenceRow
-from processors.match.join.bags import KeyRows
+from processors.match.join.asker import ReferenceRow
+from processors.match.join.counts import MatchCounts
+from processors.match.join.events import DOI_KEY, KEY_ROWS
+from processors.match.join.owner import NO_ISSN
 from processors.match.join.stage import lacking
 from processors.match.rules import decision
 from processors.match.rules.clues import clues_of
@@ -78,26 +82,27 @@ def _check_targets(tables: Tables, page: ScannedPage) -> Iterator[Discrepancy]:
     """Each target must know whether it is an alias, and be listed under its keys."""
     targets = {key[1:]: row for key, row in page.decoded(holder.decode_row).items()}
     works = tables.works.get_many([doi.encode() for doi in targets])
-    keys = _keys(tables, (key for row in targets.values() for key in row.listed(False)))
+    keys = _Keys(tables, (key for row in targets.values() for key in row.listed()))
     for (doi, row), work in zip(targets.items(), works, strict=True):
         prime = filing.own_prime(doi, decode_row(work)) if work else None
         if row.is_alias != bool(prime) or row.prime not in (None, prime):
             yield Discrepancy(doi, "untold")
-        digests = row.listed(True)
-        for key, target in row.listed(False).items():
-            if keys.holders.get(key, doi) not in (target, digests[key]):
+        for key, target in row.listed().items():
+            if not keys.has(key, "holders", doi, (target, holder.digest_of(target))):
                 yield Discrepancy(doi, "unlisted")
 
 
 def _check_keys(tables: Tables, page: ScannedPage) -> Iterator[Discrepancy]:
     """A key's holders must hold it. An asker that is still in its work's list needs its row."""
-    keys = _keys(tables, names := [key[1:].decode() for key in page.keys])
-    held = [(key, doi) for key in names for doi in keys.holders.members(key)]
+    keys = _Keys(tables, names := [key[1:].decode() for key in page.keys])
+    held = [(key, doi) for key in names for doi in keys.members(key, "holders")]
     rows = tables.match.get_many([f"T{doi}".encode() for _, doi in held])
     for (key, doi), row in zip(held, rows, strict=True):
-        if not row or key not in holder.decode_row(row).listed(False):
+        if not row or key not in holder.decode_row(row).listed():
             yield Discrepancy(doi, "stray-key", key.encode())
-    askers = list({each for key in names for each in keys.askers.members(key)})
+    askers = list(
+        {each.removeprefix(NO_ISSN) for key in names for each in keys.members(key, "askers")}
+    )
     rows = tables.match.get_many([f"R{each}".encode() for each in askers])
     gone = [each for each, row in zip(askers, rows, strict=True) if not row]
     for each in sorted(_still_listed(tables, gone)):
@@ -108,7 +113,8 @@ def _check_references(tables: Tables, page: ScannedPage) -> Iterator[Discrepancy
     """Each reference must be listed, unidentified, asking, and matched as its keys call for."""
     rows = {key[1:]: row for key, row in page.decoded(asker.decode_reference).items()}
     listed = _still_listed(tables, list(rows))
-    keys = _keys(tables, (key for row in rows.values() for key in asker.all_keys(row)))
+    probed = {each: asker.all_keys(row) for each, row in rows.items()}
+    keys = _Keys(tables, (key for own in probed.values() for key in own))
     index = tables.stored("index", (doi.encode() for row in rows.values() for doi in row.dois))
     citers = list({each.partition("\t")[0] for each in rows})
     works = zip(citers, tables.works.get_many([c.encode() for c in citers]), strict=True)
@@ -120,18 +126,17 @@ def _check_references(tables: Tables, page: ScannedPage) -> Iterator[Discrepancy
             each not in listed
             or row.unanswered
             or any(index[doi.encode()] in REGISTRY_OF_ROW for doi in row.dois)
-            or any(keys.askers.get(key, each) is None for key in asker.all_keys(row))
-            or not _is_scored_right(tables, citing, row, keys)
+            or not all(keys.is_asked(key, each) for key in probed[each])
+            or not _is_scored_right(tables, citing, row, keys.targets(probed[each]))
             or (told and (told.doi, told.match_type, told.agreed))
             != (row.choice and row.choice[:3])
         ):
             yield Discrepancy(citing, "mismatched", id_.encode())
 
 
-def _is_scored_right(tables: Tables, citing: str, row: ReferenceRow, keys: KeyRows) -> bool:
-    offered = {
-        key: dict(targets) for key in row.keys if (targets := keys.holders.members_if_small(key))
-    }
+def _is_scored_right(
+    tables: Tables, citing: str, row: ReferenceRow, offered: dict[str, dict[str, bytes]]
+) -> bool:
     contenders = decision.Contenders()
     if offered:
         holder.fill_in(tables.match, offered.values())
@@ -154,10 +159,29 @@ def _count_hopeless(_: Tables, page: ScannedPage) -> Iterator[Totals]:
     yield Totals({_UNIDENTIFIED: sum(each.hopeless for each in lists)})
 
 
-def _keys(tables: Tables, names: Iterable[str]) -> KeyRows:
-    """Return the holders and askers of these keys."""
-    (keys := KeyRows(tables.match)).load(names)
-    return keys
+class _Keys:
+    """The holders and askers of some keys."""
+
+    def __init__(self, tables: Tables, names: Iterable[str]) -> None:
+        self._join, self._is_earlier = KeyJoin(tables.match, KEY_ROWS), tables.has_earlier_joins
+        self._rows = defaultdict(KeyRow, self._join.read(names))
+
+    def has(self, key: str, role: Role, member: str, values: Container[bytes | None]) -> bool:
+        """True also if the set is a large one that may not have been upgraded yet."""
+        row = self._rows[key]
+        is_unknown = self._is_earlier and isinstance(getattr(row, role), int)
+        return is_unknown or self._join.value_of(key, row, role, member) in values
+
+    def is_asked(self, key: str, by: str) -> bool:
+        return any(self.has(key, "askers", name, [b""]) for name in (NO_ISSN + by, by))
+
+    def members(self, key: str, role: Role) -> Iterator[str]:
+        return self._join.members(key, self._rows[key], role)
+
+    def targets(self, keys: list[str]) -> dict[str, dict[str, bytes]]:
+        """Return the targets, by DOI, of each of these keys that offers any."""
+        few = {key: self._rows[key].few_holders for key in keys if key[0] != DOI_KEY}
+        return {key: dict(targets) for key, targets in few.items() if targets}
 
 
 def _still_listed(tables: Tables, askers: list[str]) -> set[str]:

@@ -13,7 +13,7 @@ from citestream.operations.verify import embedded
 from citestream.operations.verify.findings import Findings
 from sinks.store.locate import locate
 
-_SCRATCH_TABLES = ("findings", "queued", "askers", "extract", "validate", "match", "contributors")
+_SCRATCH_TABLES = ("findings", "queued", "extract", "validate", "match", "contributors")
 
 
 @contextmanager

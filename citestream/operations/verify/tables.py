@@ -2,12 +2,16 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 from citecore.storage.rocks import Database, Row
 from citecore.storage.tables import Table
-from processors.match.join.asker import MatchCounts
+from processors.match.join.counts import MatchCounts
+from processors.match.join.upgrade import NUMBERED_MEMBERS
+from processors.resolve.upgrade import NUMBERED_ASKERS
 from sinks.store.locate import Partitions
 from sinks.store.view import View
 
@@ -23,7 +27,7 @@ class StageTable(Table):
     """A stage's table, with all its partitions in one. Reading a `CHANGED` row by key raises."""
 
     def __init__(self, database: Database, name: str) -> None:
-        super().__init__(self._read)
+        super().__init__(self._read, self._scan)
         self._database, self._name = database, name
 
     def pages(self, start: bytes, stop: bytes) -> Iterator[list[Row]]:
@@ -33,6 +37,9 @@ class StageTable(Table):
 
     def under(self, prefix: bytes) -> Iterator[list[Row]]:
         return self.pages(prefix, prefix + b"\xff")
+
+    def _scan(self, start: bytes, stop: bytes) -> Iterator[Row]:
+        return chain.from_iterable(self.pages(start, stop))
 
     def _read(self, keys: list[bytes]) -> list[bytes | None]:
         if CHANGED in (rows := self._database.table(self._name).stored(keys)):
@@ -73,6 +80,11 @@ class Tables:
         copies = {} if self.is_embedded else {"validate": "holders", "match": "match"}
         self.index_copies = [name for stage, name in copies.items() if stage in stages.have_run]
         """The names of the tables in which processors keep the registered DOIs for themselves."""
+
+    @cached_property
+    def has_earlier_joins(self) -> bool:
+        """Whether a join has rows of an earlier format. Its askers cannot be checked then."""
+        return NUMBERED_ASKERS.are_in(self.waiting) or NUMBERED_MEMBERS.are_in(self.match)
 
     def stored(self, table: str, keys: Iterable[bytes]) -> dict[bytes, bytes | None]:
         """Return the stores' rows of these DOIs."""

@@ -1,12 +1,12 @@
-"""The workers' half of a delivery to an embedded state: from a chunk to what it cites."""
+"""The first step of a delivery, which any worker can take: from a chunk of records to events."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-import msgspec
-
 from citecore.records import Record
-from citestream.runners.embedded import bulk
+from citecore.storage.rocks import storage_errors
+from citestream.runners.embedded.shuffle import Block, Events, send
 from processors.extract import citing
 from producers.destinations.protocol import Prepared, Tally
 from producers.files import chunks
@@ -14,15 +14,11 @@ from producers.files import chunks
 if TYPE_CHECKING:
     from processors.contributors.people import Authorship
 
-decode_batch = msgspec.msgpack.Decoder(citing.Extracted).decode
-
 
 class Extraction(NamedTuple):
-    batch: bytes | bulk.Ticket
-    """For `decode_batch`; or, in a bulk load, what stands for it."""
+    blocks: list[Block]
     authorships: list["Authorship"]
-    subjects: bytes
-    """For the match stage, if that is on."""
+    """For the parent, which alone talks to ORCID."""
 
 
 @dataclass(frozen=True)
@@ -30,21 +26,27 @@ class Extractor:
     scope: citing.Scope
     with_contributors: bool
     matches: bool
-    in_bulk: bool = False
+    folder: Path
+    """Where the events are spilled."""
+    parts: int = 1
 
     def __call__(self, chunk: chunks.Chunk) -> Prepared[Extraction]:
-        tally, authorships, subjects = Tally(), [], b""
+        tally, authorships = Tally(), []
         found = list(tally.counting(chunks.decode(chunk)))
         records = [item for item in found if isinstance(item, Record)]
+        batch = citing.extract(found, self.scope)
+        events = Events(
+            works=batch.works, registrations=[*batch.registrations], descriptions=batch.descriptions
+        )
+        if self.matches:
+            from processors.match.join.subjects import subjects_of
+
+            subjects = subjects_of(records, self.scope.repair)
+            events.targets, events.reference_lists = subjects.holders, subjects.citers
         if self.with_contributors:
             from processors.contributors.stage import authorship
 
             authorships = list(filter(None, map(authorship, records)))
-        if self.matches:
-            from processors.match.join.subjects import subjects_of
-
-            subjects = msgspec.msgpack.encode(subjects_of(records, self.scope.repair))
-        batch = citing.extract(found, self.scope)
-        dead_letters, batch.dead_letters = batch.dead_letters, []
-        held = bulk.keep(batch) if self.in_bulk else msgspec.msgpack.encode(batch)
-        return Prepared(tally, dead_letters, Extraction(held, authorships, subjects))
+        with storage_errors(self.folder.parent):
+            blocks = send(events, self.folder, self.parts)
+        return Prepared(tally, batch.dead_letters, Extraction(blocks, authorships))

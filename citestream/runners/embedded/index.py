@@ -1,10 +1,9 @@
 """An embedded state as the destination of records.
 
-Workers extract. This process passes each batch through the stages (see `stages.py`), and
-commits all tables and bookmarks at once, so a kill loses only work that the next run repeats.
+It gathers events until a batch is full, has the shards apply them (see `shards.py`), and commits
+all tables and bookmarks at once. So a kill loses only work that the next run repeats.
 """
 
-import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, nullcontext
 from dataclasses import replace
@@ -16,8 +15,6 @@ from citecore.events import (
     DeadLetter,
     Registration,
     Verdict,
-    Version,
-    WorkCitations,
     encode,
 )
 from citecore.kafka import control
@@ -26,32 +23,31 @@ from citecore.runtime.clock import Clock
 from citecore.runtime.closing import Closable
 from citecore.runtime.health import Heartbeat, no_heartbeat
 from citecore.runtime.workers import Pool
-from citecore.settings import BATCH_SIZE, FeedSettings
+from citecore.settings import FeedSettings
+from citecore.storage.rocks_options import mark_as_dense
 from citecore.storage.state import StateWriter
-from citestream.runners.embedded.bulk import Bulk
-from citestream.runners.embedded.extraction import Extraction, Extractor, decode_batch
-from citestream.runners.embedded.stages import MATCH_TABLE, Stages
+from citestream.runners.embedded.batches import Batches
+from citestream.runners.embedded.extraction import Extraction, Extractor
+from citestream.runners.embedded.shuffle import BYTES_A_CITATION, Events
+from citestream.runners.embedded.stages import MATCH_TABLE, MATCHING
 from citestream.runners.embedded.upgrades import Upgrades
 from processors.contributors.settings import OrcidSettings
 from processors.extract import citing
-from processors.extract.changes import ExtractOutput
 from processors.extract.work_rows import decode_row
+from processors.match.join.counts import MatchCounts, read_counts
 from producers.destinations.protocol import Destination, Prepared, Tally
 from sinks.feed.skipped import SkippedFeed
 from sinks.feed.write import Feed
 from sinks.store import kept
 from sinks.store.counting import count_rest
-from sinks.store.described import note_newest
 from sinks.store.locate import Partitions
-from sinks.store.view import View
+from sinks.store.view import POSTPONED, View
 from sinks.store.write import FIRST_LOAD, CitationStore, partition_path
 
 if TYPE_CHECKING:
-    from processors.match.join.asker import MatchCounts
+    from processors.contributors.people import Authorship
 
-log = logging.getLogger(__name__)
-
-_BYTES_A_CITATION = 512
+_TABLES = ("works", "holders", "waiting", "dead-letters", MATCH_TABLE, "contributors", POSTPONED)
 _LARGE_INPUT_BYTES = 20
 """For each stored citation. After such an input, counting anew is cheaper than keeping count."""
 _KEPT_PREFIXES = "kept prefixes"
@@ -73,57 +69,50 @@ class EmbeddedIndex(Destination, Closable):
         clock: Clock | None = None,
         heartbeat: Heartbeat = no_heartbeat,
     ) -> None:
-        """Without a feed, about `batch_size` citations are held in memory between commits."""
+        """About `batch_size` citations are held in memory between commits, in all shards."""
         self.partitions = Partitions({0: partition_path(directory, 0)}, 1)
-        self._batch_size, self.clock = batch_size or BATCH_SIZE, clock or Clock()
-        self.heartbeat, self._held_bytes = heartbeat, 0
-        self._bulk: Bulk | None = None
-        self._chosen_size, self._bulk_size = batch_size, 0
+        self.clock, self.heartbeat = clock or Clock(), heartbeat
         with ExitStack() as stack:
             stack.enter_context(StateWriter(directory, "embedded", partitions=1, repair=repair))
-            self._feed = stack.enter_context(closing(Feed(directory, feed))) if feed else None
-            tables = ("works", "holders", "waiting", "dead-letters", MATCH_TABLE)
+            opened = stack.enter_context(closing(Feed(directory, feed))) if feed else None
+            if match:  # which triples the state, and is slow enough to hide the cost
+                mark_as_dense(self.partitions.paths[0])
             self.store = CitationStore(
-                self.partitions.paths[0],
-                self._feed or SkippedFeed(directory),
-                [*tables, "contributors"],
-                with_due=True,
+                self.partitions.paths[0], opened or SkippedFeed(directory), _TABLES, with_due=True
             )
-            self._database = stack.enter_context(self.store.database)
+            self._database = database = stack.enter_context(self.store.database)
             self._chain = None
             if contributors:
                 from processors.contributors.stage import OrcidChain
 
                 chain = OrcidChain(contributors, directory, heartbeat=heartbeat)
                 self._chain, self.passed_over = stack.enter_context(chain), chain.passed_over
-            self._stages = Stages(
-                self.store, self.clock, match=match, contributors=bool(contributors)
+            self._batches = batches = stack.enter_context(
+                Batches(self.store, directory / "shuffle", batch_size, self.clock, heartbeat)
             )
-            if not self._database.version():
-                self._database.meta.put(FIRST_LOAD, b"")
-            Upgrades(self._stages, heartbeat).run()
+            if not database.version():
+                database.meta.put(FIRST_LOAD, b"")
+            # Once a state has had either, it must follow each new version, or it would go stale.
+            has_contributors = bool(contributors) or any(database.scan("contributors"))
+            matches = match or database.meta.get(MATCHING) is not None
+            Upgrades(batches, self.clock, heartbeat).run(matches, has_contributors)
+            batches.commit()  # and so finish what a killed writer had left for later commits
             self._resources = stack.pop_all()
-        self._dead_letters = self._database.table("dead-letters")
-        scope, matches = citing.Scope(repair, describes=describe), self._stages.is_matching
-        self._extractor = Extractor(scope, self._stages.has_contributors, matches)
+        self._dead_letters = database.table("dead-letters")
+        scope = citing.Scope(repair, describes=describe)
+        self._extractor = Extractor(scope, has_contributors, matches, batches.folder)
         self.variant = "contributors" * bool(contributors) + " match" * matches
 
     @contextmanager
     def loading(self, pool: Pool, gzipped_bytes: int) -> Iterator[None]:
-        """Around a replay that uses `pool`. A large one with no feed or matching goes in bulk."""
+        """Around a replay of about this size, so that its batches are applied by `pool`."""
         if self.store.kept.mark and gzipped_bytes > _LARGE_INPUT_BYTES * max(
             self.store.citations, 10**6
         ):
             self.store.kept.forget()
-            self.commit()
-        if self._feed or self.store.kept.mark or self._stages.is_matching:
+        self.commit()
+        with self._batches.using(pool):
             yield
-            return
-        self._bulk_size = self._chosen_size or BATCH_SIZE * max(pool.size, 2) // 2
-        with closing(Bulk(pool, self._database)) as self._bulk:
-            self._extractor = replace(self._extractor, in_bulk=True)
-            yield
-        self._bulk, self._extractor = None, replace(self._extractor, in_bulk=False)
 
     def keep_only(self, prefixes: frozenset[bytes]) -> None:
         """From now on, drop citations under other prefixes. For a temporary state only.
@@ -150,45 +139,25 @@ class EmbeddedIndex(Destination, Closable):
         return frozenset(key for key, row in self._database.scan("prefixes") if row)
 
     def preparer(self) -> Extractor:
-        return self._extractor
+        return replace(self._extractor, parts=self._batches.parts)
 
     def deliver(self, prepared: Prepared[Extraction]) -> None:
-        self._commit_if_due()
-        batch, authorships, subjects = prepared.payload
+        blocks, authorships = prepared.payload
+        self._batches.begin_delivery()
         if authorships:
-            self._stages.take_authorships(authorships, self._chain)
+            self._take_authorships(authorships)
         self._keep(prepared.dead_letters)
-        if isinstance(batch, bytes):
-            self._held_bytes += len(batch)
-            lost = self._stages.take([decode_batch(batch)], ExtractOutput(), subjects=subjects)
-            prepared.tally.add(lost)
-        else:
-            assert self._bulk
-            self._bulk.add(batch)
-            if self._bulk.weight + self._held_bytes // _BYTES_A_CITATION >= self._bulk_size:
-                prepared.tally.add(self.finish_input())
+        prepared.tally.add(self._batches.add(blocks))
 
     def finish_input(self) -> Tally:
-        """Have the workers write what they hold. It is committed before anything else is done."""
-        if not (self._bulk and self._bulk.weight):
-            return Tally()
-        outcome, changes = self._bulk.write(), ExtractOutput()
-        for written in outcome.written:
-            self._database.sorted_files += written.files
-            self.store.add(written.additions)
-            note_newest(self._database.meta, written.newest)
-            self._stages.works.changes.update(written.open_rows)
-            changes.first.append(WorkCitations(Version(0, ""), written.open_citations))
-            changes.holdings += written.holdings
-            changes.questions += written.questions
-            changes.claims += written.claims
-        self._held_bytes = _BYTES_A_CITATION * self._batch_size
-        return self._stages.take(outcome.contested, changes, outcome.filed)
+        return self._batches.apply()
 
     def register(self, events: Sequence[Registration | Verdict | DeadLetter]) -> None:
-        self._commit_if_due()
+        self._batches.begin_delivery()
         self._keep([event for event in events if isinstance(event, DeadLetter)])
-        self._stages.settle(ExtractOutput(), [e for e in events if not isinstance(e, DeadLetter)])
+        self._batches.send(
+            Events(registrations=[e for e in events if not isinstance(e, DeadLetter)])
+        )
 
     def bookmark(self, name: str) -> bytes | None:
         return self._database.meta.get((control.BOOKMARK + name).encode())
@@ -197,11 +166,7 @@ class EmbeddedIndex(Destination, Closable):
         self._database.meta.changes[(control.BOOKMARK + name).encode()] = value
 
     def commit(self) -> None:
-        self.finish_input()
-        self.store.commit()
-        self._held_bytes = 0
-        if not self._bulk:  # which would have all aliases looked at after each of its commits
-            self._stages.move_aliased(self.heartbeat)
+        self._batches.commit()
 
     @contextmanager
     def producing(self, name: str) -> Iterator[None]:
@@ -234,9 +199,7 @@ class EmbeddedIndex(Destination, Closable):
             meta.put(FIRST_LOAD, b"under way")
 
     def _unmark_producing(self, producers: Sequence[str]) -> None:
-        if self._bulk:
-            self.commit()
-            self._stages.move_aliased(self.heartbeat)
+        self.commit()
         for producer in producers:
             self._database.meta.delete((control.PRODUCING + producer).encode())
         self.commit()
@@ -250,9 +213,13 @@ class EmbeddedIndex(Destination, Closable):
             self.commit()
 
     def correct(self, corrections: Sequence[Correction]) -> None:
-        self._commit_if_due()
-        self._stages.correct(corrections)
-        self._held_bytes += _BYTES_A_CITATION * len(corrections)
+        """Set right in every stage what `verify` has found."""
+        self._batches.begin_delivery()
+        if self._extractor.with_contributors:
+            from processors.contributors.stage import restate
+
+            self.store.set_contributors(restate(self._database.table("contributors"), corrections))
+        self._batches.send(Events(corrections=list(corrections)))
 
     def forget_bookmarks(self, start: str) -> None:
         """Delete those whose names have this `start`, as of the next commit."""
@@ -299,13 +266,9 @@ class EmbeddedIndex(Destination, Closable):
             newest = max(newest, *(time for time in times if not is_future(time, now)), 0)
         return newest
 
-    def match_counts(self) -> "MatchCounts | None":
-        """Of the whole state. None if matching is off."""
-        if not self._stages.is_matching:
-            return None
-        from processors.match.join.asker import read_counts
-
-        return read_counts(self._stages.match_table)
+    def match_counts(self) -> MatchCounts | None:
+        """Of the whole state, as of the last commit. None if matching is off."""
+        return read_counts(self._database.table(MATCH_TABLE)) if self._extractor.matches else None
 
     def dead_letters(self) -> Iterator[bytes]:
         """The committed ones, as JSON."""
@@ -314,18 +277,19 @@ class EmbeddedIndex(Destination, Closable):
     def forget_dead_letters(self, letters: Sequence[DeadLetter]) -> None:
         self._dead_letters.changes.update(dict.fromkeys(map(DeadLetter.key, letters)))
 
+    def _take_authorships(self, batch: Sequence["Authorship"]) -> None:
+        """Validate the authors' iDs; or, with no chain, void those that these versions change."""
+        from processors.contributors.stage import put_off, update
+
+        table, chain, now = self._database.table("contributors"), self._chain, self.clock.now()
+        events = update(table, batch, chain, now) if chain else put_off(table, batch, now)
+        self.store.set_contributors(events)
+        self._batches.weight += len(batch)
+
     def _keep(self, letters: Sequence[DeadLetter]) -> None:
         for letter in letters:
             self._dead_letters.put(letter.key(), encode(letter))
-            self._held_bytes += len(letter.record) + _BYTES_A_CITATION
-
-    def _commit_if_due(self) -> None:
-        """Before a batch rather than after it, so that the batch before has its bookmark."""
-        held = max(self.store.uncommitted, self._held_bytes // _BYTES_A_CITATION)
-        held += len(self._stages.match_table.changes)
-        is_pending = self._bulk and self._bulk.weight  # `deliver` has those written when it is time
-        if held >= (1 if self._feed else self._batch_size) and not is_pending:
-            self.commit()
+            self._batches.weight += 1 + len(letter.record) // BYTES_A_CITATION
 
     def close(self) -> None:
         """What has not been committed is dropped."""

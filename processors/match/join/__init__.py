@@ -5,5 +5,5 @@
 3. `owner` has the keys. It offers each asker the key's targets, now and whenever they change.
 4. `asker` decides, and tells the extractor.
 
-`stage.take` runs these on one table.
+`stage.Matcher` runs these on one table.
 """

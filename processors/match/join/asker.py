@@ -15,20 +15,12 @@ import orjson
 from citecore.events import Correction, Version
 from citecore.matched import Finding, Matched
 from citecore.storage.tables import Table
-from processors.match.join.events import DOI_KEY, Offer, Outgoing, Probe
-from processors.match.join.subjects import Citer, OpenReference, keys_of
+from processors.match.join.counts import read_counts, write_counts
+from processors.match.join.events import DOI_KEY, Citer, Offer, OpenReference, Outgoing, Probe
+from processors.match.join.subjects import keys_of
 from processors.match.rules import decision
 from processors.match.rules.clues import Clues, clues_of
 from processors.match.rules.decision import Choice, Contenders
-
-_COUNTS = b"\0counts"
-
-
-class MatchCounts(msgspec.Struct):
-    unidentified: int = 0
-    """References with no valid identifier."""
-    matched: int = 0
-    """Those of them that match a work."""
 
 
 class ListRow(msgspec.Struct, array_like=True, gc=False):
@@ -40,8 +32,8 @@ class ListRow(msgspec.Struct, array_like=True, gc=False):
 
 class ReferenceRow(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     reference: bytes
-    keys: list[str]
-    """Those that it has probed, but for the keys of its DOIs."""
+    keys: list[str] | None = None
+    """See `probed_keys`."""
     dois: list[str] = []
     unanswered: list[str] = []
     """Those of `dois` of which it is not known yet whether they are registered."""
@@ -52,10 +44,6 @@ class ReferenceRow(msgspec.Struct, array_like=True, omit_defaults=True, gc=False
 _encode = msgspec.msgpack.Encoder().encode
 decode_work = msgspec.msgpack.Decoder(ListRow).decode
 decode_reference = msgspec.msgpack.Decoder(ReferenceRow).decode
-
-
-def read_counts(table: Table) -> MatchCounts:
-    return msgspec.json.decode(table.get(_COUNTS) or b"{}", type=MatchCounts)
 
 
 def listed_versions(table: Table, dois: Sequence[str]) -> list[Version | None]:
@@ -72,8 +60,7 @@ class Asker:
         self._table, self._out, self._counts = table, out, read_counts(table)
 
     def save(self) -> None:
-        if self._counts != read_counts(self._table):
-            self._table.put(_COUNTS, msgspec.json.encode(self._counts))
+        write_counts(self._table, self._counts)
 
     def update(self, citers: Sequence[Citer]) -> None:
         """Take in lists of references. Only the references that come or go cost anything."""
@@ -106,13 +93,14 @@ class Asker:
                 self._drop(asker, row)
                 continue
             before = _encode(row)
-            self._weigh(asker, row, [offer for offer in by_asker[asker] if offer.key in row.keys])
-            if row.unanswered:
+            if not row.unanswered:
+                self._weigh(asker, row, [o for o in by_asker[asker] if o.key[0] != DOI_KEY])
+            else:
                 answered = {offer.key[1:] for offer in of_dois}
                 row.unanswered = [doi for doi in row.unanswered if doi not in answered]
                 if not row.unanswered:
                     row.keys = keys_of(row.reference)
-                    self._probe(asker, row.keys)
+                    self._probe(asker, row, row.keys)
             if (after := _encode(row)) != before:
                 self._table.put(f"R{asker}".encode(), after)
 
@@ -128,9 +116,8 @@ class Asker:
             if row := rows.get(asker := f"{citing}\t{id_}"):
                 self._drop(asker, row)
                 if id_ in work.ids:
-                    self._add(
-                        asker, OpenReference(row.reference, row.dois, [] if row.dois else row.keys)
-                    )
+                    keys = [] if row.dois else keys_of(row.reference)
+                    self._add(asker, OpenReference(row.reference, row.dois, keys))
         if correction.needs_replay and encoded:  # which then adds any reference that has no row
             work.ids = [id_ for id_ in work.ids if f"{citing}\t{id_}" in rows]
             self._table.put(key, _encode(work))
@@ -140,19 +127,22 @@ class Asker:
         return {a: decode_reference(row) for a, row in zip(askers, rows, strict=True) if row}
 
     def _add(self, asker: str, question: OpenReference) -> None:
-        row = ReferenceRow(question.reference, question.keys, question.dois, question.dois)
+        row = ReferenceRow(question.reference, None, question.dois, question.dois)
         self._table.put(f"R{asker}".encode(), _encode(row))
-        self._probe(asker, all_keys(row))
+        self._probe(asker, row, [DOI_KEY + doi for doi in row.dois] or question.keys)
         self._counts.unidentified += 1
 
     def _drop(self, asker: str, row: ReferenceRow) -> None:
         self._table.delete(f"R{asker}".encode())
-        self._probe(asker, all_keys(row), is_open=False)
+        self._probe(asker, row, all_keys(row), is_open=False)
         self._counts.unidentified -= 1
         self._choose(asker, row, None, None)
 
-    def _probe(self, asker: str, keys: list[str], is_open: bool = True) -> None:
-        self._out.events += [Probe(key=key, asker=asker, is_open=is_open) for key in keys]
+    def _probe(self, asker: str, row: ReferenceRow, keys: list[str], is_open: bool = True) -> None:
+        has_issn = b"issn" in row.reference.lower()
+        self._out.events += [
+            Probe(key=key, asker=asker, is_open=is_open, has_issn=has_issn) for key in keys
+        ]
 
     def _weigh(self, asker: str, row: ReferenceRow, offers: list[Offer]) -> None:
         if not offers:
@@ -189,6 +179,18 @@ class Asker:
         self._out.matched.append(Matched(citing=citing, reference_id=id_, finding=finding))
 
 
+def probed_keys(row: ReferenceRow) -> list[str]:
+    """Return the keys that a reference has probed, but for those of its DOIs.
+
+    A row keeps them only if it has DOIs, which mostly get registered soon, or is of format 2:
+    they would be a third of the rows. So a release that changes the keys must also remove the
+    askers that this one has left under them.
+    """
+    if row.unanswered:
+        return []
+    return keys_of(row.reference) if row.keys is None else row.keys
+
+
 def all_keys(row: ReferenceRow) -> list[str]:
     """Return the keys that a reference has probed, those of its DOIs included."""
-    return [*(DOI_KEY + doi for doi in row.dois), *row.keys]
+    return [*(DOI_KEY + doi for doi in row.dois), *probed_keys(row)]

@@ -1,13 +1,54 @@
-"""The events that the match stage sends to itself."""
+"""What the match stage takes in: the subjects of records, and the events that it sends itself."""
 
 from dataclasses import dataclass, field
 
-from citecore.events import Event
+import msgspec
+
+from citecore.descriptions import Rank
+from citecore.events import Event, Version
+from citecore.join import Retell
 from citecore.keys import FORMAT
 from citecore.matched import Matched
 
 DOI_KEY = "d"
 """Starts the key that asks whether a DOI is registered. The index of DOIs answers it."""
+KEY_ROWS = "K"
+"""Starts the rows of the keys in the stage's table."""
+
+
+class Holder(msgspec.Struct, array_like=True, gc=False):
+    """One version of a work as a target."""
+
+    doi: str
+    rank: Rank
+    keys: list[str]
+    target: bytes
+
+
+class OpenReference(msgspec.Struct, array_like=True, gc=False):
+    """A reference that may need matching."""
+
+    reference: bytes
+    dois: list[str]
+    """What its identifiers may stand for. It needs matching as long as none is registered."""
+    keys: list[str]
+    """Empty while it has `dois`: most of those turn out to be registered."""
+
+
+class Citer(msgspec.Struct, array_like=True, gc=False):
+    """One version of a work's list of references."""
+
+    doi: str
+    version: Version
+    questions: dict[str, OpenReference]
+    """By the id of the reference."""
+    hopeless: int
+    """How many references have no identifier, and too little else for any key."""
+
+
+class Subjects(msgspec.Struct, array_like=True):
+    holders: list[Holder] = []
+    citers: list[Citer] = []
 
 
 class Listing(Event, tag="listing", kw_only=True):
@@ -16,6 +57,8 @@ class Listing(Event, tag="listing", kw_only=True):
     key: str
     doi: str
     target: bytes | None
+    only_issns: bool = False
+    """It has held the key before, with a target that differs in its ISSNs alone."""
     format: int = FORMAT
 
 
@@ -25,6 +68,8 @@ class Probe(Event, tag="probe", kw_only=True):
     key: str
     asker: str
     is_open: bool = True
+    has_issn: bool = True
+    """False if the reference has none, so that those of a target cannot matter to it."""
     format: int = FORMAT
 
 
@@ -38,7 +83,7 @@ class Offer(Event, tag="offer", kw_only=True):
     format: int = FORMAT
 
 
-JoinEvent = Listing | Probe | Offer
+JoinEvent = Listing | Probe | Offer | Retell
 
 
 def home_of(event: JoinEvent) -> str:
@@ -50,3 +95,5 @@ def home_of(event: JoinEvent) -> str:
 class Outgoing:
     events: list[JoinEvent] = field(default_factory=list)
     matched: list[Matched] = field(default_factory=list)
+    postponed: list[Retell] = field(default_factory=list)
+    """Events for a later commit."""

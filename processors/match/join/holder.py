@@ -15,9 +15,10 @@ from citecore.descriptions import Rank
 from citecore.events import Correction
 from citecore.keys import ALIAS, SKELETON
 from citecore.storage.tables import Table
-from processors.match.join.events import Listing
-from processors.match.join.subjects import Holder
+from processors.match.join.events import Holder, Listing
+from processors.match.rules.targets import decode_target
 
+digest_of = xxh3_64_digest
 _DIGEST_BYTES = 8
 """Any encoded target is longer."""
 
@@ -28,23 +29,22 @@ class TargetRow(msgspec.Struct, array_like=True, gc=False):
     prime: str | None = None
     """None also for an alias in a row from before this field."""
 
-    def listed(self, as_digest: bool) -> dict[str, bytes]:
-        if not (newest := self.newest) or self.is_alias:
-            return {}
-        value = xxh3_64_digest(newest.target) if as_digest else newest.target
-        return dict.fromkeys(newest.keys, value)
+    def listed(self) -> dict[str, bytes]:
+        """Return the target by each key that it is listed under."""
+        newest = self.newest
+        return dict.fromkeys(newest.keys, newest.target) if newest and not self.is_alias else {}
 
 
 _encode = msgspec.msgpack.Encoder().encode
 decode_row = msgspec.msgpack.Decoder(TargetRow).decode
 
 
-def update(table: Table, news: Sequence[Holder | Alias], as_digests: bool) -> Iterator[Listing]:
+def update(table: Table, news: Sequence[Holder | Alias]) -> Iterator[Listing]:
     keys = [f"T{each.doi}".encode() for each in news]
     stored = dict(zip(keys, table.get_many(keys), strict=True))
     for key, each in zip(keys, news, strict=True):
         row = decode_row(encoded) if (encoded := stored[key]) else TargetRow()
-        old = row.listed(as_digests)
+        old = row.listed()
         if isinstance(each, Alias):
             row.is_alias, row.prime = each.prime is not None, each.prime
         elif not row.newest or each.rank > row.newest.rank:
@@ -52,16 +52,23 @@ def update(table: Table, news: Sequence[Holder | Alias], as_digests: bool) -> It
         else:
             continue
         stored[key] = table.changes[key] = _encode(row)
-        new = row.listed(as_digests)
+        new = row.listed()
+        only_issns = old.keys() == new.keys() and _differ_in_issns_alone(old, new)
         for held in old | new:
             if old.get(held) != new.get(held):
-                yield Listing(key=held, doi=each.doi, target=new.get(held))
+                yield Listing(key=held, doi=each.doi, target=new.get(held), only_issns=only_issns)
 
 
-def correct(table: Table, correction: Correction, as_digests: bool) -> Iterator[Listing]:
+def _differ_in_issns_alone(*listed: dict[str, bytes]) -> bool:
+    targets = {target for by_key in listed for target in by_key.values()}
+    rests = [msgspec.structs.replace(decode_target(target), issns=[]) for target in targets]
+    return len(rests) == 2 and rests[0] == rests[1]
+
+
+def correct(table: Table, correction: Correction) -> Iterator[Listing]:
     """List a work under its keys again, and take it off those that `verify` has found stray."""
     encoded = table.get(f"T{correction.citing}".encode())
-    listed = decode_row(encoded).listed(as_digests) if encoded else {}
+    listed = decode_row(encoded).listed() if encoded else {}
     strays = (key for key in correction.stray_keys if not key.startswith((SKELETON, ALIAS)))
     for key, target in (dict.fromkeys(strays) | listed).items():
         yield Listing(key=key, doi=correction.citing, target=target)

@@ -5,52 +5,68 @@ from collections.abc import Iterable, Sequence
 from citecore.aliases import Alias
 from citecore.awaited import Awaited, Winner
 from citecore.events import Correction
+from citecore.join import Retell
 from citecore.storage.tables import Table
 from processors.match.join import holder
 from processors.match.join.asker import Asker, listed_versions
-from processors.match.join.events import JoinEvent, Listing, Offer, Outgoing, Probe
+from processors.match.join.events import (
+    Citer,
+    Holder,
+    JoinEvent,
+    Listing,
+    Offer,
+    Outgoing,
+    Probe,
+    Subjects,
+)
 from processors.match.join.owner import Owner
-from processors.match.join.subjects import Citer, Holder, Subjects
 
 
-def take(
-    table: Table,
-    index: Table,
-    *,
-    subjects: Subjects | None = None,
-    winners: Sequence[Winner] = (),
-    corrections: Sequence[Correction] = (),
-    registered: Iterable[str] = (),
-    aliases: Sequence[Alias] = (),
-    events: Sequence[JoinEvent] = (),
-    has_all_partitions: bool = False,
-) -> Outgoing:
-    """Take in a batch. The events that come of it must be taken in, in order, at their homes.
+class Matcher:
+    """For one commit. `index` is the table of registered DOIs.
 
-    `index` is the table of registered DOIs, and `registered` names those that it has just got.
-    `winners` are versions that won before the stage was on: see `citecore.awaited`.
-    A table that `has_all_partitions` stores each target once. All events in flight must then be
-    taken in before any more subjects or aliases.
+    A table that `has_all_partitions` stores each target once. All subjects and winners of the
+    commit must then be taken in before any events.
     """
-    out, subjects, awaited = Outgoing(), subjects or Subjects(), Awaited(table)
-    owner, asker = Owner(table, index), Asker(table, out)
-    lacked, blanks = lacking(table, winners)
-    awaited.add(lacked)
-    holders = [*blanks.holders, *awaited.admit_records(subjects.holders)]
-    out.events += holder.update(table, [*holders, *aliases], has_all_partitions)
-    asker.update([*blanks.citers, *awaited.admit_lists(subjects.citers)])
-    for correction in corrections:
-        out.events += holder.correct(table, correction, has_all_partitions)
-        asker.correct(correction)
-    offers = [event for event in events if isinstance(event, Offer)]
-    holder.fill_in(table, (offer.targets for offer in offers))
-    asker.hear(offers)
-    asker.save()
-    out.events += owner.announce(registered)
-    out.events += owner.list_targets([event for event in events if isinstance(event, Listing)])
-    out.events += owner.answer([event for event in events if isinstance(event, Probe)])
-    owner.save()
-    return out
+
+    def __init__(self, table: Table, index: Table, *, has_all_partitions: bool = False) -> None:
+        self._table, self._owner = table, Owner(table, index, as_digests=has_all_partitions)
+
+    def take(
+        self,
+        *,
+        subjects: Subjects | None = None,
+        winners: Sequence[Winner] = (),
+        corrections: Sequence[Correction] = (),
+        registered: Iterable[str] = (),
+        aliases: Sequence[Alias] = (),
+        events: Sequence[JoinEvent] = (),
+    ) -> Outgoing:
+        """Take in a batch. The events that come of it must be taken in, in order, at their homes.
+
+        `registered` names the DOIs that the index has just got. `winners` are versions that won
+        before the stage was on: see `citecore.awaited`.
+        """
+        table, owner, out = self._table, self._owner, Outgoing()
+        subjects, awaited, asker = subjects or Subjects(), Awaited(table), Asker(table, out)
+        lacked, blanks = lacking(table, winners)
+        awaited.add(lacked)
+        holders = [*blanks.holders, *awaited.admit_records(subjects.holders)]
+        out.events += holder.update(table, [*holders, *aliases])
+        asker.update([*blanks.citers, *awaited.admit_lists(subjects.citers)])
+        for correction in corrections:
+            out.events += holder.correct(table, correction)
+            asker.correct(correction)
+        offers = [event for event in events if isinstance(event, Offer)]
+        holder.fill_in(table, (offer.targets for offer in offers))
+        asker.hear(offers)
+        asker.save()
+        out.events += owner.announce(registered)
+        out.events += owner.list_targets([event for event in events if isinstance(event, Listing)])
+        out.events += owner.answer([event for event in events if isinstance(event, Probe)])
+        out.events += owner.retell([event for event in events if isinstance(event, Retell)])
+        out.postponed, owner.join.postponed = owner.join.postponed, []
+        return out
 
 
 def lacking(table: Table, winners: Sequence[Winner]) -> tuple[list[Winner], Subjects]:

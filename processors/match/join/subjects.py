@@ -7,50 +7,15 @@ import orjson
 from xxhash import xxh3_64_hexdigest
 
 from citecore.describing.works import details_of, rank_of
-from citecore.descriptions import Rank
-from citecore.events import RULES, Version
+from citecore.events import RULES
 from citecore.records import Record
 from processors.extract import fast_lane, reference_lists
 from processors.extract.citing import NO_LIST, PlacedMatch, list_of, refuse_explosion
 from processors.extract.mining.references import asserted_by, find_matches
+from processors.match.join.events import Citer, Holder, OpenReference, Subjects
 from processors.match.rules import keys
 from processors.match.rules.clues import clues_of
 from processors.match.rules.targets import encode_target, target_of
-
-
-class Holder(msgspec.Struct, array_like=True, gc=False):
-    """One version of a work as a target."""
-
-    doi: str
-    rank: Rank
-    keys: list[str]
-    target: bytes
-
-
-class OpenReference(msgspec.Struct, array_like=True, gc=False):
-    """A reference that may need matching."""
-
-    reference: bytes
-    dois: list[str]
-    """What its identifiers may stand for. It needs matching as long as none is registered."""
-    keys: list[str]
-    """Empty while it has `dois`: most of those turn out to be registered."""
-
-
-class Citer(msgspec.Struct, array_like=True, gc=False):
-    """One version of a work's list of references."""
-
-    doi: str
-    version: Version
-    questions: dict[str, OpenReference]
-    """By the id of the reference."""
-    hopeless: int
-    """How many references have no identifier, and too little else for any key."""
-
-
-class Subjects(msgspec.Struct, array_like=True):
-    holders: list[Holder] = []
-    citers: list[Citer] = []
 
 
 def subjects_of(records: Iterable[Record], repair: bool) -> Subjects:

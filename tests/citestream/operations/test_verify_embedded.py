@@ -80,7 +80,7 @@ def test_a_lost_registration_is_made_again(state, tmp_path):
 def test_a_lost_answer_is_asked_for_again(tmp_path):
     state = tmp_path / "state"
     run("replay", write_jsonl(tmp_path / "first", RECORDS[:2]), "--state", state)
-    damage(state, "waiting", f"? {skeleton_key(f'{C}.004')}".encode(), lambda _: None)
+    damage(state, "holders", skeleton_key(f"{C}.004").encode(), lambda _: None)
     run("replay", write_jsonl(tmp_path / "rest", RECORDS[2:]), "--state", state)
     assert f"unanswered: {B}" in run("verify", "--state", state, "--repair").stderr
     assert_is_right(state, tmp_path)

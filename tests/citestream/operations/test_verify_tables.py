@@ -71,7 +71,6 @@ def world(tmp_path_factory):
         ("holders", "~", "lost"),
         ("holders", "=", "lost"),
         ("holders", "=", "undeleted"),
-        ("waiting", "?", "lost"),
         ("descriptions", "10.5555", "lost"),
         ("descriptions", "10.5555", "stale"),
         ("contributors", "work", "stale"),

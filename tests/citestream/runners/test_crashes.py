@@ -1,5 +1,6 @@
 import json
 import random
+import re
 import subprocess
 import time
 
@@ -88,7 +89,8 @@ def test_a_damaged_table_file_is_an_error_and_not_a_shorter_export(job, tmp_path
     )
     with Database(tmp_path / "state/partitions/0", scanned="citations") as database:
         files = database._root.live_files()
-    largest = max((f for f in files if b"\tdoi\t" in f["start_key"]), key=lambda file: file["size"])
+    of_citations = (file for file in files if re.match(rb"10\S+\t", file["start_key"]))
+    largest = max(of_citations, key=lambda file: file["size"])
     largest = tmp_path / "state/partitions/0" / largest["name"].lstrip("/")
     with largest.open("r+b") as file:
         file.seek(largest.stat().st_size // 2)

@@ -27,7 +27,7 @@ RECORDS = [*FIRST[:300], *SECOND, *FIRST[300:], *FIRST[:20]]
 
 
 @pytest.mark.parametrize(("workers", "batch_size"), [(1, 500), (3, 900)])
-def test_a_bulk_load_with_versions_within_and_across_commits(
+def test_a_load_without_the_feed_with_versions_within_and_across_commits(
     pipeline, tmp_path, monkeypatch, workers, batch_size
 ):
     monkeypatch.setattr(chunks, "CHUNK_BYTES", 30_000)
@@ -36,17 +36,17 @@ def test_a_bulk_load_with_versions_within_and_across_commits(
     options = {
         "workers": workers,
         "batch_size": batch_size,
-        "state": tmp_path / "bulk",
+        "state": tmp_path / "no-feed",
         "feed": False,
     }
     assert differing(pipeline(RECORDS, corpus.datasets(), **options), plainest) == []
     assert pipeline.summary.lost_versions == expected.lost_versions > 0
     status = [
         json.loads(run("status", "--json", "--state", tmp_path / s).stdout)
-        for s in ("bulk", "with-feed")
+        for s in ("no-feed", "with-feed")
     ]
     assert status[0]["counts"] == status[1]["counts"] | {"changes": 0}
-    assert "no fault" in run("verify", "--state", tmp_path / "bulk").stderr
+    assert "no fault" in run("verify", "--state", tmp_path / "no-feed").stderr
 
 
 def test_small_gzip_files_are_left_for_workers_to_inflate(pipeline, tmp_path):

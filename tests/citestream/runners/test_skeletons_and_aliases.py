@@ -6,11 +6,9 @@ import json
 import httpx
 import pytest
 
-from citestream import Outputs, run_pipeline
-from sinks.store import recalls
 from tests.support import articles
 from tests.support.cli import run, start
-from tests.support.data import read_jsonl, text, work, write_jsonl
+from tests.support.data import read_jsonl, text, work
 from tests.support.loopback import free_port
 from tests.support.outputs import assert_feed_folds_to_export, citers, differing, embedded
 
@@ -76,27 +74,6 @@ def test_a_version_without_the_alias_undoes_it(pipeline, tmp_path):
 def test_with_repairs_off_an_alias_is_a_work_like_any_other(pipeline):
     out = pipeline([*ALIASED, DAMAGED | {"DOI": "10.5555/x1"}, work(HOLDER)], repair=False)
     assert set(citers(out / "crossref.jsonl")) == {ALIAS, PRIME}
-
-
-def test_a_much_cited_alias_moves_in_pages_also_after_an_interruption(tmp_path, monkeypatch):
-    monkeypatch.setattr(recalls, "_AT_ONCE", 7)
-    records = [work(f"10.5555/c{n}", ALIAS) for n in range(40)] + [work(PRIME, aliases=[ALIAS])]
-    inputs, outputs = (
-        write_jsonl(tmp_path / "in", records),
-        Outputs(source="crossref", crossref=tmp_path / "out"),
-    )
-    take, calls = recalls.Recalls.take, itertools.count()
-
-    def interrupted(self):
-        if next(calls) == 4:
-            raise KeyboardInterrupt
-        return take(self)
-
-    monkeypatch.setattr(recalls.Recalls, "take", interrupted)
-    with pytest.raises(KeyboardInterrupt):
-        run_pipeline(inputs, outputs, temp_dir=tmp_path)
-    run_pipeline(inputs, outputs, temp_dir=tmp_path)
-    assert {doi: len(by) for doi, by in citers(tmp_path / "out").items()} == {PRIME: 40}
 
 
 def test_lookup_of_an_alias_shows_its_prime(pipeline, tmp_path):

@@ -3,33 +3,35 @@
 import random
 from collections import defaultdict, deque
 
-import msgspec
 import orjson
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from citecore import records
+from citecore import join, records
 from citecore.events import Registration
 from citecore.registry import register
 from citecore.storage.tables import Table
-from citestream.runners.embedded import matching
-from processors.match.join import bags, stage
-from processors.match.join.asker import read_counts
+from processors.match.join.counts import read_counts
 from processors.match.join.events import home_of
+from processors.match.join.stage import Matcher
 from processors.match.join.subjects import subjects_of
 from processors.match.rules import decision, keys
 from processors.match.rules.clues import clues_of
 from tests.support import articles
 from tests.support.data import text, work
 
+ISSN = "0028-0836"
 NUMBER = st.integers(0, 1)
 TARGET = st.builds(
-    lambda name, number, page: articles.article(f"10.5555/t{name}", number, page=page),
-    st.integers(0, 3), NUMBER, st.sampled_from([None, None, 900]),
+    lambda name, number, page, issns: (
+        articles.article(f"10.5555/t{name}", number, page=page) | {"ISSN": issns}
+    ),
+    st.integers(0, 3), NUMBER, st.sampled_from([None, None, 900]), st.sampled_from([[], [ISSN]]),
 )  # fmt: skip
 REFERENCE = st.one_of(
     NUMBER.map(articles.in_fields),
+    NUMBER.map(lambda number: articles.in_fields(number) | {"ISSN": ISSN, "journal-title": "Zz"}),
     NUMBER.map(lambda number: text(articles.address(number))),
     NUMBER.map(lambda number: articles.in_fields(number) | {"DOI": "10.5555/t3"}),
 )
@@ -54,8 +56,8 @@ def joined(versions, rng):
         if batch is None:
             news = register(table, [Registration(home, "crossref")])
             batch = {"registered": [new.doi for new in news]}
-        out = stage.take(table, table, **batch)
-        for event in out.events:
+        out = Matcher(table, table).take(**batch)
+        for event in out.events + out.postponed:
             queues[home, home_of(event)].append((home_of(event), {"events": [event]}))
         found |= {(each.citing, each.reference_id): each.finding for each in out.matched}
     matches = {asker: finding.doi for asker, finding in found.items() if finding}
@@ -63,14 +65,21 @@ def joined(versions, rng):
     return matches
 
 
-def joined_in_one_table(versions, batch_size, table):
-    index, found = Table(), {}
-    for start in range(0, len(versions), batch_size):
-        batch = versions[start : start + batch_size]
+def joined_in_one_table(versions, batch_size, table, at_once=100):
+    """As the embedded runner: a commit takes all its subjects first, and then runs dry."""
+    index, found, postponed = Table(), {}, []
+    batches = [versions[at : at + batch_size] for at in range(0, len(versions), batch_size)]
+    while batches or postponed:
+        batch = batches.pop(0) if batches else []
         news = register(index, [Registration(each["DOI"], "crossref") for each in batch])
-        encoded, dois = msgspec.msgpack.encode(subjects(*batch)), [new.doi for new in news]
-        for each in matching.letters_from(table, index, encoded, registered=dois):
-            found[each.citing, each.reference_id] = each.finding
+        matcher, queue, postponed = Matcher(table, index, has_all_partitions=True), postponed, []
+        out = matcher.take(subjects=subjects(*batch), registered=[new.doi for new in news])
+        while True:
+            queue, postponed = queue + out.events, postponed + out.postponed
+            found |= {(each.citing, each.reference_id): each.finding for each in out.matched}
+            if not queue:
+                break
+            out, queue = matcher.take(events=queue[:at_once]), queue[at_once:]
     return {asker: finding.doi for asker, finding in found.items() if finding}
 
 
@@ -83,7 +92,7 @@ def naive(versions):
             clues, contenders = clues_of(orjson.loads(question.reference)), {}
             for key in keys.asked_by(clues) if newest.keys().isdisjoint(question.dois) else ():
                 met = [holder for holder in holders if key in holder.keys]
-                for holder in met if len(met) <= bags.SMALL else ():
+                for holder in met if len(met) <= join.SMALL else ():
                     if agreed := decision.CandidateScorer(clues).agreeing_fields(
                         key, holder.target
                     ):
@@ -101,7 +110,8 @@ def test_any_order_of_versions_and_events_gives_the_same_matches(drawn, seed, sm
     versions = [record | {"indexed": {"timestamp": time}} for time, record in enumerate(drawn, 1)]
     rng = random.Random(seed)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(bags, "SMALL", small)
+        patch.setattr(join, "SMALL", small)
+        patch.setattr(join, "ASKERS_A_COMMIT", 1)
         assert joined(versions + rng.choices(versions, k=2), rng) == naive(versions)
 
 
@@ -112,8 +122,9 @@ def test_one_table_gives_the_same_matches_however_its_events_are_cut(drawn, seed
     rng = random.Random(seed)
     shuffled = rng.sample(versions, len(versions))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(matching, "_EVENTS_AT_ONCE", at_once)
-        assert joined_in_one_table(shuffled, rng.randint(1, 4), Table()) == naive(versions)
+        patch.setattr(join, "SMALL", rng.choice([1, 2, 16]))
+        patch.setattr(join, "ASKERS_A_COMMIT", 1)
+        assert joined_in_one_table(shuffled, rng.randint(1, 4), Table(), at_once) == naive(versions)
 
 
 def test_one_table_stores_a_target_once():
@@ -122,21 +133,3 @@ def test_one_table_stores_a_target_once():
     (holder,) = subjects(article).holders
     assert len(holder.keys) > 1
     assert sum(row.count(holder.target) for row in table.changes.values() if row) == 1
-
-
-@given(st.lists(st.tuples(st.booleans(), st.integers(0, 24)), max_size=120))
-def test_a_bag_is_a_set_at_any_size_and_leaves_no_row_behind(steps):
-    table, model = Table(), {}
-    filling, emptying = ([(is_put, n) for n in range(25)] for is_put in (True, False))
-    for number, (is_put, member) in enumerate([*filling, *steps, *emptying]):
-        (rows := bags.KeyRows(table)).load(["key"])
-        bag = rows.holders
-        if is_put:
-            bag.put("key", str(member), model.setdefault(str(member), b"%d" % number))
-        else:
-            bag.remove("key", str(member))
-            model.pop(str(member), None)
-        rows.save()
-        assert sorted(bag.members("key")) == sorted(model)
-        assert bag.members_if_small("key") == (model if len(model) <= bags.SMALL else {})
-    assert not any(table.changes.values())

@@ -4,10 +4,11 @@ import random
 from collections import defaultdict, deque
 
 import orjson
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from citecore import records
+from citecore import join, records
 from citecore.aliases import Alias, Recall, Returned, final_prime
 from citecore.citations import RANK
 from citecore.keys import Holding, skeleton_holdings
@@ -59,7 +60,7 @@ class Network:
 
     def __init__(self, rng):
         self._rng, self._queues = rng, defaultdict(deque)
-        self._works, self._join = Table(), resolve.Join(Table(), Table(), Table())
+        self._works, self._index, self._keys = Table(), Table(), Table()
         self.sinks = [Sink(lambda letter, n=n: self._post(n, [letter])) for n in range(2)]
 
     def run(self, versions):
@@ -97,15 +98,17 @@ class Network:
                     self._queues[doi, "citations", sink].append((sink.take, event))
 
     def _register(self, event):
-        for new in register(self._join.index, [event]):
-            self._post("validate", self._join.announce([new.doi.encode()]))
+        for new in register(self._index, [event]):
+            self._validate(new.doi)
             self._queues[new.doi, "holdings"].append(
                 (self._validate, *skeleton_holdings([new.doi]))
             )
 
     def _validate(self, event):
-        step = self._join.hold if isinstance(event, Holding) else self._join.ask
-        self._post("validate", step([event]))
+        stage = resolve.Validator(self._index, self._keys, self._keys)
+        steps = {str: stage.announce, Holding: stage.hold, join.Retell: stage.retell}
+        self._post("validate", steps.get(type(event), stage.ask)([event]))
+        self._queues["validate", "later"] += ((self._validate, e) for e in stage.postponed())
 
 
 def naive(versions):
@@ -139,14 +142,13 @@ def test_any_order_of_records_and_events_gives_the_same_bytes(drawn, seed, most_
         | {"reference-count": int(listed is None)}
         for time, (doi, listed, aliases) in enumerate(drawn, 1)
     ]
-    rng, results, usual = random.Random(seed), [], resolve.MAX_HOLDERS
-    resolve.MAX_HOLDERS = most_holders
-    try:
+    rng, results = random.Random(seed), []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(join, "SMALL", most_holders)
+        patch.setattr(join, "ASKERS_A_COMMIT", 1)
         for _ in range(2):
             (network := Network(rng)).run(versions + rng.choices(versions, k=2))
             results += ({k: e for k, e in sink.entries.items() if e} for sink in network.sinks)
-    finally:
-        resolve.MAX_HOLDERS = usual
     assert all(result == results[0] for result in results)
     found = {
         tuple(k.split("\t")[::2]): orjson.loads(e)["provenance"] for k, e in results[0].items()

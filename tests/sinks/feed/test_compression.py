@@ -25,6 +25,7 @@ from tests.support import corpus
 from tests.support.cli import eventually, run
 from tests.support.data import write_jsonl
 from tests.support.disk import small_disk
+from tests.support.feeds import append
 from tests.support.outputs import feed_bytes, feed_lines
 
 BATCH = 200
@@ -52,7 +53,7 @@ def write(state, batches, **settings):
     with opened(state, **settings) as feed:
         for number in range(batches):
             first = feed.last_seq + number * BATCH + 1
-            feed.append(changes(first, first + BATCH - 1))
+            append(feed, changes(first, first + BATCH - 1))
 
 
 def files(state):
@@ -93,7 +94,7 @@ def test_a_feed_goes_on_from_its_compressed_files_if_the_current_one_is_missing(
     current_file(tmp_path).unlink()
     assert latest_seq(tmp_path) == 400
     with opened(tmp_path) as feed:
-        feed.append(changes(301, 500))
+        append(feed, changes(301, 500))
     assert numbers(tmp_path) == list(range(1, 501))
 
 
@@ -101,8 +102,8 @@ def test_a_line_may_be_longer_than_a_frame(tmp_path):
     long = changes(1, 3)
     long[1].cited += "x" * 50_000
     with opened(tmp_path, compress=True) as feed:
-        feed.append(long)
-        feed.append(changes(4, 4))
+        append(feed, long)
+        append(feed, changes(4, 4))
     assert next(read_changes(tmp_path, 1))[0].cited == long[1].cited
 
 
@@ -146,7 +147,7 @@ def test_appending_does_not_wait_for_compressing_and_a_dropped_file_stays_droppe
     write(tmp_path, 2)
     with opened(tmp_path, compress=True, keep=1) as feed:
         assert reached.wait(60)
-        feed.append(changes(401, 600))
+        append(feed, changes(401, 600))
         released.set()
     assert [path.name for path in files(tmp_path)] == ["changes.000000000400.jsonl.zst"]
 
@@ -214,7 +215,7 @@ def test_on_a_full_disk_files_stay_plain_until_there_is_room(tmp_path, caplog):
             eventually(lambda: "No space left" in caplog.text)
             assert kinds(state) == [".jsonl"] * 2
             (state / "filler").unlink()
-            feed.append(changes(601, 800))
+            append(feed, changes(601, 800))
             eventually(lambda: kinds(state) == [".zst"] * 3)
         assert numbers(state) == list(range(1, 801))
 
@@ -244,12 +245,12 @@ def test_a_reader_follows_while_its_files_are_rotated_and_compressed(tmp_path):
 @pytest.mark.parametrize("compress", [False, True])
 def test_polling_reads_each_byte_once_from_where_it_resumes(tmp_path, monkeypatch, compress):
     with opened(tmp_path, compress=compress) as feed:
-        feed.append(changes(1, 5000))
-        feed.append(changes(5001, 5001))
+        append(feed, changes(1, 1500))
+        append(feed, changes(1501, 1501))
     sizes, listings, pread, listdir = [], [], os.pread, os.listdir
     monkeypatch.setattr(os, "pread", lambda *a: sizes.append(len(data := pread(*a))) or data)
     monkeypatch.setattr(os, "listdir", lambda path: listings.append(path) or listdir(path))
-    assert polled(FeedReader(tmp_path, 2500)) == list(range(2501, 5002))
+    assert polled(FeedReader(tmp_path, 750)) == list(range(751, 1502))
     assert 0.4 < sum(sizes) / files(tmp_path)[0].stat().st_size < 0.6
     assert len(listings) == 4
 
@@ -275,7 +276,7 @@ def test_the_feeds_of_a_compressing_sink_and_a_plain_one_are_merged(tmp_path):
                 batch = changes(turn * BATCH + 1, (turn + 1) * BATCH)
                 for change in batch:
                     change.stream, change.number = "0-a", change.seq + (turn + slot) * BATCH
-                feed.append(batch)
+                append(feed, batch)
     first = MergedFeeds([tmp_path], Position())
     seen = first.poll()
     for batch in iter(MergedFeeds([tmp_path], first.position()).poll, None):

@@ -11,6 +11,7 @@ from sinks.feed.read import read_changes
 from tests.support import corpus
 from tests.support.cli import eventually, run, start
 from tests.support.data import dataset, text, work, write_jsonl
+from tests.support.feeds import append
 from tests.support.outputs import feed_lines
 
 pytestmark = pytest.mark.slow
@@ -131,7 +132,7 @@ def test_appending_again_after_a_cut_write_only_adds_the_missing_bytes(tmp_path,
     path.parent.mkdir()
     path.write_bytes(whole[:written])
     reopened = feed.Feed(tmp_path, FeedSettings())
-    reopened.append(CHANGES)
+    append(reopened, CHANGES)
     reopened.close()
     assert path.read_bytes() == whole
     for after in (0, 777, 1999):

@@ -11,6 +11,7 @@ from sinks.feed.gaps import Gap, GapError, Gaps, announcing
 from sinks.feed.read import Filter, read_changes
 from sinks.feed.since import seq_before
 from sinks.feed.write import Feed
+from tests.support.feeds import append
 
 
 def day(number):
@@ -24,7 +25,7 @@ def change(seq, on, **fields):
 def write(state, changes, **settings):
     feed = Feed(state, FeedSettings(**settings))
     for at in range(0, len(changes), 10):
-        feed.append(changes[at : at + 10])
+        append(feed, changes[at : at + 10])
     feed.close()
 
 

@@ -1,3 +1,4 @@
+import json
 from contextlib import closing
 
 import pytest
@@ -5,7 +6,11 @@ import pytest
 from citecore.citations import citation_key
 from citecore.entries import frame
 from citecore.settings import FeedSettings
+from citecore.storage.rocks import Database
+from sinks.feed.changes import changes_of_citations
 from sinks.feed.write import Feed
+from sinks.service.handover import digest_of
+from sinks.store.update import StoreUpdate
 from sinks.store.write import CitationStore
 from tests.support.outputs import feed_lines
 
@@ -24,14 +29,17 @@ BATCHES = [
 
 
 class FullFeed(Feed):
-    def append(self, changes):
+    def append(self, folder, pieces):
         raise OSError("No space left on device")
 
 
 def apply(state, feed, citations):
     store = CitationStore(state / "0", feed)
     with store.database:
-        store.apply([], [], citations, "now")
+        update = StoreUpdate(store.database, store.settings)
+        update.cite([], [citations])
+        update.compare()
+        store.add(update.finish(update.lines("now"), store.next_seq))
         store.commit()
 
 
@@ -57,13 +65,19 @@ def test_a_batch_that_missed_the_feed_reaches_it_as_it_was(tmp_path, changed_mea
         assert feed_lines(cut, view) == feed_lines(sound, view)
 
 
-def test_batches_that_differ_only_in_an_entry_have_different_digests(tmp_path):
-    digests = set()
-    for number, reference in enumerate((b"{}", b'{"key":"a"}')):
-        (state := tmp_path / str(number)).mkdir()
-        with closing(Feed(state, FeedSettings())) as feed:
-            store = CitationStore(state / "0", feed)
-            with store.database:
-                store.apply([], [], {ADDED: entry("mined").replace(b"{}", reference)}, "now")
-                digests.add(store.unpublished.digest())
-    assert len(digests) == 2
+def test_batches_that_differ_only_in_an_entry_have_different_digests():
+    entries = (entry("mined").replace(b"{}", reference) for reference in (b"{}", b'{"key":"a"}'))
+    batches = (changes_of_citations([ADDED], [None], [e], {"10.5555/0": None}, "") for e in entries)
+    assert len(set(map(digest_of, batches))) == 2
+
+
+def test_lines_that_an_earlier_release_left_in_its_outbox_reach_the_feed(tmp_path):
+    apply_with(Feed, sound := tmp_path / "sound", BATCHES[0])
+    (state := tmp_path / "cut").mkdir()
+    apply(state, None, BATCHES[0])
+    bare = "".join(json.dumps(line | {"entry": None}) + "\n" for line in feed_lines(sound))
+    with Database(state / "0", scanned="citations") as database:
+        database.meta.put(b"outbox", bare.encode())
+        database.commit()
+    apply_with(Feed, state, {})
+    assert feed_lines(state) == feed_lines(sound) != []

@@ -1,0 +1,185 @@
+"""The join behind validation and matching: works *hold* keys, and references *ask* for them.
+
+The two may come in any order. The table that owns a key keeps both sets, so that each asker can be
+told who holds the key, now and whenever that changes.
+
+| row                       | value                                                          |
+|---------------------------|----------------------------------------------------------------|
+| `<key>`                   | a `KeyRow`                                                     |
+| `+<key> FE h <holder>`    | `=` and the holder's value, if the key has over `SMALL` holders |
+| `+<key> FE a <asker>`     | `=`, if the key has over `SMALL` askers                         |
+
+So a usual key costs one read, and adding or removing a member costs the same in any set.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Literal, NamedTuple
+
+import msgspec
+
+from citecore.events import Event
+from citecore.storage.tables import Table
+
+SMALL = 16
+"""The most members that a key's own row lists. A key with more holders tells nothing apart."""
+ASKERS_A_COMMIT = 50_000
+"""The most members of large sets that one commit tells of a change."""
+FORMAT = 3
+LAST = "\U0010ffff"
+"""Sorts after every member."""
+
+Members = dict[str, bytes]
+Role = Literal["holders", "askers"]
+Change = tuple[str, str, bytes | None]
+"""A key, a member, and the member's value. None removes the member."""
+
+_ARRAY_OF_TWO = b"\x92"
+_MANY, _MANY_FOR_GOOD = 1, -1
+"""In place of a set's members. The second is for holders that an earlier release did not keep."""
+
+
+class Retell(Event, tag="retell", kw_only=True):
+    """From the owner of `key` to itself: tell who holds it to the askers in this range."""
+
+    key: str
+    start: str
+    stop: str
+    format: int = FORMAT
+
+
+class KeyRow(msgspec.Struct, array_like=True, gc=False):
+    """Each set is its members if they are few, and otherwise a number that is not 0."""
+
+    holders: Members | int = {}
+    askers: Members | int = {}
+
+    @property
+    def few_holders(self) -> Members | None:
+        """None if they are too many."""
+        return None if isinstance(self.holders, int) else self.holders
+
+
+class ChangedKey(NamedTuple):
+    key: str
+    row: KeyRow
+    before: Members | None
+    """Its `few_holders` before the change."""
+
+
+_encode = msgspec.msgpack.Encoder().encode
+_decode = msgspec.msgpack.Decoder(KeyRow).decode
+
+
+def decode_row(encoded: bytes) -> KeyRow:
+    """Also reads the validate stage's rows of formats 1 and 2: holders one a line, or `*`."""
+    if encoded.startswith(_ARRAY_OF_TWO):
+        return _decode(encoded)
+    return KeyRow(
+        _MANY_FOR_GOOD if encoded == b"*" else dict.fromkeys(encoded.decode().split("\n"), b"")
+    )
+
+
+class KeyJoin:
+    """The keys of one table, for one commit. Their rows start with `prefix`."""
+
+    def __init__(self, table: Table, prefix: str = "") -> None:
+        self._table, self._prefix = table, prefix
+        self._allowance = ASKERS_A_COMMIT
+        self.postponed: list[Retell] = []
+        """For the caller to take away, and to give to `askers` in a later commit."""
+
+    def read(self, keys: Iterable[str]) -> dict[str, KeyRow]:
+        """Return the rows of those of these keys that have a holder or an asker."""
+        names = list(set(keys))
+        rows = self._table.get_many([(self._prefix + key).encode() for key in names])
+        return {key: decode_row(row) for key, row in zip(names, rows, strict=True) if row}
+
+    def hold(self, changes: Sequence[Change]) -> list[ChangedKey]:
+        """Add and remove holders. Returns the keys whose askers must be told."""
+        rows = self.read(change[0] for change in changes)
+        asked = [(key, row) for key, row in rows.items() if row.askers]
+        before = [None if row.few_holders is None else dict(row.few_holders) for _, row in asked]
+        self._change("holders", rows, changes)
+        return [
+            ChangedKey(key, row, old)
+            for (key, row), old in zip(asked, before, strict=True)
+            if row.few_holders != old
+        ]
+
+    def ask(self, changes: Sequence[Change]) -> dict[str, KeyRow]:
+        """Add and remove askers. Returns the row of each of their keys."""
+        self._change("askers", rows := self.read(change[0] for change in changes), changes)
+        return rows
+
+    def askers(self, key: str, row: KeyRow, start: str = "", stop: str = LAST) -> list[str]:
+        """Return the askers from `start` up to `stop`, to be told now. Others are `postponed`."""
+        if not isinstance(row.askers, int):
+            return [asker for asker in row.askers if start <= asker < stop]
+        members = islice(self._scan(key, "askers", start, stop), self._allowance + 1)
+        askers = [asker for asker, _ in members]
+        if len(askers) > self._allowance:
+            self.postponed.append(Retell(key=key, start=askers.pop(), stop=stop))
+        self._allowance -= len(askers)
+        return askers
+
+    def remove_askers(self, keys: Iterable[str]) -> list[tuple[str, str]]:
+        """Remove and return each key with each of its `askers`: for a key that is answered once."""
+        rows = self.read(keys)
+        pairs = [(key, asker) for key, row in rows.items() for asker in self.askers(key, row)]
+        self._change("askers", rows, [(key, asker, None) for key, asker in pairs])
+        return pairs
+
+    def value_of(self, key: str, row: KeyRow, role: Role, member: str) -> bytes | None:
+        """Return a member's value, or None if it is no member."""
+        if isinstance(members := getattr(row, role), dict):
+            return members.get(member)
+        stored = self._table.get(self._member_prefix(key, role) + member.encode())
+        return stored and stored[1:]
+
+    def members(self, key: str, row: KeyRow, role: Role) -> Iterator[str]:
+        """Return all members, however many they are."""
+        members = getattr(row, role)
+        return iter(members) if isinstance(members, dict) else (m for m, _ in self._scan(key, role))
+
+    def set_in_large(self, key: str, role: Role, member: str, value: bytes | None) -> None:
+        """Write or delete the row of a member of a large set."""
+        stored = None if value is None else b"=" + value  # `verify` gives an empty row a meaning
+        self._table.set_under(self._member_prefix(key, role), member.encode(), stored)
+
+    def _change(self, role: Role, rows: dict[str, KeyRow], changes: Sequence[Change]) -> None:
+        """Apply the changes to `rows`, to which it adds those that are lacking, and store them."""
+        shrunk = set()
+        for key, member, value in changes:
+            row = rows.get(key) or rows.setdefault(key, KeyRow())
+            members = getattr(row, role)
+            if isinstance(members, int):
+                self.set_in_large(key, role, member, value)
+                if value is None and members != _MANY_FOR_GOOD:
+                    shrunk.add(key)
+            elif value is None:
+                members.pop(member, None)
+            else:
+                members[member] = value
+                if len(members) > SMALL:
+                    for each in members.items():
+                        self.set_in_large(key, role, *each)
+                    setattr(row, role, _MANY)
+        for key in shrunk:
+            if len(few := dict(islice(self._scan(key, role), SMALL + 1))) <= SMALL:
+                for member in few:
+                    self.set_in_large(key, role, member, None)
+                setattr(rows[key], role, few)
+        prefix, stored = self._prefix, self._table.changes
+        for key, row in rows.items():
+            stored[(prefix + key).encode()] = _encode(row) if row.holders or row.askers else None
+
+    def _scan(
+        self, key: str, role: Role, start: str = "", stop: str = LAST
+    ) -> Iterator[tuple[str, bytes]]:
+        rows = self._table.scan_under(self._member_prefix(key, role), start.encode(), stop.encode())
+        return ((member.decode(), value[1:]) for member, value in rows)
+
+    def _member_prefix(self, key: str, role: Role) -> bytes:
+        """No text has the byte FE, whereas an address, and so a key, may have a tab."""
+        return f"+{self._prefix}{key}".encode() + b"\xfe" + role[0].encode()

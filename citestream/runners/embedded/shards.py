@@ -1,0 +1,215 @@
+"""Applying one commit's events in shards, each of which owns the DOIs and keys that hash to it.
+
+1. Each shard opens the state as of the last commit. It keeps its changes in memory.
+2. In each round, a shard passes its events through the stages. What it has for another DOI or key
+   is shuffled, and taken in the next round, until nothing is left.
+3. Each shard compares its citations with the stored ones, and says how many lines it has for the
+   feed. The parent gives it that many numbers.
+4. Each shard writes its rows as sorted files, and its lines as a piece of the feed.
+
+Nothing has any effect until the parent commits those files. Few events make a single shard, which
+runs in the parent.
+"""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import partial
+from itertools import accumulate, chain
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import msgspec
+
+from citecore import awaited
+from citecore.runtime.clock import Clock
+from citecore.runtime.workers import Pool
+from citecore.storage.frozen import frozen
+from citecore.storage.rocks import Changes, Database, storage_errors
+from citestream.runners.embedded.shuffle import Block, Events, spill, split
+from citestream.runners.embedded.stages import MATCH_TABLE, Stages
+from processors.match.join import counts as match_counts
+from producers.destinations.protocol import Tally
+from sinks.store.update import Registered, StoreUpdate, UpdateSettings, UpdateSummary
+from sinks.store.write import CitationStore
+
+Result = TypeVar("Result")
+
+_EVENTS_AT_ONCE = 20_000
+_TOTALS = {
+    ("works", awaited.COUNTS_ROW): awaited.rebase_counts,
+    (MATCH_TABLE, awaited.COUNTS_ROW): awaited.rebase_counts,
+    (MATCH_TABLE, match_counts.ROW): match_counts.rebase,
+}
+"""The rows that all shards change, each with the function that adds one shard's change."""
+
+
+class _Plan(NamedTuple):
+    """What all shards of a commit share."""
+
+    parts: int
+    shards: int
+    """Shard `n` owns the parts that leave the remainder `n`."""
+    folder: Path
+    """For spilled events."""
+    update: UpdateSettings
+    now: float
+    time: str
+    """For the feed's lines."""
+
+
+class _Compared(NamedTuple):
+    lines: int
+    blocks: list[Block]
+    registered: Path | None
+    """A file with the DOIs that the shard has registered, which other shards' lines may cite."""
+
+
+class _Written(NamedTuple):
+    summary: UpdateSummary
+    tally: Tally
+    changes: Changes
+
+
+class _Shard:
+    def __init__(self, database: Database, plan: _Plan, number: int) -> None:
+        self._database, self._plan, self._number = database, plan, number
+        self._update = StoreUpdate(database, plan.update)
+        self._stages = Stages(database, self._update, plan.now)
+        self._own: list[Events] = []
+        """What it has for itself, for the next round."""
+
+    def take(self, blocks: list[Block]) -> tuple[list[Block], bool]:
+        """Step 2. Returns the blocks for other shards, and whether it has more to do itself."""
+        own, self._own, out, sent = self._own[::-1], [], Events(), []
+        for events in chain((own.pop() for _ in range(len(own))), map(Block.read, blocks)):
+            self._stages.take(events, out)
+            if len(out) >= _EVENTS_AT_ONCE:
+                sent += self._send(out)
+                out = Events()
+        return sent + self._send(out), bool(self._own)
+
+    def compare(self) -> _Compared:
+        """Step 3."""
+        update, plan, registered = self._update, self._plan, None
+        update.compare()
+        if plan.update.has_feed and plan.shards > 1:
+            registered = plan.folder / f"registered-{self._number}"
+            registered.write_bytes(msgspec.msgpack.encode(update.registered()))
+        blocks = self._send(Events(count_changes=update.count_changes()))
+        return _Compared(update.line_count(), blocks, registered)
+
+    def write(self, blocks: list[Block], registered: list[Path], first_seq: int) -> _Written:
+        """Step 4."""
+        update, plan = self._update, self._plan
+        for events in chain(self._own, map(Block.read, blocks)):
+            update.add_count_changes(events.count_changes)
+        elsewhere = (msgspec.msgpack.decode(p.read_bytes(), type=Registered) for p in registered)
+        summary = update.finish(update.lines(plan.time, elsewhere), first_seq)
+        changes = Changes([], {})
+        if plan.shards > 1:
+            with self._database:
+                changes = self._database.hand_over(plan.update.directory, kept_as_rows=_TOTALS)
+        return _Written(summary, self._stages.tally, changes)
+
+    def _send(self, events: Events) -> list[Block]:
+        parts = dict(enumerate(split(events, self._plan.parts if self._plan.shards > 1 else 1)))
+        own = [parts.pop(part) for part in range(self._number, len(parts), self._plan.shards)]
+        self._own += filter(None, own)
+        return spill(self._plan.folder, parts)
+
+
+_shard_of_worker: list[_Shard] = []
+"""In a worker: its shard, from step 1 to step 4."""
+
+
+def _open_in_worker(view: Path, plan: _Plan, number: int) -> None:
+    _shard_of_worker[:] = [
+        _Shard(Database(view, scanned="citations", read_only=True), plan, number)
+    ]
+
+
+def _call_in_worker(directory: Path, method: Callable[..., Result], *arguments: Any) -> Result:
+    with storage_errors(directory):
+        shard = _shard_of_worker.pop() if method is _Shard.write else _shard_of_worker[0]
+        return method(shard, *arguments)
+
+
+class ShardedBatch:
+    """The parent's side. It runs once."""
+
+    def __init__(
+        self, store: CitationStore, pool: Pool, shards: int, folder: Path, clock: Clock
+    ) -> None:
+        """The events must be split into `pool.size` parts, and spilled to `folder`."""
+        self._store, self._pool = store, pool
+        self._plan = _Plan(pool.size, shards, folder, store.settings, clock.now(), clock.iso())
+        self._local: _Shard | None = None
+        self._files: set[Path] = set()
+
+    def apply(self, blocks: list[Block], heartbeat: Callable[[], None]) -> Tally:
+        """Leave the outcome in the store, for its next commit. Returns the versions that lost.
+
+        The store's earlier changes must have been committed. The blocks' files are deleted.
+        """
+        database, tally = self._store.database, Tally()
+        with ExitStack() as stack, storage_errors(database.path):
+            stack.callback(self._delete_files)
+            self._open_shards(stack)
+            is_busy = True
+            while is_busy:
+                taken = self._call(_Shard.take, [[own] for own in self._by_shard(blocks)])
+                blocks = [block for sent, _ in taken for block in sent]
+                is_busy = bool(blocks) or any(has_more for _, has_more in taken)
+                heartbeat()
+            for written in self._write():
+                self._merge(written.changes)
+                self._store.add(written.summary)
+                tally.add(written.tally)
+        return tally
+
+    def _open_shards(self, stack: ExitStack) -> None:
+        database, plan = self._store.database, self._plan
+        if plan.shards == 1:
+            self._local = _Shard(database, plan, 0)
+            return
+        database.flush()  # else each shard would replay the write-ahead log
+        view = stack.enter_context(frozen(database.path))
+        opening = (partial(_open_in_worker, view, plan, n) for n in range(plan.shards))
+        self._pool.on_each(list(opening))
+
+    def _write(self) -> list[_Written]:
+        """Steps 3 and 4."""
+        compared = self._call(_Shard.compare, [[]] * self._plan.shards)
+        blocks = self._by_shard([block for each in compared for block in each.blocks])
+        registered = [each.registered for each in compared if each.registered]
+        self._files.update(registered)
+        firsts = accumulate((each.lines for each in compared), initial=self._store.next_seq)
+        arguments = zip(blocks, firsts, strict=False)
+        return self._call(_Shard.write, [[own, registered, first] for own, first in arguments])
+
+    def _call(self, method: Callable[..., Result], arguments: Sequence[list[Any]]) -> list[Result]:
+        """Call a method of all shards at once, each with its own arguments."""
+        if self._local:
+            return [method(self._local, *arguments[0])]
+        directory = self._store.database.path
+        calls = [partial(_call_in_worker, directory, method, *own) for own in arguments]
+        return self._pool.on_each(calls)
+
+    def _by_shard(self, blocks: list[Block]) -> list[list[Block]]:
+        by_shard: list[list[Block]] = [[] for _ in range(self._plan.shards)]
+        for block in blocks:
+            by_shard[block.part % len(by_shard)].append(block)
+        self._files.update(map(Path, {block.path for block in blocks}))
+        return by_shard
+
+    def _merge(self, changes: Changes) -> None:
+        database = self._store.database
+        for (name, key), rebase in _TOTALS.items():
+            if key in (rows := changes.rows.get(name, {})):
+                table = database.table(name)
+                rows[key] = rebase(rows[key], table.stored([key])[0], table.get(key))
+        database.take_over(changes)
+
+    def _delete_files(self) -> None:
+        for path in self._files:
+            path.unlink(missing_ok=True)
