@@ -23,7 +23,11 @@ def isolated_environment(monkeypatch, tmp_path_factory):
         monkeypatch.setenv(name.lower(), "http://127.0.0.1:1")
     for name in ("NO_PROXY", "no_proxy"):
         monkeypatch.setenv(name, "127.0.0.1,localhost")
-    monkeypatch.setenv("TMPDIR", str(tmp_path_factory.mktemp("tmp")))
+    folder = str(tmp_path_factory.mktemp("tmp"))
+    monkeypatch.setenv("TMPDIR", folder)
+    # No public authority is needed, and httpx would read them all again for each of the proxies.
+    monkeypatch.delenv("SSL_CERT_FILE", raising=False)
+    monkeypatch.setenv("SSL_CERT_DIR", folder)
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,7 @@ from confluent_kafka.admin import ConfigResource
 
 from tests.chaos.product import PARTITIONS
 from tests.support import cleaner
-from tests.support.broker import results
+from tests.support.broker import delete_topics, results
 
 _EAGER = {"segment.ms": "1000", "min.cleanable.dirty.ratio": "0", "min.compaction.lag.ms": "1000"}
 
@@ -58,6 +58,4 @@ class Topics:
             return [message.offset() for message in consumer.consume(500, 10)]
 
     def delete(self):
-        admin = self._broker.admin()
-        if names := self.names():
-            results(admin.delete_topics(names))
+        delete_topics(self._broker.address, self._prefix)

@@ -15,7 +15,7 @@ from tests.support.data import ROOT
 from tests.support.loopback import free_port
 
 SCRIPT = ROOT / "deploy/broker/broker.py"
-_QUICK_START = {"JDK_JAVA_OPTIONS": "-XX:TieredStopAtLevel=1"}
+_QUICK_START = {"JDK_JAVA_OPTIONS": "-XX:TieredStopAtLevel=1 -XX:-UsePerfData"}
 
 
 def self_signed(folder, name, *flags):
@@ -32,6 +32,14 @@ def results(futures):
     return {name: future.result() for name, future in futures.items()}
 
 
+def delete_topics(address, prefix):
+    """Delete a deployment's topics, each of which costs the broker CPU time while it exists."""
+    admin = AdminClient({"bootstrap.servers": address, "log_level": 0})
+    topics = admin.list_topics(timeout=60).topics
+    if names := [name for name in topics if name.startswith(f"{prefix}.")]:
+        results(admin.delete_topics(names))
+
+
 class LocalBroker:
     """What `make broker` runs. It runs for the length of a `with` block; configure it before."""
 
@@ -44,6 +52,10 @@ class LocalBroker:
             "controller.quorum.voters": f"1@{self.listen('CONTROLLER', 'PLAINTEXT')}",
             "log.cleaner.backoff.ms": 300,
             "log.cleaner.dedupe.buffer.size": 16 << 20,
+            # An idle broker then costs less: it writes nothing, and fewer threads wake up.
+            "metadata.max.idle.interval.ms": 0,
+            "num.network.threads": 1,
+            "num.io.threads": 3,
         }
 
     def __enter__(self):

@@ -4,13 +4,18 @@ import subprocess
 import sys
 import time
 
+from tests.support.forked import Forked, can_fork
+
 COMMAND = [sys.executable, "-m", "citestream"]
 
 
-def run(*arguments, status=0, **options):
+def run(*arguments, status=0, input=None, **options):
     """Run to the end, and require the exit `status`."""
-    command = [*COMMAND, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+    piped = ["stdout", "stderr"] if input is None else ["stdin", "stdout", "stderr"]
+    options |= dict.fromkeys(piped, subprocess.PIPE)
+    with start(*arguments, text=True, **options) as process:
+        printed = process.communicate(input, timeout=300)
+    done = subprocess.CompletedProcess(process.args, process.returncode, *printed)
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done
@@ -29,8 +34,16 @@ class Process(subprocess.Popen):
         assert self.wait(60) == 0
 
 
+class _ForkedProcess(Process, Forked):
+    pass
+
+
 def start(*arguments, **options):
-    return Process([*COMMAND, *map(str, arguments)], **options)
+    """Start a command: from a fork server if the options allow it, or else in a new interpreter."""
+    words = list(map(str, arguments))
+    if can_fork(options):
+        return _ForkedProcess(words, **options)
+    return Process([*COMMAND, *words], **options)
 
 
 def eventually(condition, seconds=60):

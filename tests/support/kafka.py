@@ -16,7 +16,7 @@ from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
 from sinks.store.locate import locate
 from sinks.store.view import View
-from tests.support.broker import LocalBroker
+from tests.support.broker import LocalBroker, delete_topics
 from tests.support.cli import eventually, run, start
 from tests.support.data import write_jsonl
 from tests.support.outputs import output_flags
@@ -83,6 +83,7 @@ class Deployment(ExitStack):
         self.flags = ["--broker", address, "--topic-prefix", self.kafka.prefix, "--partitions", 4]
         self.flags += ["--kafka-config", folder / "kafka.properties"]
         self.topics = Topics(self.kafka)
+        self.callback(delete_topics, address, self.kafka.prefix)
 
     def start(self, name, *flags):
         stage = name.partition("-")[0]

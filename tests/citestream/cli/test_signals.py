@@ -18,6 +18,7 @@ from citecore.storage.files import replacing
 from tests.support import corpus
 from tests.support.cli import COMMAND, Process, eventually, run, start
 from tests.support.data import ROOT
+from tests.support.forked import EXEC_VARIABLE
 from tests.support.loopback import Reply, free_port, serving
 from tests.support.namespaces import as_process_1
 
@@ -26,6 +27,12 @@ pytestmark = pytest.mark.slow
 TERMINATED = 128 + signal.SIGTERM
 WORKS = b"".join(json.dumps(record).encode() + b"\n" for record in corpus.works(50))
 CHUNKS = (WORKS + b"\n" * (5 << 20)) * 3
+
+
+@pytest.fixture(autouse=True)
+def new_interpreters(monkeypatch):
+    """How a process starts and ends is the subject here."""
+    monkeypatch.setenv(EXEC_VARIABLE, "1")
 
 
 @pytest.fixture(scope="module")
