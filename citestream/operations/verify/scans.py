@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from math import ceil
+from operator import itemgetter
 from typing import Any, NamedTuple, TypeVar
 
 import msgspec
@@ -20,6 +22,8 @@ from citestream.operations.verify.findings import Discrepancy, Findings
 from citestream.operations.verify.tables import ChangedError, Tables, TablesHandle
 
 Decoded = TypeVar("Decoded")
+
+_BYTES_A_PAGE = 512 << 10
 
 
 class Scan(NamedTuple):
@@ -87,11 +91,19 @@ def run_checks(
 
 def _pages(tables: Tables, scan: Scan) -> Iterator[ScannedPage]:
     if table := tables.of_stages.get(scan.table):
-        yield from (ScannedPage(rows, None) for rows in table.pages(scan.start, scan.stop) if rows)
+        yield from _cut(table.pages(scan.start, scan.stop), None)
         return
     for number in tables.view.partitions.paths:
-        pages = tables.view.database(number).scan_pages(*scan)
-        yield from (ScannedPage(rows, number) for rows in pages if rows)
+        yield from _cut(tables.view.database(number).scan_pages(*scan), number)
+
+
+def _cut(pages: Iterable[list[Row]], partition: int | None) -> Iterator[ScannedPage]:
+    """Cut pages of long rows, such as works with many references, which take long to check."""
+    for rows in filter(None, pages):
+        pieces = 1 + sum(map(len, map(itemgetter(1), rows))) // _BYTES_A_PAGE
+        length = ceil(len(rows) / pieces)
+        for start in range(0, len(rows), length):
+            yield ScannedPage(rows[start : start + length], partition)
 
 
 def _check_page(
