@@ -2,95 +2,111 @@
 
 import argparse
 import platform
+import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks import batch, chart, feed, matching, opens, recurring, snapshots, streaming, texts
-from benchmarks.measuring import earlier_release
+from benchmarks import (
+    aliases,
+    batch,
+    cores,
+    feed,
+    matching,
+    opens,
+    recurring,
+    snapshots,
+    streaming,
+    texts,
+)
+from benchmarks.measuring import NOW, Bench, earlier_release
 from citecore.runtime.machine import usable_cores
 
-LOCAL = (
-    "pipeline",
-    "workers",
-    "recurring",
-    "growth",
-    "update",
-    "feed-size",
-    "much-cited",
-    "start-up",
-    "texts",
-    "opens",
-    "matching",
-)
-ON_KAFKA = ("services", "scaling", "delay", "kafka-pipeline")
+Benchmarks = dict[str, Callable[[Bench, argparse.Namespace], None]]
+
+LOCAL: Benchmarks = {
+    "pipeline": lambda b, args: batch.pipelines(b, args.datacite, args.peer, args.chart),
+    "workers": lambda b, _: cores.pipelines(b),
+    "workers-feed": lambda b, _: cores.load(b, "--feed"),
+    "workers-match": lambda b, _: cores.load(b, "--match"),
+    "workers-export": lambda b, _: cores.exports(b),
+    "workers-verify": lambda b, _: cores.verifying(b),
+    "recurring": lambda b, _: recurring.report(b),
+    "growth": lambda b, args: batch.growth(b, args.larger) if args.larger else None,
+    "update": lambda b, _: batch.update(b),
+    "feed-load": lambda b, _: batch.feed_load(b),
+    "feed-size": lambda b, _: feed.report(b),
+    "much-cited": lambda b, _: batch.much_cited(b),
+    "aliases": lambda b, args: aliases.moves(b, args.alias_sizes),
+    "start-up": lambda b, _: batch.start_up(b),
+    "texts": lambda _, __: texts.report(),
+    "opens": lambda b, _: opens.report(b.folder),
+    "matching": lambda b, args: matching.report(b, args.targets),
+    "match-load": lambda b, args: matching.load(b, args.real_works),
+    "much-asked": lambda b, args: matching.much_asked(b, args.askers),
+}
+ON_KAFKA: Benchmarks = {
+    "services": lambda b, args: streaming.services(b, args.broker),
+    "kafka-match": lambda b, args: streaming.with_matching(b, args.broker),
+    "scaling": lambda b, args: streaming.scaling(b, args.broker),
+    "delay": lambda b, args: streaming.delay(b, args.broker),
+    "kafka-pipeline": lambda b, args: streaming.pipelines(b, args.broker),
+}
 
 
-def main() -> None:
+def _arguments() -> argparse.Namespace:
     def path(text: str) -> Path:
         return Path(text).resolve()
 
+    def existing(text: str) -> Path:
+        if not path(text).exists():
+            raise argparse.ArgumentTypeError(f"{text} does not exist")
+        return path(text)
+
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("--snapshot", type=path, help="a .tar.gz of `items` files")
-    parser.add_argument(
-        "--works", type=int, default=200_000, help="to generate, with no --snapshot"
+    add = parser.add_argument
+    add("--snapshot", type=existing, help="a .tar.gz of `items` files")
+    add("--works", type=int, default=200_000, help="to generate, with no --snapshot")
+    add("--datacite", type=existing, help="the DataCite records that it cites")
+    add("--real-works", type=existing, help="any input of `replay`, for match-load")
+    add("--against", metavar="REVISION", help="also run this earlier commit")
+    add("--larger", type=existing, help="a second snapshot, to see how costs grow")
+    add("--targets", type=int, nargs="+", default=[200_000], help="how many to match against")
+    add(
+        "--alias-sizes",
+        type=int,
+        nargs="+",
+        default=[5000, 20_000, 500_000],
+        help="citers, and references, of an alias",
     )
-    parser.add_argument("--datacite", type=path, help="the DataCite records that it cites")
-    parser.add_argument("--against", metavar="REVISION", help="also run this earlier commit")
-    parser.add_argument("--larger", type=path, help="a second snapshot, to see how costs grow")
-    parser.add_argument(
-        "--targets", type=int, nargs="+", default=[200_000], help="how many to match against"
-    )
-    parser.add_argument("--peer", type=path, help="a binary of crossref-citation-extraction")
-    parser.add_argument("--broker", help="a Kafka address; `make broker` gives 127.0.0.1:9092")
-    parser.add_argument("--only", nargs="+", choices=(*LOCAL, *ON_KAFKA))
-    parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--chart", type=path, help="write the pipeline's times to this SVG file")
+    add("--askers", type=int, default=100_000, help="references to the work of much-asked")
+    add("--peer", type=existing, help="a binary of crossref-citation-extraction")
+    add("--broker", help="a Kafka address; `make broker` gives 127.0.0.1:9092")
+    add("--only", nargs="+", choices=[*LOCAL, *ON_KAFKA])
+    add("--runs", type=int, default=3)
+    add("--chart", type=path, help="write the pipeline's times to this SVG file")
     args = parser.parse_args()
-    chosen = args.only or (*LOCAL, *(ON_KAFKA if args.broker else ()))
-    if set(chosen) & set(ON_KAFKA) and not args.broker:
+    if ON_KAFKA.keys() & (args.only or ()) and not args.broker:
         parser.error("the Kafka benchmarks need --broker")
+    if "growth" in (args.only or ()) and not args.larger:
+        parser.error("growth needs --larger")
+    return args
+
+
+def main() -> None:
+    args = _arguments()
+    available = LOCAL | (ON_KAFKA if args.broker else {})
     with tempfile.TemporaryDirectory(prefix="citestream-bench-") as name:
-        folder, runs = Path(name), args.runs
+        folder = Path(name)
+        releases = [NOW, earlier_release(args.against, folder)] if args.against else [NOW]
         snapshot = args.snapshot or snapshots.write_snapshot(
             folder / "generated.tar.gz", snapshots.generated(args.works)
         )
         print(f"{snapshot.name}, {usable_cores()} cores, Python {platform.python_version()}")
-        earlier = earlier_release(args.against, folder) if args.against else []
-        if "pipeline" in chosen:
-            datacite = args.datacite or snapshots.write_datacite(folder / "datacite.csv")
-            results = batch.pipelines(snapshot, datacite, folder, runs, args.peer, earlier)
-            if args.chart:
-                chart.write(args.chart, results)
-        if "workers" in chosen:
-            batch.many_workers(snapshot, folder, runs, earlier)
-        if "recurring" in chosen:
-            recurring.first_answers(snapshot, folder, runs)
-            recurring.idle_rounds(folder, runs)
-        if "growth" in chosen and args.larger:
-            batch.growth(snapshot, args.larger, folder, runs)
-        if "update" in chosen:
-            batch.update(snapshot, folder, runs)
-        if "feed-size" in chosen:
-            feed.report(snapshot, folder)
-        if "much-cited" in chosen:
-            batch.much_cited(folder, runs)
-        if "start-up" in chosen:
-            batch.start_up(folder, runs)
-        if "texts" in chosen:
-            texts.report()
-        if "opens" in chosen:
-            opens.report(folder)
-        if "matching" in chosen:
-            matching.speed(args.targets, folder, runs)
-            matching.state_sizes(50_000, folder)
-        if "services" in chosen:
-            streaming.services(snapshot, args.broker, folder, runs, earlier)
-        if "scaling" in chosen:
-            streaming.scaling(snapshot, args.broker, folder, runs)
-        if "delay" in chosen:
-            streaming.delay(args.broker, folder, runs, earlier)
-        if "kafka-pipeline" in chosen:
-            streaming.pipelines(snapshot, args.broker, folder, runs)
+        for chosen in args.only or available:
+            with tempfile.TemporaryDirectory(dir=folder) as own:
+                available[chosen](Bench(snapshot, Path(own), args.runs, releases), args)
+            sys.stdout.flush()
 
 
 main()

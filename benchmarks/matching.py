@@ -1,15 +1,26 @@
-"""`--match`: its speed as the targets grow, and what it adds to a state."""
+"""`--match`: a load, its speed as the targets grow, its state, and a much-asked work."""
 
 import random
-import subprocess
 from collections.abc import Iterator
 from functools import partial
 from itertools import chain
 from pathlib import Path
 
 from benchmarks import snapshots
-from benchmarks.batch import afresh
-from benchmarks.measuring import CITESTREAM, disk_use, print_table, side_by_side
+from benchmarks.aliases import require_citers
+from benchmarks.batch import replay
+from benchmarks.measuring import (
+    CITESTREAM,
+    NOW,
+    Bench,
+    Jobs,
+    Release,
+    afresh,
+    disk_use,
+    on_copy_of,
+    print_table,
+    side_by_side,
+)
 from benchmarks.snapshots import Work
 from citecore.storage.rocks import Database
 
@@ -77,7 +88,50 @@ def _mixed(targets: int) -> Iterator[Work]:
         yield from chain(map(_article, range(start, start + _REFERENCES_A_LIST)), [next(citers)])
 
 
-def speed(sizes: list[int], folder: Path, runs: int) -> None:
+def load(bench: Bench, works: Path | None) -> None:
+    """A first load of `works`, or else of the snapshot. A state's size is without its feed."""
+
+    def jobs_of(release: Release, folder: Path) -> Jobs:
+        command = replay(release, "--match", works or bench.snapshot)
+        return {flag: partial(afresh, [*command, flag], folder) for flag in ("--feed", "--no-feed")}
+
+    title = f"`replay --match` of {(works or bench.snapshot).name}"
+    bench.compare(title, jobs_of, ("CPU seconds", "state, MB", "peak memory, MB"))
+
+
+def much_asked(bench: Bench, askers: int) -> None:
+    """A new version of a work that many references with no identifier match."""
+    work, folder = _article(number := _SHARING_A_KEY), bench.folder
+    citers = (
+        {"DOI": f"10.4999/citing.{n}", "reference": [_reference(number, n % 2 == 0)]}
+        for n in range(askers)
+    )
+    first = snapshots.write_snapshot(folder / "first.tar.gz", chain([work], citers))
+    newer = work | {"indexed": {"timestamp": 1000}}
+    versions = {"nothing else is new": newer, "an ISSN is added": newer | {"ISSN": ["0378-5955"]}}
+    inputs = {
+        name: snapshots.write_snapshot(folder / f"{n}.tar.gz", [version])
+        for n, (name, version) in enumerate(versions.items())
+    }
+
+    def jobs_of(release: Release, own: Path) -> Jobs:
+        state = release.load(first, own / "loaded", "--match")
+        require_citers(state, work["DOI"], askers)
+        return {
+            name: partial(on_copy_of, state, replay(release, "--match", path), own / "run")
+            for name, path in inputs.items()
+        }
+
+    title = f"a new version of a work that {askers:,} references match"
+    bench.compare(title, jobs_of, ("CPU seconds", "peak memory, MB"))
+
+
+def report(bench: Bench, sizes: list[int]) -> None:
+    _speed(sizes, bench.folder, bench.runs)
+    _state_sizes(min(*sizes, 50_000), bench.folder)
+
+
+def _speed(sizes: list[int], folder: Path, runs: int) -> None:
     """All CPU time of `pipeline` counts: that for the targets and for the export too."""
     flags = ["--match", "--source=crossref", "--output-crossref=cites.jsonl", "--log-level=error"]
     contenders = {}
@@ -90,7 +144,7 @@ def speed(sizes: list[int], folder: Path, runs: int) -> None:
         print(f"{name}: {size / usage.cpu_seconds:,.0f} references and targets a CPU-second.")
 
 
-def state_sizes(count: int, folder: Path) -> None:
+def _state_sizes(count: int, folder: Path) -> None:
     """Of the match table, compacted."""
     inputs = {
         "a work": map(_article, range(_SHARING_A_KEY, _SHARING_A_KEY + count)),
@@ -100,9 +154,7 @@ def state_sizes(count: int, folder: Path) -> None:
         snapshot = snapshots.write_snapshot(folder / "sized.tar.gz", works)
         sizes = []
         for flags in ([], ["--match"]):
-            state = folder / f"sized-{name}-{len(flags)}"
-            command = [*CITESTREAM, "replay", snapshot, "--state", state, "--no-feed", *flags]
-            subprocess.run(command, check=True, capture_output=True)
+            state = NOW.load(snapshot, folder / f"sized-{name}-{len(flags)}", *flags)
             with Database(state / "partitions" / "0", scanned="citations") as database:
                 database.compact("match")
             sizes.append(disk_use(state))

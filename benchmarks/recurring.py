@@ -14,7 +14,7 @@ from statistics import median
 import httpx
 
 from benchmarks import snapshots
-from benchmarks.measuring import CITESTREAM, measure, print_table, side_by_side
+from benchmarks.measuring import CITESTREAM, NOW, Bench, measure, print_table, side_by_side
 
 _PORT = 18_080
 
@@ -35,18 +35,17 @@ class _NothingNew(BaseHTTPRequestHandler):
         """Requests are not news."""
 
 
-def _load(snapshot: Path, state: Path) -> Path:
-    command = [*CITESTREAM, "replay", snapshot, "--state", state, "--no-feed", "--log-level=error"]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-    return state
+def report(bench: Bench) -> None:
+    _first_answers(bench.snapshot, bench.folder, bench.runs)
+    _idle_rounds(bench.folder, bench.runs)
 
 
-def first_answers(snapshot: Path, folder: Path, runs: int) -> None:
+def _first_answers(snapshot: Path, folder: Path, runs: int) -> None:
     """Each is the first request that a new `serve` gets, after its probe."""
     star = snapshots.write_snapshot(folder / "star.tar.gz", snapshots.all_citing_one(500_000))
     asked = {
-        "/api/overview": _load(snapshot, folder / "served"),
-        f"/api/citers?id={snapshots.doi_of(0)}": _load(star, folder / "star"),
+        "/api/overview": NOW.load(snapshot, folder / "served"),
+        f"/api/citers?id={snapshots.doi_of(0)}": NOW.load(star, folder / "star"),
     }
     for route, state in asked.items():
         seconds = median(_first_answer(state, route) for _ in range(runs))
@@ -68,7 +67,7 @@ def _first_answer(state: Path, route: str) -> float:
             server.terminate()
 
 
-def idle_rounds(folder: Path, runs: int) -> None:
+def _idle_rounds(folder: Path, runs: int) -> None:
     """`follow --once --http-fallback` with nothing new, start-up included."""
     with ThreadingHTTPServer(("127.0.0.1", 0), _NothingNew) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
@@ -85,7 +84,7 @@ def idle_rounds(folder: Path, runs: int) -> None:
         rounds = {}
         for works in (20_000, 200_000):
             made = snapshots.generated(works, missing_prefix="10.4000")
-            state = _load(
+            state = NOW.load(
                 snapshots.write_snapshot(folder / "idle.tar.gz", made), folder / f"idle-{works}"
             )
             rounds[f"an idle round on {works:,} works"] = partial(

@@ -1,15 +1,14 @@
 """The Kafka runner: each service alone, two extractors, recovery, delay, and the whole pipeline."""
 
-import filecmp
 import shutil
 import subprocess
 import threading
 import time
 import uuid
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 from statistics import median, quantiles
 
@@ -18,8 +17,22 @@ import psutil
 from confluent_kafka import Producer
 from confluent_kafka.admin import AdminClient
 
-from benchmarks.batch import afresh, job
-from benchmarks.measuring import CITESTREAM, Usage, disk_use, print_table, side_by_side
+from benchmarks.batch import have_same_outputs, job
+from benchmarks.cores import MANY, verify
+from benchmarks.measuring import (
+    CITESTREAM,
+    NOW,
+    QUIET,
+    Bench,
+    Release,
+    Usage,
+    afresh,
+    disk_use,
+    measure,
+    print_rows,
+    print_table,
+    side_by_side,
+)
 from citecore.errors import StateError
 from citecore.kafka.layout import TOPICS
 from citecore.kafka.settings import Kafka
@@ -35,9 +48,9 @@ _RATE, _SECONDS = 200, 15
 class _Run(ExitStack):
     """Topics of its own, deleted at the end."""
 
-    def __init__(self, broker: str, folder: Path, product: Sequence[str] = CITESTREAM) -> None:
+    def __init__(self, broker: str, folder: Path, release: Release = NOW) -> None:
         super().__init__()
-        self._product = product
+        self.release = release
         self.kafka = Kafka(broker, f"bench-{uuid.uuid4().hex[:8]}")
         self.topics, self.folder = Topics(self.kafka), folder / self.kafka.prefix
         self.flags = ["--broker", broker, "--topic-prefix", self.kafka.prefix]
@@ -49,8 +62,8 @@ class _Run(ExitStack):
     def service(self, name: str, *flags: str) -> Iterator[psutil.Popen]:
         """Runs from when it has its partitions, recovered, to the end of the block."""
         stage = name.partition("-")[0]
-        command = [*self._product, *(["sink"] if stage == "sink" else ["process", stage]), *flags]
-        command += [*self.flags, "--state", str(self.folder / name)]
+        command = [*self.release.command, *(["sink"] if stage == "sink" else ["process", stage])]
+        command += [*flags, *self.flags, "--state", str(self.folder / name)]
         with psutil.Popen(command, stderr=subprocess.PIPE, text=True) as process:
             try:
                 next(line for line in process.stderr if "has partitions" in line)
@@ -58,8 +71,8 @@ class _Run(ExitStack):
             finally:
                 process.terminate()
 
-    def replay(self, snapshot: Path) -> None:
-        command = [*self._product, "replay", str(snapshot), *self.flags, "--log-level=error"]
+    def replay(self, snapshot: Path, *flags: str) -> None:
+        command = [*self.release.command, "replay", str(snapshot), *flags, *self.flags, QUIET]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
 
     def settle(self, *groups: str) -> None:
@@ -85,18 +98,41 @@ def _cpu(process: psutil.Popen) -> float:
     return float(sum(process.cpu_times()[:2]))
 
 
-def services(snapshot: Path, broker: str, folder: Path, runs: int, earlier: list[str]) -> None:
-    """CPU time is the whole process's, from its start and with all its threads."""
-    products = {"now": CITESTREAM} | ({"the earlier release": earlier} if earlier else {})
+def services(bench: Bench, broker: str) -> None:
+    """Each service alone. CPU time is the whole process's, from its start and with all threads."""
+    _compare_figures(bench, broker, "each service alone", _each_service)
+
+
+def with_matching(bench: Bench, broker: str) -> None:
+    """All services together with `--match`, and then `verify` with many workers."""
+    _compare_figures(bench, broker, "all services, with `--match`", _all_services)
+
+
+def _compare_figures(
+    bench: Bench, broker: str, title: str, take: Callable[[_Run, Path], dict[str, float]]
+) -> None:
+    """Print the medians of the figures that `take` returns, for each release."""
     figures: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
-    for _ in range(runs):
-        for column, product in products.items():
-            with _Run(broker, folder, product) as run:
-                for name, figure in _each_service(run, snapshot).items():
-                    figures[name][column].append(figure)
-    print(f"\n| medians | {' | '.join(products)} |\n|---|{'--:|' * len(products)}")
-    for name, columns in figures.items():
-        print(f"| {name} | {' | '.join(f'{median(each):,.0f}' for each in columns.values())} |")
+    for _, release in product(range(bench.runs), bench.releases):
+        with _Run(broker, bench.folder, release) as run:
+            for name, figure in take(run, bench.snapshot).items():
+                figures[name][release.name].append(figure)
+    rows = ([name, *(f"{median(x):,.1f}" for x in by.values())] for name, by in figures.items())
+    print_rows([title, *(release.name for release in bench.releases)], rows)
+
+
+def _all_services(run: _Run, snapshot: Path) -> dict[str, float]:
+    run.replay(snapshot, "--match")
+    names = ("extract", "validate", "match", "sink")
+    processes = {name: run.enter_context(run.service(name)) for name in names}
+    run.settle(*names)
+    run.wait_until_counted(run.folder / "sink")
+    figures = {f"{name}, CPU seconds": _cpu(process) for name, process in processes.items()}
+    usage = measure([*verify(run.release, run.folder / "sink"), *run.flags], run.folder / "verify")
+    return figures | {
+        "verify, CPU seconds": usage.cpu_seconds,
+        f"verify {MANY}, busiest thread, %": 100 * usage.busiest_thread,
+    }
 
 
 def _each_service(run: _Run, snapshot: Path) -> dict[str, float]:
@@ -115,6 +151,9 @@ def _each_service(run: _Run, snapshot: Path) -> dict[str, float]:
     with run.service("extract-new"):
         recovery = time.perf_counter() - started
     return {
+        "extractor, CPU seconds": seconds["extract"],
+        "sink --no-feed, CPU seconds": seconds["sink-bulk"],
+        "sink with the feed, CPU seconds": seconds["sink-feed"],
         "extractor, works a CPU-second": works / seconds["extract"],
         "sink --no-feed, events a CPU-second": events / seconds["sink-bulk"],
         "sink with the feed, events a CPU-second": events / seconds["sink-feed"],
@@ -124,8 +163,8 @@ def _each_service(run: _Run, snapshot: Path) -> dict[str, float]:
     }
 
 
-def scaling(snapshot: Path, broker: str, folder: Path, runs: int) -> None:
-    shares = []
+def scaling(bench: Bench, broker: str) -> None:
+    (snapshot, folder, runs, _), shares = bench, []
     for _ in range(runs):
         with (
             _Run(broker, folder) as run,
@@ -141,26 +180,26 @@ def scaling(snapshot: Path, broker: str, folder: Path, runs: int) -> None:
     print(f"\nThe busier of two extractors has {median(shares):.0%} of their CPU time.")
 
 
-def delay(broker: str, folder: Path, runs: int, earlier: list[str]) -> None:
-    products = {"now": CITESTREAM} | ({"the earlier release": earlier} if earlier else {})
-    _delays(broker, folder, CITESTREAM)  # until it is compiled, the broker's Java takes a core
+def delay(bench: Bench, broker: str) -> None:
+    _delays(broker, bench.folder, NOW)  # until it is compiled, the broker's Java takes a core
     rounds = [
-        [_delays(broker, folder, product) for product in products.values()] for _ in range(runs)
+        [_delays(broker, bench.folder, release) for release in bench.releases]
+        for _ in range(bench.runs)
     ]
     print(f"\nFrom a record to `tail`, at {_RATE} works a second:")
-    for name, each in zip(products, zip(*rounds, strict=True), strict=True):
+    for (name, _), each in zip(bench.releases, zip(*rounds, strict=True), strict=True):
         middle = 1000 * median(map(median, each))
         tail = 1000 * median(quantiles(run, n=100)[98] for run in each)
         print(f"{name}: {middle:.0f} ms in the median, {tail:.0f} ms at the 99th percentile.")
 
 
-def _delays(broker: str, folder: Path, product: Sequence[str]) -> list[float]:
+def _delays(broker: str, folder: Path, release: Release) -> list[float]:
     """Plain records from another client, in any partition; each until its 10th citation."""
     total, sent, seen = _RATE * _SECONDS, {}, {}
-    with _Run(broker, folder, product) as run:
+    with _Run(broker, folder, release) as run:
         for name in ("extract", "validate", "sink"):
             run.enter_context(run.service(name))
-        command = [*product, "tail", "--from-start", "--state", str(run.folder / "sink")]
+        command = [*release.command, "tail", "--from-start", "--state", str(run.folder / "sink")]
         tail = run.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE))
         run.callback(tail.terminate)
 
@@ -180,8 +219,9 @@ def _delays(broker: str, folder: Path, product: Sequence[str]) -> list[float]:
     return [seen[doi] - moment for doi, moment in sent.items()]
 
 
-def pipelines(snapshot: Path, broker: str, folder: Path, runs: int) -> None:
+def pipelines(bench: Bench, broker: str) -> None:
     """The broker's own CPU time, memory and disk are not in the table."""
+    snapshot, folder, runs, _ = bench
 
     def through_kafka() -> Usage:
         with _Run(broker, folder) as run:
@@ -194,8 +234,5 @@ def pipelines(snapshot: Path, broker: str, folder: Path, runs: int) -> None:
     results = side_by_side(contenders, runs)
     print_table(results)
     embedded, streamed = (usage.seconds for usage in results.values())
-    same = all(
-        filecmp.cmp(path, folder / "kafka" / path.name, shallow=False)
-        for path in (folder / "ours").glob("*.jsonl")
-    )
+    same = have_same_outputs(folder / "ours", folder / "kafka")
     print(f"\nKafka takes {streamed / embedded:.1f} times as long. The same bytes: {same}.")
