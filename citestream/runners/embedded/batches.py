@@ -20,7 +20,7 @@ from sinks.store.write import CitationStore
 
 _WEIGHT_A_SHARD = 15_000
 """In citations. For less, a shard is not worth a worker's opening the state."""
-_ENTRIES_A_MOVE = 100_000
+_ENTRIES_A_MOVE = 250_000
 _LONGEST_WAIT_SECONDS = 300
 """A slow input's events are committed after this time, however few they are."""
 
