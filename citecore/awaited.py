@@ -63,7 +63,7 @@ class Winner(msgspec.Struct, array_like=True, gc=False):
         return bool(self.record and rank.is_older_than(self.registry, self.record))
 
     def lowest_rank(self) -> Rank:
-        """Above all that `record` outranks, and below anything that is made from it."""
+        """Return a rank above all that `record` outranks, and below all that is made from it."""
         assert self.record
         return Rank.of(self.registry, self.record)
 

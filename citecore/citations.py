@@ -31,7 +31,7 @@ def citation_key(cited: str, kind: Kind, citing: str) -> bytes:
 
 
 def cited_of(key: bytes) -> bytes:
-    """Of a citation's key, or of its start up to the kind."""
+    """Return the cited DOI of a citation's key, or of the key's start up to the kind."""
     return key.partition(b"\t")[0]
 
 

@@ -27,7 +27,7 @@ class EntryMatch(msgspec.Struct, omit_defaults=True, kw_only=True):
 
 
 class Entry(msgspec.Struct, omit_defaults=True):
-    """Its provenance is that of its best match."""
+    """One citing work with its matches. Its provenance is that of the best match."""
 
     doi: str
     provenance: Provenance
@@ -120,19 +120,19 @@ def is_mined(entry: bytes) -> bool:
 
 
 def match_type_of(entry: bytes) -> MatchType | None:
-    """None for an entry that rests on an identifier. Otherwise, that of its first match."""
+    """Return the type of an entry's first match, or None if the entry rests on an identifier."""
     if (at := entry.find(_MATCH_TYPE_FIELD)) < 0:  # a reference's keys are sorted: it has no such
         return None
     return "url" if entry.startswith(b"u", at + len(_MATCH_TYPE_FIELD)) else "bibliographic"
 
 
 def count_matches(entries: Sequence[bytes]) -> int:
-    """In all of the entries together."""
+    """Return the number of matches in all of the entries together."""
     return len(entries) + sum(more_matches(entries).values())
 
 
 def more_matches(entries: Sequence[bytes]) -> dict[int, int]:
-    """By position, for each entry that has several matches: how many beyond the first."""
+    """Return, by the position of each entry that has several matches, how many more than one."""
     starts = [0, *accumulate(map(len, entries))]
     marked = {bisect_left(starts, end) - 1 for end in _NEXT_MATCH.ends(b"".join(entries))}
     # A reference may itself have those bytes.

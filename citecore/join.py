@@ -49,14 +49,14 @@ class Retell(Event, tag="retell", kw_only=True):
 
 
 class KeyRow(msgspec.Struct, array_like=True, gc=False):
-    """Each set is its members if they are few, and otherwise a number that is not 0."""
+    """A key's two sets. Each is its members if they are few, or else a number other than 0."""
 
     holders: Members | int = {}
     askers: Members | int = {}
 
     @property
     def few_holders(self) -> Members | None:
-        """None if they are too many."""
+        """The holders with their values, or None if they are too many."""
         return None if isinstance(self.holders, int) else self.holders
 
 
@@ -72,7 +72,7 @@ _decode = msgspec.msgpack.Decoder(KeyRow).decode
 
 
 def decode_row(encoded: bytes) -> KeyRow:
-    """Also reads the validate stage's rows of formats 1 and 2: holders one a line, or `*`."""
+    """Decode a key's row. In formats 1 and 2, a skeleton's has holders one a line, or `*`."""
     if encoded.startswith(_ARRAY_OF_TWO):
         return _decode(encoded)
     return KeyRow(
@@ -181,5 +181,5 @@ class KeyJoin:
         return ((member.decode(), value[1:]) for member, value in rows)
 
     def _member_prefix(self, key: str, role: Role) -> bytes:
-        """No text has the byte FE, whereas an address, and so a key, may have a tab."""
+        """Return how a large set's rows start. A key may have a tab, but never the byte FE."""
         return f"+{self._prefix}{key}".encode() + b"\xfe" + role[0].encode()

@@ -165,7 +165,7 @@ class Replay:
     def _chunks_after(
         self, source: Input, skipped: int, schema: Registry | None, reading: _Reading
     ) -> Iterator[chunks.Chunk]:
-        """Skipping decompresses all that it passes, which can take over an hour."""
+        """Return an input's chunks but the first `skipped`, which must still be inflated."""
         load = self.load
         found = source.contents(partial(load.watch, source)) if load else source.contents()
         try:

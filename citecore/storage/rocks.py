@@ -171,7 +171,7 @@ class Database(Closable):
         return [*map(dict(rows).get, keys[:covered]), *rest]
 
     def prefixes_in_use(self, name: str, prefixes: Iterable[bytes]) -> set[bytes]:
-        """Those of `prefixes` with which some committed key starts."""
+        """Return those of `prefixes` with which some committed key starts."""
         return {prefix for prefix, _ in self.values_under(name, sorted(prefixes))}
 
     def values_under(
@@ -291,7 +291,7 @@ class Database(Closable):
         self._root.delete(_PENDING_KEY, durably)
 
     def version(self) -> int:
-        """Grows with every commit."""
+        """Return a number that grows with every commit."""
         return self._root.latest_sequence_number()
 
     def flush(self) -> None:
@@ -301,7 +301,7 @@ class Database(Closable):
                 family.flush()
 
     def close(self) -> None:
-        """Uncommitted changes are dropped."""
+        """Close the database, and drop uncommitted changes."""
         self._resources.close()
 
     def _close_handles(self) -> None:

@@ -98,7 +98,7 @@ class Job:
     def open(
         self, directory: Path, heartbeat: Heartbeat = no_heartbeat, *, describe: bool = False
     ) -> EmbeddedIndex:
-        """A temporary state keeps descriptions only if `describe`."""
+        """Open a state for writing. A temporary one keeps descriptions only if `describe`."""
         feed = self.feed if self.state else None
         return EmbeddedIndex(
             directory,
@@ -168,7 +168,7 @@ class Job:
                     directory.rename(folder / "state")
 
     def _bearing_settings(self) -> tuple[object, ...]:
-        """Those that change what a state holds."""
+        """Return the settings that change what a state holds."""
         http = self.http_fallback
         return (
             os.getuid(),

@@ -94,7 +94,7 @@ def _may_drop(job: Job, sources: Sources, outputs: Outputs) -> bool:
 
 
 def _attempt(job: Job, sources: Sources, outputs: Outputs, drops: bool) -> Summary | None:
-    """None if citations were dropped that turn out to be needed."""
+    """Load and export. Returns None if citations were dropped that turn out to be needed."""
     is_arxiv = outputs.source == "arxiv"
     with (
         Pool(job.workers) as pool,

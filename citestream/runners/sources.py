@@ -69,7 +69,7 @@ class Sources:
                 raise SettingsError(f"{path} is both an input and an output")
 
     def fingerprint(self) -> str | None:
-        """The same for the same files. None if a pipe is among them."""
+        """Return a digest that is the same for the same files, or None if a pipe is among them."""
         inputs = [*(source for source, _ in self._inputs), *map(Input, self._indexes.values())]
         prints = [source.fingerprint() for source in inputs]
         digest = hashlib.sha256(repr((prints, list(self._indexes))).encode())

@@ -11,7 +11,7 @@ from processors.extract.work_rows import decode_row
 
 
 def cited_lists(table: Table, changes: ExtractOutput) -> list[Citing]:
-    """After a batch: the lists of the works that are new, have a new list, or cite otherwise."""
+    """Return the lists of a batch's works that are new, have a new list, or cite otherwise."""
     keys: dict[str, Iterable[bytes] | None]
     keys = {_citing(work.citations): work.citations for work in changes.first}
     met = {event.doi for event in changes.registrations if event.registry == "crossref"}

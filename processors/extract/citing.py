@@ -136,7 +136,7 @@ def _read_references(work: CitingWork, record: Record, repair: bool, sieve: Siev
 
 
 def digest_of(citations: Citations, open_matches: list[PlacedMatch]) -> str:
-    """Differs between any two versions of a work that could give different entries."""
+    """Return a digest that differs between any two versions that could give different entries."""
     matches = [  # as format 1 laid them out, so that `verify` can check its rows
         (each.position, each.reference, (m.kind, m.provenance, m.readings, m.best))
         for each in open_matches
@@ -197,7 +197,7 @@ def _scan(
 
 
 def _skeletons(each: PlacedMatch) -> list[str]:
-    """Of the DOIs that a match may cite. Those of arXiv ids are in no doubt, and are left out."""
+    """Return the skeletons of the DOIs that a match may cite. An arXiv id is in no doubt."""
     return [skeleton(r.doi) for r in each.match.readings] if each.match.kind == "doi" else []
 
 

@@ -58,7 +58,7 @@ def sort(citing: str, listed: ReferenceList) -> Sorted:
 
 
 class _Frames(dict[object, Frame]):
-    """By a reference's `doi-asserted-by`, however that is written."""
+    """A work's entry frames, by a reference's `doi-asserted-by`, however that is written."""
 
     def __init__(self, citing: str) -> None:
         self._citing = citing

@@ -34,7 +34,7 @@ def untouched_keys(row: WorkRow) -> list[bytes]:
 
 
 def all_keys(citing: str, row: WorkRow) -> list[bytes]:
-    """Of all the citations that the work `citing` has sent and not retracted."""
+    """Return the keys of all the citations that the work `citing` has sent and not retracted."""
     return [*untouched_keys(row), *filed(citing, row)]
 
 

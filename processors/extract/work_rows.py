@@ -37,7 +37,7 @@ class Naming(msgspec.Struct, array_like=True, gc=False):
 
 
 class WorkRow(msgspec.Struct, array_like=True, gc=False):
-    """It is also the `Index` by which its own matches are settled."""
+    """What the extract stage keeps of a work. It is also the index that settles its matches."""
 
     indexed: int = NO_LIST.indexed
     digest: str = ""
@@ -107,7 +107,7 @@ class WorkRow(msgspec.Struct, array_like=True, gc=False):
         return self.known.get(skeleton_key(written)) or ()
 
     def prime_of(self, doi: str) -> str | None:
-        """As far as this work has been told."""
+        """Return an alias's prime, as far as this work has been told."""
         return next(iter(self.known.get(alias_key(doi)) or ()), None)
 
     def _doubtful_readings(self) -> set[str]:

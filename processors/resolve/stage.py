@@ -20,7 +20,7 @@ from citecore.storage.tables import Table
 
 
 class Validator:
-    """For one commit. No two of its tables share a key, so one table may serve as all."""
+    """Runs the stage for one commit. Its tables share no key, so one table may serve as all."""
 
     def __init__(self, index: Table, holders: Table, waiting: Table) -> None:
         self._index = index

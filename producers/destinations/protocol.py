@@ -93,7 +93,7 @@ class Receiver(Protocol):
         """The costly half of delivery. Picklable, so that workers can run it."""
 
     def deliver(self, prepared: Prepared[Any]) -> None:
-        """May block, may commit, and may add to `prepared.tally`."""
+        """Take a prepared chunk. It may block, commit, and add to `prepared.tally`."""
 
     def finish_input(self) -> Tally:
         """Deal with whatever `deliver` has put off. Returns what that adds to the tallies."""
@@ -113,7 +113,7 @@ class Destination(Receiver, Protocol):
     """An index that producers share: Kafka's topics, or an embedded state."""
 
     def commit(self) -> None:
-        """On return, everything delivered and marked is durable."""
+        """Make everything that has been delivered and marked durable."""
 
     def producing(self, name: str) -> AbstractContextManager[None]:
         """A delivery that commits at its end. Until then doi.org is asked nothing, even if this
@@ -135,7 +135,7 @@ class Destination(Receiver, Protocol):
         """Return the committed facts of `citecore.kafka.control`, as of now."""
 
     def dead_letters(self) -> Iterator[bytes]:
-        """The committed ones, as JSON."""
+        """Return the committed dead letters, as JSON."""
 
     def forget_dead_letters(self, letters: Sequence[DeadLetter]) -> None:
-        """Not before what was delivered ahead is durable."""
+        """Delete dead letters, but not before what was delivered ahead is durable."""

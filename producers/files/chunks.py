@@ -78,7 +78,7 @@ class Remainder(Chunk):
 def cut(
     members: Iterable[Member | Packed], clock: Clock | None = None, *, is_datacite: bool = False
 ) -> Iterator[Chunk]:
-    """The same members always give the same chunks, so a count of chunks is a resume point.
+    """Cut files into chunks. They are always the same, so a count of chunks is a resume point.
 
     A bare list of DOIs does not say whose they are, and is read only if the input `is_datacite`.
     Before an `InputError` comes a `Remainder`, if there is any.
@@ -157,7 +157,7 @@ def _parts(member: Member, is_datacite: bool) -> Iterator[Part]:
 
 
 def _other_parts(source: str, member: Member, is_datacite: bool) -> Iterator[Part]:
-    """Of a file that is not JSON."""
+    """Return the parts of a file that is not JSON."""
     text = member.text
     head = text.peek(_HEAD_BYTES)
     if is_datacite and kinds.is_workbook(head):
@@ -178,7 +178,7 @@ def _other_parts(source: str, member: Member, is_datacite: bool) -> Iterator[Par
 
 
 def _sheet_parts(source: str, workbook: Stream) -> Iterator[Part]:
-    """Of DataCite's DOIs in a workbook. Any other office document is passed over."""
+    """Return DataCite's DOIs in a workbook as parts. Any other office document is passed over."""
     try:
         sheets = list(workbooks.sheets(workbook))
     except InputError as error:

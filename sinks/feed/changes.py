@@ -50,7 +50,7 @@ class Change(msgspec.Struct, gc=False):
 
     @property
     def key(self) -> bytes | None:
-        """Of its citation. None for `valid`."""
+        """The key of its citation. None for `valid`."""
         return citation_key(self.cited, self.kind, self.citing or "") if self.kind else None
 
 
@@ -114,7 +114,7 @@ def without_matched(changes: Iterable[Change]) -> list[Change]:
 
 
 def _narrowed(changes: Iterable[tuple[Change, bool, bool]]) -> list[Change]:
-    """Given each with whether its citation is of interest, and whether it was before a `change`."""
+    """Return what a reader sees, given whether it follows each citation now, and did before."""
     seen = []
     for change, is_in, was_in in changes:
         if change.op == "valid" or (is_in and (was_in or change.op != "change")):

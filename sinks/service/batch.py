@@ -73,7 +73,7 @@ class EventBatch:
         return self.first | self.revised
 
     def events(self, kind: type[E]) -> list[E]:
-        """Those of the registry topic, in order. The order between kinds changes no result."""
+        """Return the registry topic's events of one kind, in order. Kinds may be taken in any."""
         return self._events[kind]
 
     def add(self, topic: str, messages: Sequence[Message]) -> list[DeadLetter]:

@@ -136,7 +136,7 @@ class SinkPartition:
 
     @property
     def metadata(self) -> str:
-        """For the group's offset commit. Without a feed there is no stream to go on with."""
+        """The text for the group's offset commit. Without a feed there is no stream to go on."""
         return self.announced.encode() if self._has_feed else ""
 
     def _is_before(self, offsets: dict[str, int]) -> bool:

@@ -78,7 +78,7 @@ class Census:
             self.leaders.offer(TopWork(total, head, row))
 
     def count_page(self, page: Page, codes: bytes) -> None:
-        """As `count_work` for each work of a page, whose `provenance_codes` are `codes`."""
+        """Add each work of a page. `codes` are the `provenance_codes` of its entries."""
         gathered: dict[tuple[bool, bytes | None], list[bytes]] = defaultdict(list)
         leaders, absent, end = self.leaders, [], 0
         for head, row, size in zip(page.heads, page.rows, page.sizes, strict=True):

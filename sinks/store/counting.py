@@ -57,7 +57,7 @@ def count_a_little(store: CitationStore) -> None:
 
 
 def kept_census(view: View) -> Census | None:
-    """Of all partitions, from their kept counts. None if one of them is not counted yet."""
+    """Return the sum of all partitions' kept counts, or None if one is not counted yet."""
     census = Census()
     for database in view.databases():
         if (own := kept.read_census(database)) is None:
@@ -67,7 +67,7 @@ def kept_census(view: View) -> Census | None:
 
 
 def take_census(view: View, pool: Pool) -> Census:
-    """By a pass over all citations."""
+    """Return the census that a pass over all citations gives."""
     census, ranges = Census(), view.ranges(view.counts().citations // _CITATIONS_A_TASK)
     for stretch in pool.map(partial(_count_range, view.frozen(), False), ranges):
         census.add(stretch.census)

@@ -79,7 +79,7 @@ def count_stretch(works: Iterable[Page | LongWork], end: bytes, *, with_due: boo
 
 
 def read_census(database: Database) -> Census | None:
-    """None while the store's counts do not cover all of it."""
+    """Return a store's kept census, or None while that does not cover all of the store."""
     stored = _read(database)
     if stored.mark != END:
         return None
@@ -90,7 +90,7 @@ def read_census(database: Database) -> Census | None:
 
 
 def read_work(database: Database, head: bytes) -> ByProvenance | None:
-    """None unless it is much cited, and has been counted."""
+    """Return a work's counts, or None unless it is much cited and has been counted."""
     row = database.table(TABLE).get(_WORK + head)
     return msgspec.msgpack.decode(row, type=ByProvenance) if row else None
 
@@ -185,7 +185,7 @@ class KeptCounts:
 
     @property
     def citations(self) -> int:
-        """Of the works before the mark."""
+        """The number of citations of the works before the mark."""
         return sum(counts.total() for counts in self._census.citations.values())
 
     def add(self, change: Recount) -> None:
@@ -196,7 +196,7 @@ class KeptCounts:
         self._save()
 
     def check_leaders(self) -> None:
-        """Before a commit: `forget` if too few of the most cited works are known any more.
+        """Call before a commit, to `forget` if too few of the most cited works are known.
 
         Only a pass can find the works that have moved up.
         """

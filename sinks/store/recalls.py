@@ -27,7 +27,7 @@ def has_due(database: Database) -> bool:
 
 
 def aliases(database: Database) -> Iterator[tuple[str, str]]:
-    """Each with its prime."""
+    """Return each alias with its prime."""
     rows = database.scan(TABLE, b"", _DUE)
     return ((doi.decode(), prime.decode()) for doi, prime in rows if prime)
 

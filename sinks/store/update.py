@@ -82,7 +82,7 @@ class UpdateSummary(NamedTuple):
 
 
 class StoreUpdate:
-    """It changes the database's tables in memory. `CitationStore.add` takes its summary."""
+    """Changes a database's tables in memory. `CitationStore.add` takes the summary of that."""
 
     def __init__(self, database: Database, settings: UpdateSettings) -> None:
         self._database, self._settings = database, settings

@@ -79,13 +79,13 @@ class View(Closable):
         return self.database(dois.partition(doi, self.partitions.total))
 
     def databases(self) -> list[Database]:
-        """All of the index, or of the share that was asked for."""
+        """Return the stores of the whole index, or of the share that was asked for."""
         if not self.partitions.is_share:
             self.partitions.require()
         return self.available()
 
     def available(self) -> list[Database]:
-        """Those that can be read, which may not be all."""
+        """Return the stores that can be read, which may not be all."""
         return [self.database(number) for number in self.partitions.paths]
 
     def frozen(self) -> Partitions:
@@ -94,7 +94,7 @@ class View(Closable):
         return replace(self.partitions, paths=paths, claims={})
 
     def version(self) -> object:
-        """Differs once anything has been written, or a partition has moved."""
+        """Return a value that differs once anything has been written, or a partition has moved."""
         written = [read_offsets(database) or database.version() for database in self.databases()]
         return written, self.partitions.claims
 
@@ -107,7 +107,7 @@ class View(Closable):
         )
 
     def prime_of(self, doi: str) -> str | None:
-        """None unless `doi` is an alias."""
+        """Return the prime of `doi`, or None if it is no alias."""
         prime = self.database_of(doi).table(recalls.TABLE).get(doi.encode())
         return prime.decode() if prime else None
 
@@ -149,7 +149,7 @@ class View(Closable):
         return Awaited(self.database(0).table(TABLE_OF_NEED["matching"]))
 
     def counts(self) -> StoreCounts:
-        """Of the partitions that are available."""
+        """Return the sum of the counts of the partitions that are available."""
         each = [msgspec.structs.astuple(read_counts(database)) for database in self.available()]
         return StoreCounts(*map(sum, zip(*each, strict=True)))
 
@@ -181,7 +181,7 @@ class View(Closable):
         return by_work(filter(None, map(self._as_shown, rows)), partial(self.read, "index"))
 
     def pieces(self) -> Iterator[Piece]:
-        """As `works`, for all of them, and one at a time."""
+        """Return all cited works in order, one at a time, and a long one in several pieces."""
         for page in as_pages(self.works(KeyRange())):
             bounds = pairwise(accumulate(page.sizes, initial=0))
             for head, row, (start, stop) in zip(page.heads, page.rows, bounds, strict=True):
@@ -193,12 +193,12 @@ class View(Closable):
             yield [entry for _, entry in page]
 
     def citations(self, doi: str, keys: KeyRange) -> Iterator[list[Row]]:
-        """As `entries`, each with its citation key."""
+        """Return pages of the keys and entries in a range of keys of this cited DOI."""
         pages = self.database_of(doi).scan_pages("citations", *keys)
         return filter(None, map(self._as_shown, pages))
 
     def citations_at(self, keys: Sequence[bytes]) -> list[Row]:
-        """Those of these citation keys that are stored and shown, in order, with their entries."""
+        """Return, in order, each of these keys that is stored and shown, with its entry."""
         placed: dict[Database, list[bytes]] = defaultdict(list)
         for key in keys:
             placed[self.database_of(cited_of(key).decode())].append(key)
@@ -221,7 +221,7 @@ class View(Closable):
         return list(map(found.get, asked))
 
     def descriptions(self, works: Iterable[str]) -> dict[str, Description]:
-        """Of those of these folded DOIs that have one."""
+        """Return the description of each of these folded DOIs that has one."""
         asked = sorted({doi.encode() for doi in works})
         rows = zip(asked, self.read(described.DESCRIPTIONS, asked), strict=True)
         return {doi.decode(): said for doi, row in rows if (said := described.description_in(row))}

@@ -9,6 +9,10 @@ joins have too many holders for one row.
 import base64
 import json
 import shutil
+import signal
+import subprocess
+import sys
+from itertools import islice
 from pathlib import Path
 
 import pytest
@@ -41,6 +45,16 @@ pytestmark = pytest.mark.slow
 STORED = Path(__file__).parent / "format-2"
 ORCIDS = ["--no-orcid-api", "--orcid-index", STORED / "orcids.csv"]
 STAGES = ("extract", "validate", "match", "contributors", "sink")
+KILLED_AFTER_SOME_PAGES = """
+import itertools, os, pathlib, sys
+from citecore.settings import FeedSettings
+from citecore.storage import passes
+from citestream.runners.embedded.index import EmbeddedIndex
+
+passes.ROWS_A_PAGE, pages = 7, itertools.count(1)
+beat = lambda: next(pages) == 15 and os.kill(os.getpid(), 9)
+EmbeddedIndex(pathlib.Path(sys.argv[1]), feed=FeedSettings(), heartbeat=beat).close()
+"""
 
 
 @pytest.fixture(scope="module")
@@ -174,6 +188,17 @@ def test_references_that_wait_at_crowded_keys_find_their_targets(tmp_path, thinn
     unpack(STORED / "embedded-crowded.tar.xz", tmp_path)
     state, updates = tmp_path / "state", [STORED / "after.jsonl", STORED / "thinned.jsonl"]
     assert "no fault" in run("verify", "--state", state).stderr
+    run("replay", *updates, "--state", state, "--contributors", *ORCIDS)
+    assert_is_whole(state, tmp_path / "out", thinned)
+    assert "no fault" in run("verify", "--state", state).stderr
+
+
+def test_an_upgrade_that_is_killed_again_and_again_loses_no_waiting_reference(tmp_path, thinned):
+    unpack(STORED / "embedded-crowded.tar.xz", tmp_path)
+    state, updates = tmp_path / "state", [STORED / "after.jsonl", STORED / "thinned.jsonl"]
+    command = [sys.executable, "-c", KILLED_AFTER_SOME_PAGES, state]
+    statuses = iter(lambda: subprocess.run(command, timeout=120).returncode, 0)
+    assert set(killed := list(islice(statuses, 20))) == {-signal.SIGKILL} and len(killed) > 2
     run("replay", *updates, "--state", state, "--contributors", *ORCIDS)
     assert_is_whole(state, tmp_path / "out", thinned)
     assert "no fault" in run("verify", "--state", state).stderr

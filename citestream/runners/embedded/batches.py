@@ -111,7 +111,7 @@ class Batches(Closable):
         return self._size or BATCH_SIZE * max(self.parts, 2) // 2
 
     def _shards(self) -> int:
-        """A shard takes whole parts, so shards are even only if their number divides the parts."""
+        """Return how many shards the batch is worth. To be even, their number divides the parts."""
         least = min(_WEIGHT_A_SHARD, self._full_weight() // self.parts)
         even = (n for n in range(2, self.parts + 1) if self.parts % n == 0)
         return max((n for n in even if n * least <= self.weight), default=1)

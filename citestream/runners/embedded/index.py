@@ -69,7 +69,7 @@ class EmbeddedIndex(Destination, Closable):
         clock: Clock | None = None,
         heartbeat: Heartbeat = no_heartbeat,
     ) -> None:
-        """About `batch_size` citations are held in memory between commits, in all shards."""
+        """Open or create the state. All shards together hold `batch_size` citations in memory."""
         self.partitions = Partitions({0: partition_path(directory, 0)}, 1)
         self.clock, self.heartbeat = clock or Clock(), heartbeat
         with ExitStack() as stack:
@@ -105,7 +105,7 @@ class EmbeddedIndex(Destination, Closable):
 
     @contextmanager
     def loading(self, pool: Pool, gzipped_bytes: int) -> Iterator[None]:
-        """Around a replay of about this size, so that its batches are applied by `pool`."""
+        """Have `pool` apply the batches of this block, which replays an input of this size."""
         if self.store.kept.mark and gzipped_bytes > _LARGE_INPUT_BYTES * max(
             self.store.citations, 10**6
         ):
@@ -267,11 +267,11 @@ class EmbeddedIndex(Destination, Closable):
         return newest
 
     def match_counts(self) -> MatchCounts | None:
-        """Of the whole state, as of the last commit. None if matching is off."""
+        """Return the whole state's counts as of the last commit, or None if matching is off."""
         return read_counts(self._database.table(MATCH_TABLE)) if self._extractor.matches else None
 
     def dead_letters(self) -> Iterator[bytes]:
-        """The committed ones, as JSON."""
+        """Return the committed dead letters, as JSON."""
         return (letter for _, letter in self._database.scan("dead-letters"))
 
     def forget_dead_letters(self, letters: Sequence[DeadLetter]) -> None:
@@ -292,5 +292,5 @@ class EmbeddedIndex(Destination, Closable):
             self._batches.weight += 1 + len(letter.record) // BYTES_A_CITATION
 
     def close(self) -> None:
-        """What has not been committed is dropped."""
+        """Release the state, and drop what has not been committed."""
         self._resources.close()

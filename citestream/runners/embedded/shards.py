@@ -11,6 +11,7 @@ Nothing has any effect until the parent commits those files. Few events make a s
 runs in the parent.
 """
 
+import uuid
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import partial
@@ -93,7 +94,7 @@ class _Shard:
         update, plan, registered = self._update, self._plan, None
         update.compare()
         if plan.update.has_feed and plan.shards > 1:
-            registered = plan.folder / f"registered-{self._number}"
+            registered = plan.folder / uuid.uuid4().hex
             registered.write_bytes(msgspec.msgpack.encode(update.registered()))
         blocks = self._send(Events(count_changes=update.count_changes()))
         return _Compared(update.line_count(), blocks, registered)

@@ -26,7 +26,7 @@ MATCHING = b"matching"
 
 
 class Stages:
-    """For one commit. The stages change the tables in memory, and the store through `update`."""
+    """Runs the stages for one commit. They change tables in memory, and the store by `update`."""
 
     def __init__(self, database: Database, update: StoreUpdate, now: float) -> None:
         self._update, self._now = update, now

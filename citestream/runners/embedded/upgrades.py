@@ -117,7 +117,7 @@ class Upgrades:
     def _make(
         self, name: str, step: Pass, table: str, take_page: Callable[[list[Row]], None]
     ) -> None:
-        """Until the pass has ended, the state has a mark by which `status` is not settled."""
+        """Make a pass over a table. Meanwhile a mark keeps `status` from being settled."""
         database = self._database
         counts, done, mark = read_counts(database), 0, (control.PRODUCING + name).encode()
         with Progress(name.capitalize(), counts.crossref + counts.datacite) as progress:

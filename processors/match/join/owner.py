@@ -16,7 +16,7 @@ NO_ISSN = "~"
 
 
 class Owner:
-    """For one commit."""
+    """Keeps the keys of one table for one commit, and makes the offers to their askers."""
 
     def __init__(self, table: Table, index: Table, *, as_digests: bool) -> None:
         """`as_digests` stores a digest in place of each target: see `holder.py`."""

@@ -23,7 +23,7 @@ from processors.match.join.owner import Owner
 
 
 class Matcher:
-    """For one commit. `index` is the table of registered DOIs.
+    """Runs the stage for one commit. `index` is the table of registered DOIs.
 
     A table that `has_all_partitions` stores each target once. All subjects and winners of the
     commit must then be taken in before any events.
