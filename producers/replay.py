@@ -14,6 +14,7 @@ from citecore.citations import Registry
 from citecore.errors import InputError
 from citecore.events import RULES, DeadLetter
 from citecore.records import is_future
+from citecore.runtime.ahead import read_ahead
 from citecore.runtime.clock import Clock
 from citecore.runtime.workers import Pool
 from producers.destinations.protocol import Prepared, Receiver, Tally
@@ -43,9 +44,17 @@ class _Place(msgspec.Struct):
 class _Reading:
     """What the thread that cuts an input has to tell the one that delivers its chunks."""
 
-    chunks: deque[tuple[int, bool]] = field(default_factory=deque)
+    ends: deque[tuple[int, bool]] = field(default_factory=deque)
     """For each undelivered chunk: the files that end before it does, and if it is a remainder."""
     error: InputError | None = None
+    pauses: deque[bool] = field(default_factory=deque)
+    """For each undelivered task: whether it is no chunk, but says that a pipe has run dry."""
+
+    def with_pauses(self, unread: Iterator[chunks.Chunk], is_pipe: bool) -> Iterator[chunks.Chunk]:
+        """Return the chunks, and an empty one wherever a pipe makes its reader wait."""
+        for chunk in read_ahead(unread, 1, chunks.Chunk()) if is_pipe else unread:
+            self.pauses.append(not chunk)
+            yield chunk
 
 
 @dataclass
@@ -91,11 +100,16 @@ class Replay:
             log.info("Resuming %s after %d works", source.name, place.tally.works)
         first_dead_letter, reading = None, _Reading()
         unread = self._chunks_after(source, place.chunks, schema, reading)
+        unread = reading.with_pauses(unread, is_pipe=not name)
         every = () if place.finished else self.pool.map(self.destination.preparer(), unread)
         try:
             for prepared in every:
+                if reading.pauses.popleft():  # what has come so far need not wait for the rest
+                    self._finish_delivery(name, place)
+                    self.destination.commit()
+                    continue
                 first_dead_letter = first_dead_letter or next(iter(prepared.dead_letters), None)
-                files_read, is_remainder = reading.chunks.popleft()
+                files_read, is_remainder = reading.ends.popleft()
                 self._deliver(prepared)
                 if not is_remainder:
                     place.chunks += 1
@@ -174,7 +188,7 @@ class Replay:
                 if number < skipped:
                     self.advance(Tally())
                 else:
-                    reading.chunks.append((source.files_read, isinstance(chunk, chunks.Remainder)))
+                    reading.ends.append((source.files_read, isinstance(chunk, chunks.Remainder)))
                     yield chunk
         except InputError as error:
             reading.error = error

@@ -7,11 +7,14 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 
+_PAUSE_SECONDS = 2
 
-def read_ahead(items: Iterable[Item], most: int) -> Iterator[Item]:
+
+def read_ahead(items: Iterable[Item], most: int, pause: Item | None = None) -> Iterator[Item]:
     """The same items, of which up to `most` are made before they are asked for.
 
     An exception comes in its place among them. The thread ends once the caller has stopped asking.
+    A `pause` is put in after each item that no other follows within `_PAUSE_SECONDS`.
     """
     ready: queue.SimpleQueue[list[Item] | BaseException] = queue.SimpleQueue()
     room, given_up = threading.Semaphore(most), threading.Event()
@@ -30,11 +33,18 @@ def read_ahead(items: Iterable[Item], most: int) -> Iterator[Item]:
 
     threading.Thread(target=make, daemon=True).start()
     try:
-        while found := ready.get():
+        found = ready.get()
+        while found:
             if isinstance(found, BaseException):
                 raise found
             room.release()
             yield found.pop()
+            try:
+                found = ready.get(timeout=None if pause is None else _PAUSE_SECONDS)
+            except queue.Empty:
+                assert pause is not None
+                yield pause
+                found = ready.get()
     finally:
         given_up.set()
         room.release()

@@ -99,6 +99,9 @@ class Receiver(Protocol):
         """Deal with whatever `deliver` has put off. Returns what that adds to the tallies."""
         return Tally()
 
+    def commit(self) -> None:
+        """Make everything that has been delivered and marked durable."""
+
     def register(self, events: Sequence[Registration | DeadLetter]) -> None:
         """Deliver rows of an index file."""
 
@@ -111,9 +114,6 @@ class Receiver(Protocol):
 
 class Destination(Receiver, Protocol):
     """An index that producers share: Kafka's topics, or an embedded state."""
-
-    def commit(self) -> None:
-        """Make everything that has been delivered and marked durable."""
 
     def producing(self, name: str) -> AbstractContextManager[None]:
         """A delivery that commits at its end. Until then doi.org is asked nothing, even if this

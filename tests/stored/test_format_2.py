@@ -187,10 +187,11 @@ def thinned(tmp_path_factory):
 def test_references_that_wait_at_crowded_keys_find_their_targets(tmp_path, thinned):
     unpack(STORED / "embedded-crowded.tar.xz", tmp_path)
     state, updates = tmp_path / "state", [STORED / "after.jsonl", STORED / "thinned.jsonl"]
-    assert "no fault" in run("verify", "--state", state).stderr
+    assert "no fault.\nWaiting references were not" in run("verify", "--state", state).stderr
     run("replay", *updates, "--state", state, "--contributors", *ORCIDS)
     assert_is_whole(state, tmp_path / "out", thinned)
-    assert "no fault" in run("verify", "--state", state).stderr
+    report = run("verify", "--state", state).stderr
+    assert "no fault" in report and "not checked" not in report
 
 
 def test_an_upgrade_that_is_killed_again_and_again_loses_no_waiting_reference(tmp_path, thinned):

@@ -26,6 +26,7 @@ def check_all(
     """Run every check that the stages call for, and add what they find to `findings`."""
     with shared(view, scratch, stages) as handle:
         tables = handle.open()
+        findings.has_earlier_joins = tables.has_earlier_joins
         strays = {1: (Scan("citations"), citations.find_strays)}
         others = (
             each for part in (works, key_join, matching, counts) for each in part.checks(tables)

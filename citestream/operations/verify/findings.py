@@ -59,6 +59,8 @@ class Findings:
         """How many were compared."""
         self.awaited = 0
         """The works of which a stage has yet to read the newest version. That is no fault."""
+        self.has_earlier_joins = False
+        """The references that wait for a key are in an earlier format, and were not checked."""
         self.match_miscount = 0, 0
         """What the match stage must add to its counts of references and of matches."""
         self.needs_new_sinks = False
@@ -118,10 +120,12 @@ class Findings:
     def __str__(self) -> str:
         compared = f"Compared {self.citations:,} citations with {self.works:,} works"
         faults = (f"\n{count:>13,} {_MEANINGS[fault]}" for fault, count in self.counts.items())
-        awaited = f"\n{self.awaited:,} works await their newest version: see `status`."
-        return (
-            f"{compared}, and found{''.join(faults) or ' no fault.'}{awaited * bool(self.awaited)}"
-        )
+        lines = [f"{compared}, and found{''.join(faults) or ' no fault.'}"]
+        if self.awaited:
+            lines.append(f"{self.awaited:,} works await their newest version: see `status`.")
+        if self.has_earlier_joins:
+            lines.append("Waiting references were not checked: a writer must upgrade them first.")
+        return "\n".join(lines)
 
     def _is_new(self, doi: str, kind: str, detail: bytes) -> bool:
         """Store a finding. Returns whether no other check had found the same."""
