@@ -12,7 +12,8 @@ from citecore.kafka.layout import INPUTS
 
 def unpack(archive, folder):
     with tarfile.open(archive) as opened:
-        opened.extractall(folder, filter="data")
+        opened.extraction_filter = getattr(tarfile, "data_filter", None)  # since Python 3.11.4
+        opened.extractall(folder)
 
 
 def adopt_states(deployment):

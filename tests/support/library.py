@@ -1,8 +1,8 @@
 """A few described works with all that a reader can meet, in one state that tests share."""
 
-import tarfile
 from functools import cache
 
+from tests.stored.restoring import unpack
 from tests.support.cli import run
 from tests.support.data import ROOT, dataset, text, work, write_jsonl
 
@@ -68,6 +68,5 @@ def _built(folder):
 def of_format_1(folder, role):
     """A copy of the stored `embedded` or `sink` state."""
     name = "embedded" if role == "embedded" else "services"
-    with tarfile.open(ROOT / f"tests/stored/format-1/{name}.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
+    unpack(ROOT / f"tests/stored/format-1/{name}.tar.xz", folder)
     return folder / ("state" if role == "embedded" else "sink")
