@@ -19,10 +19,10 @@ demo: .venv/installed
 quick: .venv/installed-dev lint
 	CITESTREAM_TEST_QUICK=1 $(BIN)/pytest --quiet -rfE -m "not slow" -n auto --dist worksteal
 
-# Three workers keep two cores busy, since tests on Kafka wait much. In their own order the files
+# Four workers keep two cores busy, since tests on Kafka wait much. In their own order the files
 # start with the longest, tests/chaos, which would otherwise run last and alone.
 test: .venv/installed-dev lint
-	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -54,8 +54,8 @@ class LocalBroker:
             "log.cleaner.dedupe.buffer.size": 16 << 20,
             # An idle broker then costs less: it writes nothing, and fewer threads wake up.
             "metadata.max.idle.interval.ms": 0,
-            "num.network.threads": 1,
-            "num.io.threads": 3,
+            "num.network.threads": 2,
+            "num.io.threads": 4,
         }
 
     def __enter__(self):
@@ -113,6 +113,12 @@ class LocalBroker:
         (folder / "logs").mkdir(parents=True)
         (folder / "logs" / "meta.properties").write_text(f"version=1\nnode.id=2\n{cluster}\n")
         return other
+
+    def detach(self):
+        """Return the id of its process, which the caller must end. `kill` then does nothing."""
+        process, self._process = self._process, None
+        process.returncode = 0  # or `Popen` warns that it still runs
+        return process.pid
 
     def kill(self):
         if self._process:

@@ -20,6 +20,7 @@ from tests.support.broker import LocalBroker, delete_topics
 from tests.support.cli import eventually, run, start
 from tests.support.data import write_jsonl
 from tests.support.outputs import output_flags
+from tests.support.sharing import shared
 from tests.support.tools import leave_out_if_quick, require_tools
 
 USER, PASSWORD = "citestream", "not-for-the-logs"
@@ -51,9 +52,9 @@ class LoginBroker(LocalBroker):
 
 @pytest.fixture(scope="session")
 def local_broker(tmp_path_factory):
-    """For tests that restart or configure the broker."""
+    """For tests that log in, or need a quick log cleaner. Other workers use it too."""
     require_tools("java", "mvn", "openssl")
-    with LoginBroker(tmp_path_factory.mktemp("kafka")) as broker:
+    with shared(LoginBroker, tmp_path_factory) as broker:
         yield broker
 
 

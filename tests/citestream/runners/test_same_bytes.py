@@ -12,6 +12,7 @@ from confluent_kafka import Consumer, TopicPartition
 from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
 
 from tests.support import corpus
+from tests.support.broker import LocalBroker
 from tests.support.cli import eventually, run, start
 from tests.support.data import work
 from tests.support.disk import small_disk
@@ -22,6 +23,7 @@ from tests.support.outputs import (
     differing,
     embedded,
 )
+from tests.support.tools import require_tools
 
 SNAPSHOT = corpus.works(2000)
 UPDATES = corpus.works(2200, seed=2, indexed=1500, share=0.5) + corpus.datasets()
@@ -78,13 +80,15 @@ def test_kill_9_of_producer_processors_and_sink_in_mid_flow(deployment, expected
     assert deployment.status()["settled"]
 
 
-def test_a_broker_restart_in_mid_flow(local_broker, tmp_path, expected):
-    with Deployment(local_broker.address, tmp_path) as deployment:
+def test_a_broker_restart_in_mid_flow(tmp_path_factory, tmp_path, expected):
+    require_tools("java", "mvn")
+    broker = LocalBroker(tmp_path_factory.mktemp("kafka"))
+    with broker, Deployment(broker.address, tmp_path) as deployment:
         deployment.replay((record | FULL_SIZE for record in SNAPSHOT), "--full")
         deployment.start_all()
         eventually(lambda: progress(deployment, "extract", "works"))
-        local_broker.kill()
-        local_broker.start()
+        broker.kill()
+        broker.start()
         deployment.replay(UPDATES)
         assert differing(deployment.export(), expected) == []
 
