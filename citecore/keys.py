@@ -12,7 +12,7 @@ from typing import Annotated
 import msgspec
 
 from citecore.events import Doi, Event, Question
-from citecore.ids.skeleton import skeleton
+from citecore.ids.skeleton import skeleton, skeletons
 from citecore.join import Retell
 
 FORMAT = 2
@@ -63,4 +63,6 @@ def home_of_question(event: Question | Asking | Holding | Retell) -> str:
 
 def skeleton_holdings(dois: Iterable[str]) -> list[Holding]:
     """What newly registered DOIs hold. A bare prefix holds nothing."""
-    return [Holding(key=skeleton_key(doi), doi=doi) for doi in dois if "/" in doi]
+    dois = [doi for doi in dois if "/" in doi]
+    keys = (SKELETON + each.decode() for each in skeletons([doi.encode() for doi in dois]))
+    return [Holding(key=key, doi=doi) for key, doi in zip(keys, dois, strict=True)]

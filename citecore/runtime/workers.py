@@ -82,6 +82,12 @@ class Pool(Closable):
         outcomes = [self.submit(function, number) for number, function in enumerate(functions)]
         return [outcome.result() for outcome in outcomes]
 
+    def number_of(self, pid: int) -> int | None:
+        """Return the number of the worker with this process id, or None if it is no worker."""
+        with self._changed:
+            pids = [worker.pid for worker in self._workers.values()]
+        return pids.index(pid) if pid in pids else None
+
     def close(self) -> None:
         """End the workers at once. Calls that have not finished fail."""
         with self._changed:

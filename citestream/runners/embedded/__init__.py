@@ -2,7 +2,7 @@
 
 A record takes one route, whatever the options:
 
-1. `extraction` reads it in any worker, and `shuffle` sorts the result by the shard of its DOI.
-2. `shards` has each shard pass its events through the `stages`, until none has any for another.
+1. `extraction` reads it in any worker, which holds the events until `batches` has enough of them.
+2. `shards` has each shard pass its events through the `stages`, and `shuffle` what is for others.
 3. `index` commits what the shards have written, in one step.
 """

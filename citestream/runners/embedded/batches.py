@@ -1,5 +1,6 @@
 """Gathering events into batches, and deciding when each is applied and committed."""
 
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,10 +11,9 @@ from citecore.runtime.closing import Closable
 from citecore.runtime.health import Heartbeat
 from citecore.runtime.workers import Pool
 from citecore.settings import BATCH_SIZE
-from citecore.storage.rocks import storage_errors
 from citestream.runners.embedded import shuffle
 from citestream.runners.embedded.shards import ShardedBatch
-from citestream.runners.embedded.shuffle import Block, Events
+from citestream.runners.embedded.shuffle import Events, Held
 from producers.destinations.protocol import Tally
 from sinks.store.view import POSTPONED
 from sinks.store.write import CitationStore
@@ -41,9 +41,9 @@ class Batches(Closable):
         heartbeat: Heartbeat,
     ) -> None:
         """`folder` is emptied, and takes spilled events. `size` is in citations."""
-        self.store, self.folder, self._size = store, folder, size
+        self.store, self._folder, self._size = store, folder, size
         self._clock, self._heartbeat, self._pool = clock, heartbeat, Pool(1)
-        self._blocks: list[Block] = []
+        self._held: list[Held] = []
         self.weight = 0
         """Of all that is held for the next commit, in citations. Others may add to it."""
         self._is_applied, self._began = False, clock.monotonic()
@@ -59,38 +59,32 @@ class Batches(Closable):
         finally:
             self._pool = Pool(1)
 
-    @property
-    def parts(self) -> int:
-        """How many parts events must be split into."""
-        return self._pool.size
-
     def begin_delivery(self) -> None:
         """Call before anything of a delivery is added, to the batch or to a table."""
         if self._is_applied:
             self.commit()
 
     def send(self, events: Events) -> None:
-        with storage_errors(self.folder.parent):
-            blocks = shuffle.send(events, self.folder, self.parts)
-        self.add(blocks)
+        if events:
+            self.add(shuffle.hold(events, os.getpid()))
 
-    def add(self, blocks: list[Block]) -> Tally:
-        """Add spilled events, and apply the batch if it is full. Returns the versions that lost."""
-        if not self._blocks:
+    def add(self, events: Held) -> Tally:
+        """Add events, and apply the batch if it is full. Returns the versions that lost."""
+        if not self._held:
             self._began = self._clock.monotonic()
-        self._blocks += blocks
-        self.weight += sum(block.weight for block in blocks)
+        self._held.append(events)
+        self.weight += events.weight
         is_late = self._clock.monotonic() - self._began > _LONGEST_WAIT_SECONDS
         return self.apply() if is_late or self.weight >= self._full_weight() else Tally()
 
     def apply(self) -> Tally:
         """Pass the batch through all stages. Returns the versions that lost."""
         tally = Tally()
-        if self._blocks:
+        if self._held:
             assert not self._is_applied, "shards would not see the batch before"
-            batch = ShardedBatch(self.store, self._pool, self._shards(), self.folder, self._clock)
-            tally = batch.apply(self._blocks, self._heartbeat)
-        self._blocks, self._is_applied = [], self._is_applied or bool(self.weight)
+            batch = ShardedBatch(self.store, self._pool, self._shards(), self._folder, self._clock)
+            tally = batch.apply(self._held, self._heartbeat)
+        self._held, self._is_applied = [], self._is_applied or bool(self.weight)
         return tally
 
     def commit(self, *, sync: bool = True) -> None:
@@ -104,17 +98,16 @@ class Batches(Closable):
             self.send(events)
 
     def close(self) -> None:
-        """Drop the events that have not been applied."""
-        shutil.rmtree(self.folder, ignore_errors=True)
+        """Delete the files of a batch that was not applied to its end."""
+        shutil.rmtree(self._folder, ignore_errors=True)
 
     def _full_weight(self) -> int:
-        return self._size or BATCH_SIZE * max(self.parts, 2) // 2
+        return self._size or BATCH_SIZE * max(self._pool.size, 2) // 2
 
     def _shards(self) -> int:
-        """Return how many shards the batch is worth. To be even, their number divides the parts."""
-        least = min(_WEIGHT_A_SHARD, self._full_weight() // self.parts)
-        even = (n for n in range(2, self.parts + 1) if self.parts % n == 0)
-        return max((n for n in even if n * least <= self.weight), default=1)
+        """Return how many shards the batch is worth."""
+        least = min(_WEIGHT_A_SHARD, self._full_weight() // self._pool.size)
+        return max(min(self.weight // max(least, 1), self._pool.size), 1)
 
     def _left_to_do(self) -> Events | None:
         """Take some entries that aliases have made due, or else the events that were postponed."""

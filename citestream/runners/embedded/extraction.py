@@ -1,12 +1,11 @@
 """The first step of a delivery, which any worker can take: from a chunk of records to events."""
 
-from dataclasses import dataclass
-from pathlib import Path
+import os
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 from citecore.records import Record
-from citecore.storage.rocks import storage_errors
-from citestream.runners.embedded.shuffle import Block, Events, send
+from citestream.runners.embedded.shuffle import Events, Held, hold
 from processors.extract import citing
 from producers.destinations.protocol import Prepared, Tally
 from producers.files import chunks
@@ -16,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class Extraction(NamedTuple):
-    blocks: list[Block]
+    events: Held
     authorships: list["Authorship"]
     """For the parent, which alone talks to ORCID."""
 
@@ -26,9 +25,7 @@ class Extractor:
     scope: citing.Scope
     with_contributors: bool
     matches: bool
-    folder: Path
-    """Where the events are spilled."""
-    parts: int = 1
+    parent: int = field(default_factory=os.getpid)
 
     def __call__(self, chunk: chunks.Chunk) -> Prepared[Extraction]:
         tally, authorships = Tally(), []
@@ -47,6 +44,6 @@ class Extractor:
             from processors.contributors.stage import authorship
 
             authorships = list(filter(None, map(authorship, records)))
-        with storage_errors(self.folder.parent):
-            blocks = send(events, self.folder, self.parts)
-        return Prepared(tally, batch.dead_letters, Extraction(blocks, authorships))
+        return Prepared(
+            tally, batch.dead_letters, Extraction(hold(events, self.parent), authorships)
+        )

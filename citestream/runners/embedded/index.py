@@ -100,7 +100,7 @@ class EmbeddedIndex(Destination, Closable):
             self._resources = stack.pop_all()
         self._dead_letters = database.table("dead-letters")
         scope = citing.Scope(repair, describes=describe)
-        self._extractor = Extractor(scope, has_contributors, matches, batches.folder)
+        self._extractor = Extractor(scope, has_contributors, matches)
         self.variant = "contributors" * bool(contributors) + " match" * matches
 
     @contextmanager
@@ -139,15 +139,15 @@ class EmbeddedIndex(Destination, Closable):
         return frozenset(key for key, row in self._database.scan("prefixes") if row)
 
     def preparer(self) -> Extractor:
-        return replace(self._extractor, parts=self._batches.parts)
+        return self._extractor
 
     def deliver(self, prepared: Prepared[Extraction]) -> None:
-        blocks, authorships = prepared.payload
+        events, authorships = prepared.payload
         self._batches.begin_delivery()
         if authorships:
             self._take_authorships(authorships)
         self._keep(prepared.dead_letters)
-        prepared.tally.add(self._batches.add(blocks))
+        prepared.tally.add(self._batches.add(events))
 
     def finish_input(self) -> Tally:
         return self._batches.apply()

@@ -1,6 +1,7 @@
-"""Applying one commit's events in shards, each of which owns the DOIs and keys that hash to it.
+"""Applying one commit's events in shards, each of which owns some of the DOIs and keys.
 
-1. Each shard opens the state as of the last commit. It keeps its changes in memory.
+1. Each shard opens the state as of the last commit, and keeps its changes in memory. It shuffles
+   the events that it holds: see `shuffle.py`.
 2. In each round, a shard passes its events through the stages. What it has for another DOI or key
    is shuffled, and taken in the next round, until nothing is left.
 3. Each shard compares its citations with the stored ones, and says how many lines it has for the
@@ -12,10 +13,11 @@ runs in the parent.
 """
 
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
 from itertools import accumulate, chain
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -26,7 +28,7 @@ from citecore.runtime.clock import Clock
 from citecore.runtime.workers import Pool
 from citecore.storage.frozen import frozen
 from citecore.storage.rocks import Changes, Database, storage_errors
-from citestream.runners.embedded.shuffle import Block, Events, spill, split
+from citestream.runners.embedded.shuffle import Block, Events, Held, spill, split
 from citestream.runners.embedded.stages import MATCH_TABLE, Stages
 from processors.match.join import counts as match_counts
 from producers.destinations.protocol import Tally
@@ -47,9 +49,9 @@ _TOTALS = {
 class _Plan(NamedTuple):
     """What all shards of a commit share."""
 
-    parts: int
     shards: int
-    """Shard `n` owns the parts that leave the remainder `n`."""
+    heavy_works: list[tuple[int, str]]
+    """Each shard with `Held.heavy_works` that it is given. Of a work's shards, the last owns it."""
     folder: Path
     """For spilled events."""
     update: UpdateSettings
@@ -76,13 +78,21 @@ class _Shard:
         self._database, self._plan, self._number = database, plan, number
         self._update = StoreUpdate(database, plan.update)
         self._stages = Stages(database, self._update, plan.now)
-        self._own: list[Events] = []
-        """What it has for itself, for the next round."""
+        self._own: list[tuple[int, Events]] = []
+        """What it has for itself for the next round, each with its order."""
+        self._placed: dict[str, int] = {}
+        for shard, dois in plan.heavy_works:
+            self._placed |= dict.fromkeys(dois.split("\n"), shard)
+
+    def shuffle(self, held: list[tuple[int, Held]], blocks: list[Block]) -> list[Block]:
+        """Step 1, for the events that this process holds, and others that have no shard yet."""
+        sent = [block for order, events in held for block in self._send(events.take(), order)]
+        return sent + [block for each in blocks for block in self._send(each.read(), each.order)]
 
     def take(self, blocks: list[Block]) -> tuple[list[Block], bool]:
         """Step 2. Returns the blocks for other shards, and whether it has more to do itself."""
-        own, self._own, out, sent = self._own[::-1], [], Events(), []
-        for events in chain((own.pop() for _ in range(len(own))), map(Block.read, blocks)):
+        out, sent = Events(), []
+        for events in self._received(blocks):
             self._stages.take(events, out)
             if len(out) >= _EVENTS_AT_ONCE:
                 sent += self._send(out)
@@ -102,7 +112,7 @@ class _Shard:
     def write(self, blocks: list[Block], registered: list[Path], first_seq: int) -> _Written:
         """Step 4."""
         update, plan = self._update, self._plan
-        for events in chain(self._own, map(Block.read, blocks)):
+        for events in self._received(blocks):
             update.add_count_changes(events.count_changes)
         elsewhere = (msgspec.msgpack.decode(p.read_bytes(), type=Registered) for p in registered)
         summary = update.finish(update.lines(plan.time, elsewhere), first_seq)
@@ -112,11 +122,19 @@ class _Shard:
                 changes = self._database.hand_over(plan.update.directory, kept_as_rows=_TOTALS)
         return _Written(summary, self._stages.tally, changes)
 
-    def _send(self, events: Events) -> list[Block]:
-        parts = dict(enumerate(split(events, self._plan.parts if self._plan.shards > 1 else 1)))
-        own = [parts.pop(part) for part in range(self._number, len(parts), self._plan.shards)]
-        self._own += filter(None, own)
-        return spill(self._plan.folder, parts)
+    def _send(self, events: Events, order: int = 0) -> list[Block]:
+        by_shard = dict(enumerate(split(events, self._plan.shards, self._placed)))
+        if own := by_shard.pop(self._number):
+            self._own.append((order, own))
+        return spill(self._plan.folder, by_shard, order)
+
+    def _received(self, blocks: list[Block]) -> Iterator[Events]:
+        """Return this round's events in their order, and let go of each as it is taken."""
+        waiting: list[tuple[int, Events | Block]] = [*self._own, *((b.order, b) for b in blocks)]
+        waiting, self._own = sorted(waiting, key=itemgetter(0))[::-1], []
+        while waiting:
+            _, events = waiting.pop()
+            yield events.read() if isinstance(events, Block) else events
 
 
 _shard_of_worker: list[_Shard] = []
@@ -135,28 +153,32 @@ def _call_in_worker(directory: Path, method: Callable[..., Result], *arguments: 
         return method(shard, *arguments)
 
 
+def _spill_held(folder: Path, held: Held, shard: int, order: int) -> list[Block]:
+    with storage_errors(folder.parent):
+        return spill(folder, {shard: held.take()}, order)
+
+
 class ShardedBatch:
     """The parent's side. It runs once."""
 
     def __init__(
         self, store: CitationStore, pool: Pool, shards: int, folder: Path, clock: Clock
     ) -> None:
-        """The events must be split into `pool.size` parts, and spilled to `folder`."""
+        """Events that move between processes are spilled to `folder`."""
         self._store, self._pool = store, pool
-        self._plan = _Plan(pool.size, shards, folder, store.settings, clock.now(), clock.iso())
+        self._plan = _Plan(shards, [], folder, store.settings, clock.now(), clock.iso())
         self._local: _Shard | None = None
         self._files: set[Path] = set()
 
-    def apply(self, blocks: list[Block], heartbeat: Callable[[], None]) -> Tally:
+    def apply(self, held: list[Held], heartbeat: Callable[[], None]) -> Tally:
         """Leave the outcome in the store, for its next commit. Returns the versions that lost.
 
-        The store's earlier changes must have been committed. The blocks' files are deleted.
+        The store's earlier changes must have been committed.
         """
         database, tally = self._store.database, Tally()
         with ExitStack() as stack, storage_errors(database.path):
             stack.callback(self._delete_files)
-            self._open_shards(stack)
-            is_busy = True
+            blocks, is_busy = self._start(held, stack), True
             while is_busy:
                 taken = self._call(_Shard.take, [[own] for own in self._by_shard(blocks)])
                 blocks = [block for sent, _ in taken for block in sent]
@@ -167,6 +189,26 @@ class ShardedBatch:
                 self._store.add(written.summary)
                 tally.add(written.tally)
         return tally
+
+    def _start(self, held: list[Held], stack: ExitStack) -> list[Block]:
+        """Step 1. The events of a process that is no shard are first handed to any shard."""
+        plan, pool = self._plan, self._pool
+        own: list[list[tuple[int, Held]]] = [[] for _ in range(plan.shards)]
+        handed: list[Block] = []
+        for order, events in enumerate(held):
+            worker = pool.number_of(events.pid)
+            shards = [None] if plan.shards == 1 else range(plan.shards)
+            if worker in shards:
+                own[shard := worker or 0].append((order, events))
+            else:
+                hand = partial(
+                    _spill_held, plan.folder, events, shard := order % plan.shards, order
+                )
+                handed += hand() if worker is None else pool.submit(hand, worker).result()
+            plan.heavy_works.append((shard, events.heavy_works if plan.shards > 1 else ""))
+        self._open_shards(stack)
+        arguments = [list(each) for each in zip(own, self._by_shard(handed), strict=True)]
+        return list(chain.from_iterable(self._call(_Shard.shuffle, arguments)))
 
     def _open_shards(self, stack: ExitStack) -> None:
         database, plan = self._store.database, self._plan
@@ -199,7 +241,7 @@ class ShardedBatch:
     def _by_shard(self, blocks: list[Block]) -> list[list[Block]]:
         by_shard: list[list[Block]] = [[] for _ in range(self._plan.shards)]
         for block in blocks:
-            by_shard[block.part % len(by_shard)].append(block)
+            by_shard[block.shard].append(block)
         self._files.update(map(Path, {block.path for block in blocks}))
         return by_shard
 

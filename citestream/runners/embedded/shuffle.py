@@ -1,12 +1,13 @@
-"""Moving events between processes: they are split by a hash of their DOI or key, and spilled.
+"""Moving events to the shard that owns their DOI or key.
 
-Events are written to a file in one block for each part. Only the blocks' places go through the
-parent, so it does no work for a single event.
+A work that has references belongs to the shard that holds it already, which spares moving its
+citations. Any other DOI or key goes by its hash. Events that must move are written to a file, in
+one block for each shard. Only the blocks' places go through the parent.
 """
 
 import os
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -60,9 +61,16 @@ class Events(msgspec.Struct, array_like=True):
     def weight(self) -> int:
         """Return about how much memory the stages need for these events, in citations."""
         subjects = len(self.targets) + sum(len(each.questions) for each in self.reference_lists)
-        citations = sum(len(work.citations) for work in self.works)
+        citations = sum(map(_weight_of, self.works))
         retold = _CITATIONS_A_RETELLING * (len(self.retellings) + len(self.match_retellings))
         return len(self) + citations + _CITATIONS_A_SUBJECT * subjects + retold
+
+
+def _weight_of(work: CitingWork) -> int:
+    """Return a work's citations, or more if they are long. Its first entry stands for all."""
+    first = next(iter(work.citations.values()), None) or b""
+    in_doubt = sum([len(each.reference) for each in work.open_matches])
+    return (len(work.citations) * max(len(first), BYTES_A_CITATION) + in_doubt) // BYTES_A_CITATION
 
 
 _doi = attrgetter("doi")
@@ -85,32 +93,32 @@ _HOMES: dict[str, Callable[[Any], str]] = {
     "recalls": attrgetter("cited"),
     "count_changes": lambda change: change[0].partition("\t")[0],
 }
-"""For each list of `Events`: the text whose hash picks an event's part, as it picks a partition."""
+"""For each list of `Events`: the DOI or key by which an event is placed, as it is on Kafka."""
 
 
-def split(events: Events, parts: int) -> list[Events]:
-    """Return the events of each part. All events about one DOI, or one key, are in the same."""
-    if parts == 1:
+def split(events: Events, shards: int, placed: Mapping[str, int]) -> list[Events]:
+    """Return the events of each shard. `placed` has the shards of the works that stay put."""
+    if shards == 1:
         return [events]
-    split_up = [Events() for _ in range(parts)]
-    for name, home in _HOMES.items():
+    parts = [Events() for _ in range(shards)]
+    for name, home_of_item in _HOMES.items():
         if items := getattr(events, name):
-            lists = [getattr(part, name) for part in split_up]
-            for item, code in zip(
-                items, map(crc32, map(str.encode, map(home, items))), strict=True
-            ):
-                lists[code % parts].append(item)
-    return split_up
+            lists, homes = [getattr(part, name) for part in parts], list(map(home_of_item, items))
+            codes = map(placed.get, homes, map(crc32, map(str.encode, homes)))
+            for item, code in zip(items, codes, strict=True):
+                lists[code % shards].append(item)
+    return parts
 
 
 class Block(NamedTuple):
-    """Where the events of one part are."""
+    """Where some events for one shard are."""
 
-    part: int
+    shard: int
+    order: int
+    """Events are taken in this order, which for records is that of the input."""
     path: str
     start: int
     length: int
-    weight: int
 
     def read(self) -> Events:
         with Path(self.path).open("rb", buffering=0) as file:
@@ -120,19 +128,41 @@ class Block(NamedTuple):
 decode_events = msgspec.msgpack.Decoder(Events).decode
 
 
-def spill(folder: Path, parts: dict[int, Events]) -> list[Block]:
-    """Write the parts that have events to a new file in `folder`. The file is not synced."""
+def spill(folder: Path, by_shard: Mapping[int, Events], order: int) -> list[Block]:
+    """Write the shards' events, if there are any, to a new file in `folder`. It is not synced."""
     blocks: list[Block] = []
-    if parts := {part: events for part, events in parts.items() if events}:
+    if by_shard := {shard: events for shard, events in by_shard.items() if events}:
         with (path := folder / uuid.uuid4().hex).open("wb") as file:
-            for part, events in parts.items():
-                encoded = msgspec.msgpack.encode(events)
-                weight = max(events.weight(), len(encoded) // BYTES_A_CITATION)
-                blocks.append(Block(part, str(path), file.tell(), len(encoded), weight))
-                file.write(encoded)
+            for shard, events in by_shard.items():
+                start, length = file.tell(), file.write(msgspec.msgpack.encode(events))
+                blocks.append(Block(shard, order, str(path), start, length))
     return blocks
 
 
-def send(events: Events, folder: Path, parts: int) -> list[Block]:
-    """Split the events into `parts`, and spill them all."""
-    return spill(folder, dict(enumerate(split(events, parts))))
+class Held(NamedTuple):
+    """Stands for events that wait for their batch in the process that made them."""
+
+    pid: int
+    events: Events | str
+    """In the parent the events themselves, and otherwise their name."""
+    weight: int
+    heavy_works: str
+    """The DOIs of the works that have references, one a line."""
+
+    def take(self) -> Events:
+        """Return the events, once, in the process that holds them."""
+        return _held.pop(self.events) if isinstance(self.events, str) else self.events
+
+
+_held: dict[str, Events] = {}
+
+
+def hold(events: Events, parent: int) -> Held:
+    """Keep events in this process, which is a worker unless its id is `parent`."""
+    heavy = [work.doi for work in events.works if work.citations]
+    heavy += (each.doi for each in events.reference_lists if each.questions)
+    held = Held(os.getpid(), events, events.weight(), "\n".join(heavy))
+    if held.pid == parent:
+        return held
+    _held[name := uuid.uuid4().hex] = events
+    return held._replace(events=name)

@@ -62,7 +62,7 @@ def shard_counts(monkeypatch):
 def test_loads_into_a_counted_state(
     pipeline, tmp_path, monkeypatch, shard_counts, workers, batch_size
 ):
-    """With 4 workers, small batches have 2 shards of 2 parts each."""
+    """With 4 workers, a small batch has fewer shards than there are workers that hold it."""
     monkeypatch.setattr(chunks, "CHUNK_BYTES", 30_000)
     monkeypatch.setattr(batches, "_WEIGHT_A_SHARD", 800)
     state, lost = tmp_path / "state", 0
@@ -70,7 +70,7 @@ def test_loads_into_a_counted_state(
         options = {"workers": workers, "batch_size": batch_size, "state": state, "match": True}
         out = pipeline(records, corpus.datasets(), **options)
         lost += pipeline.summary.lost_versions
-    assert set(shard_counts) >= ({1, 3} if workers == 3 else {1, 2, 4})
+    assert {1, workers} < set(shard_counts)
     sharded, counts = pipeline.summary, len(shard_counts)
     expected = pipeline([r for records in LOADS for r in records], corpus.datasets(), match=True)
     assert set(shard_counts[counts:]) == {1}
