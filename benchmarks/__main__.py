@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks import (
+    accuracy,
     aliases,
     batch,
     cores,
@@ -43,6 +44,7 @@ LOCAL: Benchmarks = {
     "opens": lambda b, _: opens.report(b.folder),
     "matching": lambda b, args: matching.report(b, args.targets),
     "match-load": lambda b, args: matching.load(b, args.real_works),
+    "accuracy": lambda b, args: accuracy.report(b.snapshot) if args.snapshot else None,
     "much-asked": lambda b, args: matching.much_asked(b, args.askers),
 }
 ON_KAFKA: Benchmarks = {
@@ -90,6 +92,8 @@ def _arguments() -> argparse.Namespace:
         parser.error("the Kafka benchmarks need --broker")
     if "growth" in (args.only or ()) and not args.larger:
         parser.error("growth needs --larger")
+    if "accuracy" in (args.only or ()) and not args.snapshot:
+        parser.error("accuracy needs --snapshot, with real references")
     return args
 
 

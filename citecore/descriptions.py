@@ -40,6 +40,12 @@ class Details(msgspec.Struct, gc=False):
     url: str = ""
     second_venue: str = ""
     """A chapter may be in both a book and a series, and its record names them in either order."""
+    other_titles: tuple[str, ...] = ()
+    """A second title, and the one in the original language."""
+    institution: str = ""
+    """Which has published a thesis, a report or a preprint."""
+    isbns: tuple[str, ...] = ()
+    edition: str = ""
 
 
 class Rank(msgspec.Struct, frozen=True, order=True, array_like=True, gc=False):

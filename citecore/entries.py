@@ -21,6 +21,7 @@ class EntryMatch(msgspec.Struct, omit_defaults=True, kw_only=True):
     match_type: MatchType | None = None
     """None for a match by an identifier. An entry has only such, or none."""
     agreed: tuple[str, ...] = ()
+    score: int | None = None
     repair: str | None = None
     reference: msgspec.Raw
     """With its keys sorted."""

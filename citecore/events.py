@@ -15,7 +15,7 @@ from citecore.errors import CitestreamError
 
 FORMAT = 1
 """Version of the event payloads. A consumer stops at one that it does not know."""
-RULES = 5
+RULES = 6
 """Version of the rules of extraction. Raise it with any change to what a record is read to cite:
 a replay then extracts the stored works again. Rows that do not name one have 1."""
 RULES_WITH_WINNERS = 5

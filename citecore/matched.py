@@ -15,6 +15,8 @@ class Finding(msgspec.Struct, array_like=True, gc=False):
     raw_match: str
     reference: str
     """Its JSON, with sorted keys."""
+    score: int | None = None
+    """The weight of the evidence. None for an address, and for a match by rules before 6."""
 
 
 class Matched(Event, tag="matched", kw_only=True):

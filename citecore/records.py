@@ -54,6 +54,11 @@ class Describing(msgspec.Struct, Generic[T], rename="kebab", gc=False):
     resource: T = _NULL
     updated_by: T = _NULL
     update_to: T = _NULL
+    original_title: T = _NULL
+    approved: T = _NULL
+    institution: T = _NULL
+    ISBN: T = _NULL
+    edition_number: T = _NULL
 
 
 class Record(msgspec.Struct, gc=False):

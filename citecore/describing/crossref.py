@@ -11,6 +11,7 @@ from citecore.describing.fields import (
     authors_of,
     decoded,
     first_object,
+    listed,
     objects,
     plain,
 )
@@ -66,7 +67,9 @@ def description(record: Record) -> Description:
 def details(record: Record) -> Details:
     work = fields(record)
     said = _usual_description(record) or _any_description(record, work)
-    years = {int(date[:4]) for date in (said.date, _date(work.published_print)) if date}
+    dates = (said.date or _date(work.approved), _date(work.published_print))
+    years = {int(date[:4]) for date in dates if date}
+    other_titles = (plain(listed(work.title)[1:]), plain(work.original_title))
     return Details(
         said,
         plain(work.subtitle),
@@ -75,6 +78,10 @@ def details(record: Record) -> Details:
         tuple(sorted(years)),
         plain(first_object(first_object(work.resource).get("primary")).get("URL")),
         plain(work.container_title[1:]) if isinstance(work.container_title, list) else "",
+        tuple(filter(None, other_titles)),
+        plain(first_object(work.institution).get("name")) if work.institution else "",
+        tuple(map(plain, listed(work.ISBN)[:_MAX_ISSNS])),
+        plain(work.edition_number),
     )
 
 

@@ -41,6 +41,7 @@ def details(record: Record) -> Details:
     titles, place = objects(work.titles), first_object(work.container)
     main = [each for each in titles if not each.get("titleType")] or titles
     subtitles = [each for each in titles if each.get("titleType") == "Subtitle"]
+    others = main[1:] + [each for each in titles if each.get("titleType") == "TranslatedTitle"]
     year = found[0] if (found := _ISO_DATE.match(plain(work.publicationYear))) else ""
     issued = (plain(e.get("date")) for e in objects(work.dates) if e.get("dateType") == "Issued")
     dates = [day[0] for text in issued if (day := _ISO_DATE.match(text)) and text.startswith(year)]
@@ -63,4 +64,5 @@ def details(record: Record) -> Details:
         subtitle=plain([each.get("title") for each in subtitles]),
         years=(int(said.date[:4]),) if said.date else (),
         url=plain(work.url),
+        other_titles=tuple(filter(None, (plain(each.get("title")) for each in others[:2]))),
     )

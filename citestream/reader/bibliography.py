@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -27,7 +27,8 @@ from processors.match.join.counts import MatchCounts, read_counts
 from processors.match.join.events import KEY_ROWS
 from processors.match.join.holder import fill_in
 from processors.match.rules import decision, keys
-from processors.match.rules.clues import MAX_CHARACTERS, clues_of
+from processors.match.rules.clues import MAX_CHARACTERS, Clues, clues_of, count_parts
+from processors.match.rules.weights import fields_with, score_of
 from sinks.store.locate import locate
 from sinks.store.view import View
 
@@ -48,11 +49,13 @@ class Lookup:
     reason: Why | None = None
     contradicted: tuple[str, ...] = ()
     candidates: tuple[str, ...] = ()
-    """The works that tie, or that its identifiers name; or the nearest one."""
+    """The works that tie, that its identifiers name or that its parts cite; or the nearest."""
     alias: str | None = None
     """The DOI in the reference, if it stands for `doi`."""
     repaired_from: str | None = None
     """The identifier as the reference has it, if it had to be repaired."""
+    score: int | None = None
+    """The weight of the evidence for the work; or, if there is none, for the nearest candidate."""
 
 
 class Catalogue(Closable):
@@ -100,34 +103,26 @@ class Catalogue(Closable):
             return []
 
     def _by_description(self, fields: Mapping[str, object]) -> Lookup:
-        clues = clues_of(fields)
-        scorer, contenders = decision.CandidateScorer(clues), decision.Contenders()
-        met, asked, is_crowded = {}, keys.asked_by(clues), False
-        for key in asked:
+        """Of several references in one text, the first that finds its work gives the `doi`."""
+        parts = range(1, count_parts(fields.get("unstructured")) + 1)
+        found = [self._by_clues(clues_of(fields, part)) for part in parts]
+        first = next((each for each in found if each.doi), found[0])
+        cited = tuple(dict.fromkeys(each.doi for each in found if each.doi))
+        return replace(first, candidates=cited) if len(cited) > 1 else first
+
+    def _by_clues(self, clues: Clues) -> Lookup:
+        offered, is_crowded = {}, False
+        for key in keys.asked_by(clues):
             table = self._tables[self._home(key[1:])]
             holders = KeyJoin(table, KEY_ROWS).read([key]).get(key, KeyRow()).few_holders
             is_crowded |= holders is None
             fill_in(table, [targets := holders or {}])
-            for doi, target in targets.items():
-                met[doi] = target
-                if agreed := scorer.agreeing_fields(key, target):
-                    contenders.setdefault(key, {})[doi] = agreed
-        if choice := decision.choose(contenders):
-            return Lookup(doi=choice.doi, match_type=choice.match_type, agreed=choice.agreed)
-        if contenders:
-            return Lookup(reason="tie", candidates=tuple(sorted(set().union(*contenders.values()))))
-        if not met:
+            offered[key] = targets
+        if not any(target for targets in offered.values() for target in targets.values()):
             return Lookup(
-                reason="too-common" if is_crowded else "no-candidate" if asked else "too-little"
+                reason="too-common" if is_crowded else "no-candidate" if offered else "too-little"
             )
-        nearest = max(sorted(met), key=lambda doi: len(scorer.evidence(met[doi]).agreed))
-        evidence = scorer.evidence(met[nearest])
-        return Lookup(
-            reason="contradicted" if evidence.contradicted else "too-weak",
-            agreed=evidence.agreed,
-            contradicted=evidence.contradicted,
-            candidates=(nearest,),
-        )
+        return _weighed(decision.CandidateScorer(clues), offered)
 
     def counts(self) -> MatchCounts:
         """Of the references in the index itself."""
@@ -176,6 +171,27 @@ class Catalogue(Closable):
         view = stack.enter_context(View(locate(sinks))) if sinks else None
         self._known = DoisOfMatchers(databases, view)
         self.caveats.append("this is as far as these processors have got: see `status --broker`")
+
+
+def _weighed(scorer: decision.CandidateScorer, offered: dict[str, dict[str, bytes]]) -> Lookup:
+    """Return the choice among the targets of a reference's keys, or why there is none."""
+    if choice := decision.choose(contenders := scorer.contenders(offered)):
+        return Lookup(
+            doi=choice.doi, match_type=choice.match_type, agreed=choice.agreed, score=choice.score
+        )
+    addressed = (works for key, works in contenders.items() if key.startswith(keys.URL_KEY))
+    if tied := set(decision.leaders(contenders)).union(*addressed):
+        return Lookup(reason="tie", candidates=tuple(sorted(tied)))
+    met = {doi: scorer.levels(t) for targets in offered.values() for doi, t in targets.items() if t}
+    nearest = max(sorted(met), key=lambda doi: score_of(met[doi]))
+    contradicted = fields_with("contradicts", met[nearest])
+    return Lookup(
+        reason="contradicted" if contradicted else "too-weak",
+        agreed=fields_with("agrees", met[nearest]),
+        contradicted=contradicted,
+        candidates=(nearest,),
+        score=score_of(met[nearest]),
+    )
 
 
 def _by_identifier(works: list[Named]) -> Lookup:

@@ -37,6 +37,8 @@ class Evidence:
     repair: str | None
     reference: dict[str, Any]
     """As Crossref has it."""
+    score: int | None = None
+    """With the `match_type` `bibliographic`: the weight of the evidence."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,6 +107,7 @@ def citation_of(
         Evidence(
             *(match.raw_match, match.provenance, match.match_type, match.agreed, match.repair),
             msgspec.json.decode(match.reference),
+            match.score,
         )
         for match in entry.matches
     )

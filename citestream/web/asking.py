@@ -58,6 +58,7 @@ class Match(BaseModel):
     provenance: Provenance
     match_type: MatchType | None = Field(None, description="If it rests on no identifier.")
     agreed: list[str] = Field([], description="The fields that agree, with a `match_type`.")
+    score: int | None = Field(None, description="The weight of that evidence.")
     repair: str | None = None
     reference: dict[str, Any]
     text: str | None = Field(None, description="The reference as one line without markup.")

@@ -22,6 +22,7 @@ class Matching(BaseModel):
     candidates: list[str] = Field(description="The works that tie or are named, or the nearest.")
     alias: str | None = Field(description="The DOI in the reference, if it stands for `doi`.")
     repaired_from: str | None = Field(description="Its identifier, if that had to be repaired.")
+    score: int | None = Field(description="The weight of the evidence, for the same work.")
     caveats: list[str] = Field(description="Why this may be old or short, if it may.")
 
 

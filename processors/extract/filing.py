@@ -6,7 +6,6 @@ what the match stage has found.
 """
 
 from collections import defaultdict
-from operator import attrgetter
 
 from msgspec import Raw
 
@@ -15,6 +14,7 @@ from citecore.citations import Citations, Kind, citation_key, cited_of
 from citecore.entries import EntryMatch, encode_entry, through_aliases
 from citecore.ids import arxiv
 from citecore.keys import ALIAS, alias_key
+from citecore.matched import Finding
 from processors.extract.citing import settle
 from processors.extract.work_rows import WorkRow
 
@@ -82,7 +82,7 @@ def _matched(citing: str, row: WorkRow, identified: Citations) -> Citations:
         if (reading := each.match.resolve(row)) and reading.doi in row
     }
     by_work = defaultdict(list)
-    for found in sorted(row.matched.values(), key=attrgetter("reference")):
+    for found in sorted(row.matched.values(), key=_place_in_entry):
         if found.doi not in cited and (reference := found.reference.encode()) not in settled:
             by_work[found.doi].append(
                 EntryMatch(
@@ -90,6 +90,7 @@ def _matched(citing: str, row: WorkRow, identified: Citations) -> Citations:
                     provenance="mined",
                     match_type=found.match_type,
                     agreed=found.agreed,
+                    score=found.score,
                     reference=Raw(reference),
                 )
             )
@@ -98,6 +99,11 @@ def _matched(citing: str, row: WorkRow, identified: Citations) -> Citations:
         for doi, matches in by_work.items()
         for kind in _KINDS[: 1 + doi.startswith(arxiv.DOI_PREFIX)]
     }
+
+
+def _place_in_entry(found: Finding) -> tuple[object, ...]:
+    """One text may hold several references to the same work."""
+    return found.reference, found.raw_match, found.agreed, found.score or 0
 
 
 def _identified(citing: str, row: WorkRow) -> Citations:

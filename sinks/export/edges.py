@@ -37,6 +37,7 @@ SCHEMA = pyarrow.schema(
         ("citing_date", pyarrow.string()),
         ("cited_date", pyarrow.string()),
         ("reference_keys", pyarrow.list_(pyarrow.string())),
+        ("score", pyarrow.int32()),
     ]
 )
 PAGE_SCHEMA = pyarrow.schema(field for field in SCHEMA if not field.name.endswith("_date"))
@@ -101,6 +102,7 @@ def page_rows(view: View, page: Page, source: Source) -> Any:
         "match_type": [match.match_type for match in best],
         "agreed": [match.agreed or None for match in best],
         "reference_keys": [[_key(match.reference) for match in e.matches] for e in entries],
+        "score": [match.score for match in best],
     }
     return pyarrow.RecordBatch.from_pydict(columns, PAGE_SCHEMA)
 

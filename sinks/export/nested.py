@@ -29,6 +29,7 @@ _TEXT = pyarrow.string()
 _EVIDENCE = [
     ("match_type", _TEXT),
     ("agreed", pyarrow.list_(_TEXT)),
+    ("score", pyarrow.int32()),
     ("repair", _TEXT),
     ("reference", _TEXT),
 ]
@@ -62,6 +63,7 @@ class _Match(msgspec.Struct, gc=False):
     provenance: Provenance | None = None
     match_type: str | None = None
     agreed: list[str] | None = None
+    score: int | None = None
     repair: str | None = None
     reference: msgspec.Raw = msgspec.Raw()
     """It may have any fields, so it stays JSON text."""

@@ -55,6 +55,8 @@ passes.ROWS_A_PAGE, pages = 7, itertools.count(1)
 beat = lambda: next(pages) == 15 and os.kill(os.getpid(), 9)
 EmbeddedIndex(pathlib.Path(sys.argv[1]), feed=FeedSettings(), heartbeat=beat).close()
 """
+SCORES = rb'"score":\d+,'
+"""A match of that release has none until its work is replayed."""
 
 
 @pytest.fixture(scope="module")
@@ -95,7 +97,7 @@ def pairs(cited_by):
 
 def assert_is_whole(state, folder, expected):
     run("export", "--state", state, *output_flags(folder))
-    assert differing(folder, expected) == []
+    assert differing(folder, expected, SCORES) == []
     folded, exported = fold(feed_lines(state))["crossref"], citers(folder / "crossref.jsonl")
     assert pairs(folded) == pairs(exported)
     with citestream.open(state) as index:
@@ -124,6 +126,11 @@ def test_an_embedded_state_opens_whole_and_takes_updates(tmp_path, fresh, archiv
     run("replay", STORED / "after.jsonl", "--state", state, "--contributors", *ORCIDS)
     assert_is_whole(state, tmp_path / "after", fresh / "after")
     assert "no fault" in run("verify", "--state", state).stderr
+    assert differing(tmp_path / "after", fresh / "after")
+    run("replay", STORED / "before.jsonl", "--state", state, "--contributors", *ORCIDS)
+    run("export", "--state", state, *output_flags(tmp_path / "replayed"))
+    assert differing(tmp_path / "replayed", fresh / "after") == []
+    assert "no fault" in run("verify", "--state", state).stderr
 
 
 @pytest.mark.parametrize("has_states", [True, False], ids=["states and topics", "topics alone"])
@@ -132,7 +139,7 @@ def test_services_go_on_where_they_were(deployment, tmp_path, fresh, has_states)
     if has_states:
         adopt_states(deployment)
         run("export", "--state", tmp_path / "sink", *output_flags(tmp_path / "as-stored"))
-        assert differing(tmp_path / "as-stored", fresh / "before") == []
+        assert differing(tmp_path / "as-stored", fresh / "before", SCORES) == []
     else:
         for stage in STAGES:
             shutil.rmtree(tmp_path / stage)

@@ -1,6 +1,7 @@
 """Asking for every output, and reading outputs and feeds back."""
 
 import json
+import re
 from collections import defaultdict
 
 from citecore.storage.compression import zstd
@@ -27,10 +28,15 @@ def contents(folder):
     return {name: (folder / name).read_bytes() for name in names}
 
 
-def differing(folder, other):
-    """Names only: pytest would take minutes to show how megabytes differ."""
-    theirs = contents(other)
-    return [name for name, content in contents(folder).items() if content != theirs[name]]
+def differing(folder, other, ignoring=None):
+    """Names only: pytest would take minutes to show how megabytes differ.
+
+    What the pattern `ignoring` finds does not count.
+    """
+    ours, theirs = contents(folder), contents(other)
+    for each in (ours, theirs) if ignoring else ():
+        each |= {name: re.sub(ignoring, b"", content) for name, content in each.items()}
+    return [name for name, content in ours.items() if content != theirs[name]]
 
 
 def citers(path):

@@ -3,8 +3,6 @@
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator
 
-import orjson
-
 from citecore.awaited import Awaited, Winner
 from citecore.events import RULES_WITH_WINNERS
 from citecore.join import KeyJoin, KeyRow, Role
@@ -23,7 +21,6 @@ from processors.match.join.events import DOI_KEY, KEY_ROWS
 from processors.match.join.owner import NO_ISSN
 from processors.match.join.stage import lacking
 from processors.match.rules import decision
-from processors.match.rules.clues import clues_of
 from sinks.store import described
 
 _UNIDENTIFIED, _MATCHED = "unidentified", "matched"
@@ -137,14 +134,10 @@ def _check_references(tables: Tables, page: ScannedPage) -> Iterator[Discrepancy
 def _is_scored_right(
     tables: Tables, citing: str, row: ReferenceRow, offered: dict[str, dict[str, bytes]]
 ) -> bool:
-    contenders = decision.Contenders()
-    if offered:
-        holder.fill_in(tables.match, offered.values())
-        scorer = decision.CandidateScorer(clues_of(orjson.loads(row.reference)))
-        for key, targets in offered.items():
-            for doi, target in targets.items():
-                if target and doi != citing and (agreed := scorer.agreeing_fields(key, target)):
-                    contenders.setdefault(key, {})[doi] = agreed
+    if not row.part:  # earlier rules scored it, so only its candidates can be checked
+        return all(met.keys() <= offered.get(key, {}).keys() for key, met in row.contenders.items())
+    holder.fill_in(tables.match, offered.values())
+    contenders = row.scorer(citing).contenders(offered) if offered else {}
     return (contenders, decision.choose(contenders)) == (row.contenders, row.choice)
 
 

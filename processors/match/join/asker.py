@@ -28,6 +28,7 @@ class ListRow(msgspec.Struct, array_like=True, gc=False):
     digest: str = ""
     ids: list[str] = []
     hopeless: int = 0
+    year: int = 0
 
 
 class ReferenceRow(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
@@ -39,6 +40,14 @@ class ReferenceRow(msgspec.Struct, array_like=True, omit_defaults=True, gc=False
     """Those of `dois` of which it is not known yet whether they are registered."""
     contenders: Contenders = {}
     choice: Choice | None = None
+    part: int = 0
+    year: int = 0
+    """These two are as in `OpenReference`."""
+
+    def scorer(self, citing: str) -> decision.CandidateScorer:
+        """Return what weighs the targets that are offered to this reference of `citing`."""
+        clues = clues_of(orjson.loads(self.reference), self.part)
+        return decision.CandidateScorer(clues, citing, self.year)
 
 
 _encode = msgspec.msgpack.Encoder().encode
@@ -68,7 +77,7 @@ class Asker:
         stored = dict(zip(keys, self._table.get_many(keys), strict=True))
         for key, citer in zip(keys, citers, strict=True):
             old = decode_work(encoded) if (encoded := stored[key]) else ListRow()
-            if citer.version < Version(old.indexed, old.digest):
+            if (citer.version, citer.year) < (Version(old.indexed, old.digest), old.year):
                 continue
             version, known = citer.version, set(old.ids)
             gone = [f"{citer.doi}\t{id_}" for id_ in old.ids if id_ not in citer.questions]
@@ -78,7 +87,8 @@ class Asker:
                 if id_ not in known:
                     self._add(f"{citer.doi}\t{id_}", question)
             self._counts.unidentified += citer.hopeless - old.hopeless
-            new = ListRow(version.indexed, version.digest, list(citer.questions), citer.hopeless)
+            ids = list(citer.questions)
+            new = ListRow(version.indexed, version.digest, ids, citer.hopeless, citer.year)
             if new != old:
                 stored[key] = self._table.changes[key] = _encode(new)
 
@@ -99,7 +109,7 @@ class Asker:
                 answered = {offer.key[1:] for offer in of_dois}
                 row.unanswered = [doi for doi in row.unanswered if doi not in answered]
                 if not row.unanswered:
-                    row.keys = keys_of(row.reference)
+                    row.keys = keys_of(row.reference, row.part)
                     self._probe(asker, row, row.keys)
             if (after := _encode(row)) != before:
                 self._table.put(f"R{asker}".encode(), after)
@@ -116,8 +126,9 @@ class Asker:
             if row := rows.get(asker := f"{citing}\t{id_}"):
                 self._drop(asker, row)
                 if id_ in work.ids:
-                    keys = [] if row.dois else keys_of(row.reference)
-                    self._add(asker, OpenReference(row.reference, row.dois, keys))
+                    keys = [] if row.dois else keys_of(row.reference, row.part)
+                    again = OpenReference(row.reference, row.dois, keys, row.part, row.year)
+                    self._add(asker, again)
         if correction.needs_replay and encoded:  # which then adds any reference that has no row
             work.ids = [id_ for id_ in work.ids if f"{citing}\t{id_}" in rows]
             self._table.put(key, _encode(work))
@@ -128,6 +139,7 @@ class Asker:
 
     def _add(self, asker: str, question: OpenReference) -> None:
         row = ReferenceRow(question.reference, None, question.dois, question.dois)
+        row.part, row.year = question.part, question.year
         self._table.put(f"R{asker}".encode(), _encode(row))
         self._probe(asker, row, [DOI_KEY + doi for doi in row.dois] or question.keys)
         self._counts.unidentified += 1
@@ -147,23 +159,13 @@ class Asker:
     def _weigh(self, asker: str, row: ReferenceRow, offers: list[Offer]) -> None:
         if not offers:
             return
-        citing, clues = asker.partition("\t")[0], clues_of(orjson.loads(row.reference))
-        scorer = decision.CandidateScorer(clues)
+        scorer = row.scorer(asker.partition("\t")[0])
         for offer in offers:
-            own = row.contenders.pop(offer.key, {})
-            if offer.is_whole:
-                own.clear()
-            for doi, target in offer.targets.items():
-                own.pop(doi, None)
-                if (
-                    target
-                    and doi != citing
-                    and (agreed := scorer.agreeing_fields(offer.key, target))
-                ):
-                    own[doi] = agreed
-            if own:
+            known = row.contenders.pop(offer.key, {})
+            own = {} if offer.is_whole else {d: known[d] for d in known if d not in offer.targets}
+            if own := own | scorer.contenders({offer.key: offer.targets}).get(offer.key, {}):
                 row.contenders[offer.key] = own
-        self._choose(asker, row, decision.choose(row.contenders), clues)
+        self._choose(asker, row, decision.choose(row.contenders), scorer.clues)
 
     def _choose(
         self, asker: str, row: ReferenceRow, choice: Choice | None, clues: Clues | None
@@ -174,7 +176,7 @@ class Asker:
         row.choice, finding = choice, None
         if choice and clues:
             raw_match, reference = decision.raw_match(choice, clues), row.reference.decode()
-            finding = Finding(choice.doi, choice.match_type, choice.agreed, raw_match, reference)
+            finding = Finding(*choice[:3], raw_match, reference, choice.score)
         citing, _, id_ = asker.partition("\t")
         self._out.matched.append(Matched(citing=citing, reference_id=id_, finding=finding))
 
@@ -188,7 +190,7 @@ def probed_keys(row: ReferenceRow) -> list[str]:
     """
     if row.unanswered:
         return []
-    return keys_of(row.reference) if row.keys is None else row.keys
+    return keys_of(row.reference, row.part) if row.keys is None else row.keys
 
 
 def all_keys(row: ReferenceRow) -> list[str]:

@@ -14,17 +14,19 @@ from processors.extract.citing import NO_LIST, PlacedMatch, list_of, refuse_expl
 from processors.extract.mining.references import asserted_by, find_matches
 from processors.match.join.events import Citer, Holder, OpenReference, Subjects
 from processors.match.rules import keys
-from processors.match.rules.clues import clues_of
+from processors.match.rules.clues import clues_of, count_parts
 from processors.match.rules.targets import encode_target, target_of
 
 
 def subjects_of(records: Iterable[Record], repair: bool) -> Subjects:
     subjects = Subjects()
     for record in records:
-        citer = _citer(record, repair) if record.schema == "crossref" else None
+        details = details_of(record)
+        year = min(details.years, default=0) if details else 0
+        citer = _citer(record, year, repair) if record.schema == "crossref" else None
         subjects.citers += [citer] if citer else ()
         version = citer.version if citer else NO_LIST
-        if details := details_of(record):
+        if details:
             target = target_of(details)
             held = sorted(keys.held_by(target, details.url)) if target else []
             encoded = encode_target(target) if held else b""
@@ -35,18 +37,18 @@ def subjects_of(records: Iterable[Record], repair: bool) -> Subjects:
     return subjects
 
 
-def keys_of(reference: bytes) -> list[str]:
-    return sorted(keys.asked_by(clues_of(orjson.loads(reference))))
+def keys_of(reference: bytes, part: int) -> list[str]:
+    return sorted(keys.asked_by(clues_of(orjson.loads(reference), part)))
 
 
 _encode = msgspec.msgpack.Encoder().encode
 
 
-def _citer(record: Record, repair: bool) -> Citer | None:
+def _citer(record: Record, year: int, repair: bool) -> Citer | None:
     """None if this version withholds its references, or extraction refuses them."""
     try:
         version, listed = list_of(record)
-        citer = Citer(record.doi, version, {}, 0)
+        citer = Citer(record.doi, version, {}, 0, year)
         if listed:
             _add_questions(citer, listed, repair)
     except ValueError:
@@ -58,8 +60,10 @@ def _add_questions(citer: Citer, listed: reference_lists.ReferenceList, repair: 
     _, plain, to_mine = fast_lane.sort(citer.doi, listed)
     placed: list[PlacedMatch] = []
     for position, (line, fields) in enumerate(zip(listed.lines, listed.usual, strict=True)):
+        text: object = fields.unstructured
         if position in to_mine:
             reference = orjson.loads(line)
+            text = reference.get("unstructured")
             found = find_matches(reference, repair)
             placed += (PlacedMatch(position, line, match) for match in found)
             dois = {reading.doi for match in found for reading in match.readings}
@@ -69,11 +73,13 @@ def _add_questions(citer: Citer, listed: reference_lists.ReferenceList, repair: 
             continue
         else:
             dois = {plain[position].decode()} if plain[position] else set()
-        question = OpenReference(line, sorted(dois), [] if dois else keys_of(line))
-        if question.dois or question.keys:
-            citer.questions[xxh3_64_hexdigest(line, seed=RULES)] = question
-        else:
-            citer.hopeless += 1
+        for part in range(1, count_parts(text) + 1):
+            asked = [] if dois else keys_of(line, part)
+            if dois or asked:
+                id_ = xxh3_64_hexdigest(line, seed=RULES | part << 16 | citer.year << 32)
+                citer.questions[id_] = OpenReference(line, sorted(dois), asked, part, citer.year)
+            else:
+                citer.hopeless += 1
     refuse_explosion(placed)
 
 

@@ -1,117 +1,147 @@
-"""What a reference says, from its fields and its free text.
+"""What a reference says, from its fields and its free text, as far as its keys need it.
 
-Free text is not parsed into fields, which would fail on every other style. It is kept as words, in
-which `evidence` looks for a target's fields. Only the keys rest on guesses at its `layout`.
+Free text is not parsed into fields, which would fail on every other style. Instead, fields are
+joined into a text, and `evidence` looks for a work's own title, authors and venue in either kind.
 """
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import lru_cache
-from itertools import accumulate, compress, count
+
+import msgspec
 
 from citecore.describing.fields import plain
 from processors.match.rules import urls
-from processors.match.rules.words import in_ascii, number_in, words_of
+from processors.match.rules.isbns import isbns_in
+from processors.match.rules.parts import may_have_parts, parts_of
+from processors.match.rules.words import in_ascii, number_in, split, transliterated
 
 MAX_CHARACTERS = 2000
-"""A longer text is several references, or none."""
+"""A longer text is no reference."""
+FIELD_END = "|"
 
-_LABEL = re.compile(r"(?!\((?:1[6-9]|20)\d\d\))\W*\[?\d{1,4}[a-z]?[\]).]*\s*(?=[A-Z\"])")
-"""A reference's number in its list, but not the `(2019).` of one with no author."""
+_LABEL = re.compile(
+    r"""(?: (?!\(?(?:1[6-9]|20)\d\d\b) \W* \d{1,4}[a-z]? [\]).]* \s* )?  # its number in the list,
+        (?: \(?[a-z]\) \s* )? (?=[A-Z"]|[a-z]+\ )                        # and its letter
+    """,
+    re.VERBOSE,
+)
 _NOISE = re.compile(
     rf"""{urls.URL.pattern}
-       | \b(?:doi\W*)? 10\.\d{{4,}}/\S+
-       | \b(?:pmid|pmcid|isbn|issn) \W* [\dx-]+
-       | \b(?:accessed|retrieved|cited|last\ visited)\b .{{0,24}}? \d{{4}}  # a date,
-         (?:\W\w{{2,9}}\W\d\d?\b)?                                       # perhaps year first
+       | \b(?: (?:doi\W*)? 10\.\d{{4,}}/\S+
+             | (?:pmid|pmcid|pubmed|medline|isbn(?:-1[03])?|issn) \W* (?:pmc)? [\dx-]+
+             | pmc\d+ | (?<=arxiv:) \ ?[\w./-]*\d
+             | (?:accessed|retrieved|cited|last\ visited|epub) \b .{{0,24}}? \d{{4}}  # a date,
+               (?:\W[a-z]{{3,9}}\b(?:\W\d\d?\b)?|-\d\d-\d\d)?                         # year first
+             | (?:erratum|comment|retraction|update)\ in: .*
+             | retracted(?:\ article)?: )
     """,
     re.IGNORECASE | re.VERBOSE,
 )
-_SIGNS_OF_NOISE = ("/", "www.", "pm", "isbn", "issn", "accessed", "retrieved", "cited", "visited")
+_may_have_noise = re.compile(
+    r"://|www\.|10\.\d{4}|p(?:m[ic]|ubmed)|medline|is[bs]n|arxiv:|accessed|retr[ia]|ited |epub"
+    r"|[mtne] in:"
+).search
+_SINGLE_QUOTE = re.compile(r"(?<![A-Za-z])['`]+(?=[A-Z])|''")
 _BROKEN_WORD = re.compile(r"(?<=[a-z])- ?\n\s*(?=[a-z])")
-_WORD = re.compile(r"([A-Za-z0-9]+)")
-_is_break = lru_cache(4096)(re.compile(r"[.,:;?!()\[\]\"]|\s[-/]|-\s|--|//").search)
-_YEAR = re.compile(r"(?:1[6-9]|20)\d\d(?=[a-z]?$)")
+_FIELDS = ("author", "article-title", "volume-title", "journal-title", "series-title")
 
 
-@dataclass(slots=True)
-class Clues:
-    words: list[str]
-    cased: list[str]
-    """The same words as they are written."""
-    gaps: list[str]
-    """What stands before each word."""
-    breaks: set[int]
-    """The positions of the words that start a phrase, and the position after the last."""
-    letters: str
-    """The words with nothing between them, so that hyphens and lost spaces do not count."""
-    offsets: list[int]
-    """Of each word in `letters`, and of their end."""
+class Clues(msgspec.Struct, gc=False):
+    """Texts are in ASCII. Those from `author` to `edition` are empty unless a field has them."""
+
+    text: str
+    """Its free text without labels and identifiers; or else its author, title and venue."""
     is_free_text: bool
     author: str
-    """This and the next seven are empty unless a field of their own states them."""
-    title: list[str]
-    venue: list[str]
+    title: str
+    """Of an article; or of a book, which may be the work or its venue."""
+    is_book: bool
+    """`title` is that of a book."""
+    venue: str
     issn: str
     year: int
     volume: str
     issue: str
     page: str
+    edition: str
+    isbns: list[str]
     urls: dict[str, str]
     """Each as it is written, by its `landing` form."""
     written: str
     """Its free text, or else its fields."""
 
 
-def clues_of(reference: Mapping[str, object]) -> Clues:
-    def field(name: str) -> str:
-        return plain(reference[name]) if name in reference else ""
-
-    free = _free_text(reference.get("unstructured"))
-    author, title, book = field("author"), field("article-title"), field("volume-title")
-    volume, page, year = field("volume"), field("first-page"), field("year")
-    venue = (journal := field("journal-title")) or field("series-title")
-    if title or journal:
-        venue = venue or book
-    else:
+def clues_of(reference: Mapping[str, object], part: int = 0) -> Clues:
+    """Return what a reference says. A `part` from 1 on picks one of those in its free text."""
+    get = reference.get
+    free = _free_text(get("unstructured"))
+    if part and free and len(parts := parts_of(free)) > 1:
+        free, get = parts[min(part, len(parts)) - 1], dict[str, object]().get
+    author, title, book, journal, series = map(plain, map(get, _FIELDS))
+    volume, page, year = plain(get("volume")), plain(get("first-page")), plain(get("year"))
+    venue = journal or series
+    if is_book := not (title or journal):
         title = book
-    addresses = urls.in_text(" ".join((free, field("URL"), title, venue)))
-    text = in_ascii(free) if free else f"{in_ascii(author)}; {in_ascii(title)}; {in_ascii(venue)}"
-    if free and (label := _LABEL.match(text)):
-        text = text[label.end() :]
-    if any(map(text.lower().__contains__, _SIGNS_OF_NOISE)):
-        text = _NOISE.sub(";", text)
-    parts = _WORD.split(text)
-    gaps, cased = parts[:-1:2], parts[1::2]
-    words = " ".join(cased).lower().split()
+    elif book:
+        venue = f"{venue}, {book}" if venue else book
+    written = free or ", ".join(filter(None, (author, title, venue, volume, page, year)))
+    addresses = urls.in_text(f"{written} {plain(get('URL'))}" if "URL" in reference else written)
+    isbns = isbns_in(written, plain(get("ISBN")))
+    author, title, venue = in_ascii(author), in_ascii(title), in_ascii(venue)
+    text = _cleaned(free) if free else ""
+    if not (is_free_text := bool(text) and _says_as_much(text, author, title or venue)):
+        fields = (field.replace(FIELD_END, ",") for field in (author, title, venue or text))
+        text = _without_noise(FIELD_END.join(fields))
     return Clues(
-        words=words,
-        cased=cased,
-        gaps=gaps,
-        breaks={0, len(words), *compress(count(), map(_is_break, gaps))},
-        letters="".join(words),
-        offsets=list(accumulate(map(len, words), initial=0)),
-        is_free_text=bool(free),
-        author=author,
-        title=words_of(title),
-        venue=words_of(venue),
-        issn=field("ISSN")[-9:].replace("-", "").lower(),
-        year=year_in(year[:4]),
-        volume=number_in(volume),
-        issue=number_in(field("issue")),
-        page=number_in(page),
-        urls=addresses,
-        written=free or ", ".join(filter(None, (author, title, venue, volume, page, year))),
+        text,
+        is_free_text,
+        author,
+        title,
+        is_book and bool(title),
+        venue,
+        plain(get("ISSN"))[-9:].replace("-", "").lower(),
+        int(year[:4]) if year[:4].isdecimal() and "1600" <= year[:4] < "2100" else 0,
+        number_in(volume),
+        number_in(plain(get("issue"))),
+        number_in(page),
+        number_in(plain(get("edition"))),
+        isbns,
+        addresses,
+        written,
     )
 
 
-def year_in(word: str) -> int:
-    """0 if it is not a year, such as `2019` or `2019b`."""
-    return int(word[:4]) if word[:1].isdigit() and _YEAR.match(word) else 0
+def count_parts(free_text: object) -> int:
+    """Return how many references an `unstructured` field holds: at least 1."""
+    if not (isinstance(free_text, str) and may_have_parts(free_text)):
+        return 1
+    return len(parts_of(_free_text(free_text)))
 
 
 def _free_text(written: object) -> str:
     if not isinstance(written, str) or len(written) > MAX_CHARACTERS:
         return ""
     return plain(_BROKEN_WORD.sub("", written) if "\n" in written else written, MAX_CHARACTERS)
+
+
+def _cleaned(free: str) -> str:
+    text = transliterated(free).replace(FIELD_END, ",")
+    if "'" in text or "`" in text:
+        text = in_ascii(_SINGLE_QUOTE.sub('"', text))
+    if not text[:2].isalpha() and (label := _LABEL.match(text)):
+        text = text[label.end() :]
+    return _without_noise(text)
+
+
+def _without_noise(text: str) -> str:
+    if not _may_have_noise(text.lower()):
+        return text
+    return FIELD_END.join(_NOISE.sub(";", field) for field in text.split(FIELD_END))
+
+
+def _says_as_much(text: str, author: str, title: str) -> bool:
+    """Whether free text is the whole reference, and not a note beside its fields."""
+    if not (author or title) or (title[:12] in text and author[-3:] in text):
+        return True
+    lower = text.lower()
+    return all(max(split(field), key=len, default="") in lower for field in (author, title))

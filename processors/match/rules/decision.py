@@ -1,46 +1,28 @@
-"""Which work a reference cites, if any. Precision comes first."""
+"""Which work a reference cites, if any. It needs enough weight, and a lead over the next."""
 
+from collections.abc import Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 from citecore.citations import MatchType
 from processors.match.rules.clues import Clues
-from processors.match.rules.evidence import FieldComparison, compare
+from processors.match.rules.evidence import Levels, compare
 from processors.match.rules.keys import URL_KEY
+from processors.match.rules.passage import Passage
 from processors.match.rules.targets import decode_target
+from processors.match.rules.weights import fields_with, score_of
 
-_VETOES = frozenset({"page", "volume", "part"})
+ENOUGH, LEAD = 3, 5
+"""The score that a match needs, and by how much it must be ahead."""
 
-_NO_TIE_BREAKERS = frozenset({"issue", "coauthor"})
-"""One of two records of a work often lacks these."""
-
-_ENOUGH = [
-    # what must agree                               what may then contradict
-    ({"title", "author", "volume", "page"},         {"year", "venue", "issue"}),
-    ({"title", "volume", "page"},                   {"year", "venue"}),
-    ({"title", "volume", "page"},                   {"author"}),
-    ({"author", "venue", "volume", "page"},         {"year"}),
-    ({"author", "volume", "page", "year"},          set()),
-    ({"venue", "volume", "page", "issue"},          set()),
-    ({"venue", "volume", "page", "year"},           set()),
-    ({"author", "venue", "page"},                   set()),
-    ({"author", "coauthor", "year", "page"},        set()),
-    ({"title", "author", "page"},                   {"venue"}),
-    ({"title", "author", "volume"},                 {"year"}),
-    ({"title", "author", "venue", "issue"},         set()),
-    ({"title", "author", "year"},                   set()),
-    ({"title", "venue", "year"},                    set()),
-    ({"title", "venue", "page"},                    set()),
-]  # fmt: skip
-_ENOUGH_WITH_NO_PAGE = [
-    {"author", "coauthor", "venue", "year", "volume"},
-    {"title", "author", "venue"},
-]
-"""For a work that has none. Nothing may contradict."""
-
+_FIELDS = ("title", "author", "coauthor", "year", "venue", "volume", "issue", "page", "isbn")
+"""Those that can agree. A stored `Standing` has a bit for each."""
 
 Agreed = tuple[str, ...]
-Contenders = dict[str, dict[str, Agreed]]
-"""By key and DOI: the works that could be meant, each with the fields that agree."""
+Standing = int | Agreed
+"""A score, above a bit for each field that agrees. Rules before 6 stored only those fields."""
+Contenders = dict[str, dict[str, Standing]]
+"""By key and DOI: the works that could be meant, or could keep another from its lead."""
 
 
 class Choice(NamedTuple):
@@ -49,46 +31,47 @@ class Choice(NamedTuple):
     agreed: Agreed
     url: str = ""
     """For the type `url`: its `landing` form."""
+    score: int | None = None
+    """None for the type `url`, and for a pair that rules before 6 have compared."""
 
 
 class CandidateScorer:
     """Compares one reference with encoded targets, each once however many keys lead to it."""
 
-    def __init__(self, clues: Clues) -> None:
-        self._clues = clues
-        self._known: dict[bytes, FieldComparison] = {}
+    def __init__(self, clues: Clues, citing: str = "", citing_year: int = 0) -> None:
+        self.clues, self._citing, self._citing_year = clues, citing, citing_year
+        self._known: dict[bytes, Levels] = {}
 
-    def evidence(self, target: bytes) -> FieldComparison:
+    @cached_property
+    def _passage(self) -> Passage:
+        return Passage(self.clues)
+
+    def levels(self, target: bytes) -> Levels:
+        """Return how each field of the reference compares with the target's."""
         if target not in self._known:
-            self._known[target] = compare(self._clues, decode_target(target))
+            self._known[target] = compare(self._passage, decode_target(target), self._citing_year)
         return self._known[target]
 
-    def agreeing_fields(self, key: str, target: bytes) -> Agreed | None:
-        """Return the fields that agree, or None if too few do. A landing page always passes."""
-        if key.startswith(URL_KEY):
-            return ("url",)
-        evidence = self.evidence(target)
-        return evidence.agreed if is_enough(evidence) else None
+    def contenders(self, offered: Mapping[str, Mapping[str, bytes | None]]) -> Contenders:
+        """Return those of the targets, by key and DOI, that matter to the choice.
 
-
-def is_enough(evidence: FieldComparison) -> bool:
-    """Whether the work could be the one that is meant, were it the only candidate."""
-    agreed, against = set(evidence.agreed), set(evidence.contradicted)
-    if against & _VETOES or (evidence.has_more_numbers and "venue" not in agreed):
-        return False
-    if evidence.is_page_common and agreed.isdisjoint(("title", "author", "issue")):
-        return False
-    if evidence.is_part and agreed.isdisjoint(("venue", "volume", "page")):
-        return False  # its working paper has the same title, authors and year
-    if not evidence.is_part and "venue" in against and not evidence.has_more_numbers:
-        against.remove("venue")  # a series or a publisher, which references name in many ways
-    if not (evidence.has_page or against) and any(map(agreed.issuperset, _ENOUGH_WITH_NO_PAGE)):
-        return True
-    return any(needed <= agreed and against <= borne for needed, borne in _ENOUGH)
+        A landing page always does. The citing work never does.
+        """
+        found = Contenders()
+        for key, targets in offered.items():
+            for doi, target in targets.items():
+                if not target or doi == self._citing:
+                    continue
+                if key.startswith(URL_KEY):
+                    found.setdefault(key, {})[doi] = ("url",)
+                elif (score := score_of(levels := self.levels(target))) > ENOUGH - LEAD:
+                    bits = sum(1 << _FIELDS.index(f) for f in fields_with("agrees", levels))
+                    found.setdefault(key, {})[doi] = score << len(_FIELDS) | bits
+        return found
 
 
 def choose(contenders: Contenders) -> Choice | None:
-    """The one work whose own address is given; else the one that agrees as all do, and in more."""
+    """Return the one work whose address is given; else the one that is good enough and ahead."""
     addressed = {
         doi: key[1:]
         for key, works in sorted(contenders.items())
@@ -98,17 +81,38 @@ def choose(contenders: Contenders) -> Choice | None:
     if len(addressed) == 1:
         ((doi, url),) = addressed.items()
         return Choice(doi, "url", ("url",), url)
-    described: dict[str, Agreed] = {}
+    if len(best := leaders(contenders)) != 1:
+        return None
+    ((doi, standing),) = best.items()
+    if isinstance(standing, tuple):
+        return Choice(doi, "bibliographic", standing)
+    return Choice(doi, "bibliographic", _agreed(standing), score=standing >> len(_FIELDS))
+
+
+def leaders(contenders: Contenders) -> dict[str, Standing]:
+    """Return the best work with those that it does not lead; or none, if it is not good enough."""
+    described: dict[str, Standing] = {}
     for key, works in contenders.items():
         if not key.startswith(URL_KEY):
             described |= works
-    fields = {doi: set(agreed) - _NO_TIE_BREAKERS for doi, agreed in described.items()}
-    for doi, own in fields.items():
-        if all(other == doi or theirs < own for other, theirs in fields.items()):
-            return Choice(doi, "bibliographic", described[doi])
-    return None
+    scores = {d: each >> len(_FIELDS) for d, each in described.items() if isinstance(each, int)}
+    if len(scores) < len(described):  # until a replay, those that are enough lead by their fields
+        scores = {
+            doi: ENOUGH + LEAD * len(set(_agreed(each)) - {"issue", "coauthor"})
+            for doi, each in described.items()
+            if scores.get(doi, ENOUGH) >= ENOUGH
+        }
+    if (best := max(scores.values(), default=ENOUGH - 1)) < ENOUGH:
+        return {}
+    return {doi: described[doi] for doi, score in scores.items() if score > best - LEAD}
 
 
 def raw_match(choice: Choice, clues: Clues) -> str:
-    """What the choice rests on, as the reference has it."""
+    """Return what the choice rests on, as the reference has it."""
     return clues.urls.get(choice.url, clues.written)
+
+
+def _agreed(standing: Standing) -> Agreed:
+    if isinstance(standing, tuple):
+        return standing
+    return tuple(field for bit, field in enumerate(_FIELDS) if standing >> bit & 1)

@@ -1,156 +1,111 @@
-"""Comparing a reference with one work. Each field agrees, contradicts, or is unknown."""
+"""Comparing a reference with one work. Each field gets a *level*, which `weights.toml` describes.
 
-from operator import add
-from string import ascii_lowercase
-from typing import Literal, NamedTuple
+The work's title, venue, authors and numbers are taken out of the reference in turn. What is left
+over, or stands in their place, counts against the work.
+"""
 
-from rapidfuzz import fuzz, process
+import re
 
-from processors.match.rules.clues import Clues
-from processors.match.rules.imprints import Verdict, compare_imprint
-from processors.match.rules.numbers import Numbers, numbers_in
-from processors.match.rules.targets import Target
-from processors.match.rules.titles import Likeness, find_title
-from processors.match.rules.words import is_venue_word, run_of, surname, venue_words, words_of
+from processors.match.rules.authors import compare_authors
+from processors.match.rules.imprints import compare_imprint
+from processors.match.rules.numbers import numbers_in
+from processors.match.rules.passage import Passage
+from processors.match.rules.targets import Form, Target
+from processors.match.rules.titles import judge_no_title, judge_title, locate_title
+from processors.match.rules.venues import judge_no_venue, locate_venue
+from processors.match.rules.wording import ORDINALS
 
-Field = Literal["title", "author", "coauthor", "year", "venue", "volume", "issue", "page", "part"]
+Levels = dict[str, str]
+"""By field. One of which either side says nothing is left out."""
 
-_YEARS_APART = 1
-"""A work is often online in the year before its issue."""
-_LEADING_WORDS = 12
-"""Of free text with no title: where the first author must be."""
+_YEARS_AHEAD = 2
+"""A work may be cited while it is in press."""
+_INITIALS_OF_A_VENUE = 3
+"""As many words at the end of the authors may be the venue's, as in `J. Chem. Phys.`."""
+_IF_PAGE_AGREES = {
+    ("title", "words-added"): "reworded",
+    ("title", "word-replaced"): "reworded",
+    ("title", "alike"): "reworded",
+    ("title", "generic"): "generic-with-page",
+    ("venue", "other-book"): "other-book-with-page",
+    ("part", "notice"): "with-page",
+    ("part", "one-numbered"): "with-page",
+}
+"""Some levels raise the fear of a sibling. Its page would differ, so they then weigh less."""
+_EDITION = re.compile(rf"\b(?:(\d\d?)(?:st|nd|rd|th|\.)?|({'|'.join(ORDINALS)})) (?:ed|aufl)")
 
 
-class FieldComparison(NamedTuple):
-    agreed: tuple[Field, ...]
-    contradicted: tuple[Field, ...]
-    is_part: bool
-    """The work is in a journal or a book."""
-    has_page: bool
-    is_page_common: bool
-    """Such a page is in every issue of a journal whose pages start anew."""
-    has_more_numbers: bool
-    """The reference has a volume or a page, and the work has none."""
-
-
-def compare(clues: Clues, target: Target) -> FieldComparison:
-    title = find_title(clues, target)
-    numbers = numbers_in(clues, title.words)
-    venue, venue_span = _venue(clues, target, title.words)
-    volume, issue, page = compare_imprint(clues, numbers, target)
-    author, coauthor = _authors(clues, target, title.words, venue_span)
-    verdicts: dict[Field, Verdict] = {
-        "title": _title(clues, target, title.likeness, venue_span),
+def compare(passage: Passage, target: Target, citing_year: int = 0) -> Levels:
+    """Return the level of each field. `citing_year` is that of the work that has the reference."""
+    clues, names_end = passage.clues, passage.names_end
+    title = locate_title(passage, target)
+    venue = locate_venue(passage, target, title.words.stop, follows_title=True) if title else None
+    if not title or not (venue or title.is_whole):  # what was taken for the title may be the venue
+        is_sure = passage.layout.is_sure
+        start = max(names_end - _INITIALS_OF_A_VENUE, 0) if is_sure else 0
+        venue = locate_venue(passage, target, start if clues.is_free_text else names_end, False)
+        if title and venue and venue.level == "same" and venue.words.start <= title.words.start + 1:
+            title = None
+        elif title:
+            venue = None
+    place = venue.words if venue else range(0)
+    if title:
+        names_end, rest = title.words.start, title.words.stop
+        if not clues.is_free_text:
+            names_end, rest = passage.names_end, max(rest, passage.title_end)
+        title_level, part = judge_title(passage, title, place)
+    else:
+        rest = names_end = min(names_end, place.start) if place else names_end
+        title_level, part = judge_no_title(passage, target, place), ""
+    offsets = passage.in_text
+    skipped = range(offsets[names_end], offsets[rest])
+    years, numbers = numbers_in(clues, skipped, offsets[max(rest, place.start)])
+    imprint = compare_imprint(numbers, years, target)
+    author, coauthor = compare_authors(passage, target, names_end)
+    levels = {
+        "title": title_level,
         "author": author,
         "coauthor": coauthor,
-        "year": _year([clues.year] if clues.year else numbers.years, target),
-        "venue": venue,
-        "volume": volume,
-        "issue": issue,
-        "page": page,
+        "year": _year(years, target, has_numbers=bool(numbers)),
+        "venue": venue.level if venue else judge_no_venue(passage, target, rest, numbers),
+        "volume": imprint.volume,
+        "issue": imprint.issue,
+        "page": imprint.page if target.is_part or imprint.page != "unrecorded" else "",
+        "part": part or _edition(passage, target),
+        "isbn": "same" if set(clues.isbns).intersection(target.isbns) else "",
+        "last-page": imprint.last_page,
     }
-    if title.likeness is Likeness.OTHER_PART or (title.likeness is Likeness.SIBLING and not page):
-        verdicts["part"] = False
-    return FieldComparison(
-        agreed=tuple(field for field, verdict in verdicts.items() if verdict),
-        contradicted=tuple(field for field, verdict in verdicts.items() if verdict is False),
-        is_part=target.is_part,
-        has_page=bool(target.page or target.number),
-        is_page_common=len(target.page.lstrip(ascii_lowercase)) == 1,
-        has_more_numbers=not (target.volume or target.page)
-        and _has_numbers(clues, numbers, title.words),
-    )
+    if imprint.volume == imprint.issue == "same" and not years:
+        levels["year"] = "by-issue"
+    is_page_own = imprint.page == "same" or (imprint.page == "common" and "same" in imprint[:2])
+    if is_page_own and imprint.issue != "other":
+        levels = {field: _IF_PAGE_AGREES.get((field, at), at) for field, at in levels.items()}
+    if citing_year and target.years and min(target.years) > citing_year + _YEARS_AHEAD:
+        # Some records have the year in which an old volume was scanned.
+        is_scanned = imprint.volume == imprint.page == "same" and levels["year"] == "other"
+        levels["year"] = "other" if is_scanned else "after-citer"
+    return {field: level for field, level in levels.items() if level}
 
 
-def _title(clues: Clues, target: Target, likeness: Likeness, venue: range) -> Verdict:
-    if likeness is not Likeness.ABSENT or not target.title:
-        return likeness is Likeness.SAME or None
-    if not (clues.title or clues.is_free_text):
-        return None
-    if stated := " ".join(clues.title or _quoted_before(venue.start, clues)):
-        is_alike = fuzz.token_set_ratio(stated, target.title) >= 70
-        return None if is_alike or stated in target.venues else False
-    # Names are capitalised, so words in lower case before the venue are some other title.
-    before = clues.cased[: venue.start] if venue else clues.cased
-    others = [word for word in before if word.islower() and len(word) > 3]
-    shared = sum(map(set(target.title.split()).__contains__, others))
-    return False if len(others) > 2 and shared * 2 < len(others) else None
+def _year(years: list[int], target: Target, has_numbers: bool) -> str:
+    is_forthcoming = target.form is Form.ARTICLE and bool(target.volume) and not has_numbers
+    if not (years and target.years):
+        return "forthcoming" if is_forthcoming and not years else ""
+    if not (apart := min(abs(cited - own) for cited in years for own in target.years)):
+        return "same"
+    if is_forthcoming and apart < 4:
+        return "forthcoming"
+    if apart == 1:
+        return "next" if max(years) > max(target.years) else "previous"
+    if target.form is Form.BOOK:
+        return "other-for-book"
+    return "near" if apart < 4 else "other"
 
 
-def _quoted_before(position: int, clues: Clues) -> list[str]:
-    """The words in quotation marks before that position, if they are enough for a title."""
-    marks = [at for at, gap in enumerate(clues.gaps[: position + 1]) if '"' in gap]
-    return clues.words[marks[0] : marks[-1]] if marks and marks[-1] - marks[0] > 2 else []
-
-
-def _authors(clues: Clues, target: Target, title: range, venue: range) -> tuple[Verdict, Verdict]:
-    """The verdicts on the first author, and on the next ones, whom a reference may leave out."""
-    if not target.authors or not (clues.author or clues.is_free_text):
-        return None, None
-    end = title.start if title else venue.start if venue else _LEADING_WORDS
-    written = words_of(clues.author) or clues.words[:end]
-    names = list(map(surname, written))
-    first, *others = (name.split() for name in target.authors)
-    has_other = any(_is_among(other, names) for other in others)
-    if _is_among(first, names):
-        return True, has_other or None
-    own = set(target.title.split())
-    names_someone = any(len(word) > 2 and word not in own for word in written)
-    return (False if names_someone and not has_other else None), None
-
-
-def _is_among(name: list[str], words: list[str]) -> bool:
-    if any(len(word) > 1 and word in words for word in (name[-1], max(name, key=len))):
-        return True
-    joined = "".join(name)
-    if len(joined) < 5:
-        return False
-    spellings = [*words, *map(add, words, words[1:])]  # a space may have got into it
-    is_glued = f"{joined} " in " ".join([*words, ""])
-    return is_glued or bool(
-        process.extractOne(joined, spellings, scorer=fuzz.ratio, score_cutoff=82)
-    )
-
-
-def _year(years: list[int], target: Target) -> Verdict:
-    apart = min((abs(one - other) for one in years for other in target.years), default=1)
-    return None if apart == _YEARS_APART else apart == 0
-
-
-def _venue(clues: Clues, target: Target, title: range) -> tuple[Verdict, range]:
-    """The verdict, and the positions of the venue's words in free text."""
-    if clues.issn and clues.issn in target.issns:
-        return True, range(0)
-    names = [venue.split() for venue in target.venues]
-    if stated := venue_words(clues.venue):
-        return (any(_is_named(name, stated) for name in names) if names else None), range(0)
-    places = [at for at in range(title.stop, len(clues.words)) if is_venue_word(clues.words[at])]
-    words = [clues.words[at] for at in places]
-    for name in (*names, *(name[:3] for name in names if name[4:]), *map(_acronym, names)):
-        start = run_of(name, words)
-        if start is not None and sum(map(len, words[start : start + len(name)])) > 2:
-            return True, range(places[start], places[start + len(name) - 1] + 1)
-    is_cut_short = bool(words) and any(name[: len(words)] == words for name in names)
-    return (False if title and names and words and not is_cut_short else None), range(0)
-
-
-def _is_named(name: list[str], stated: list[str]) -> bool:
-    short, long = sorted((name, stated), key=len)
-    if run_of(short, long) is not None and (len(short) > 1 or len(long) < 3):
-        return True
-    initials = _acronym(long)[0]
-    is_acronym = short == [initials] or (len(short[0]) > 3 and initials.startswith(" ".join(short)))
-    return is_acronym or fuzz.ratio("".join(name), "".join(stated)) >= 88
-
-
-def _acronym(name: list[str]) -> list[str]:
-    return ["".join(word[0] for word in name)] if len(name) > 2 else name
-
-
-def _has_numbers(clues: Clues, numbers: Numbers, title: range) -> bool:
-    """Whether it gives a volume or a page. A lone number may be a report's, unless it is at once
-    after the title."""
-    is_after_title = any(
-        word in numbers.others for word in clues.words[title.stop : title.stop + 1]
-    )
-    return bool(clues.volume or clues.page or numbers.page or numbers.others[1:]) or is_after_title
+def _edition(passage: Passage, target: Target) -> str:
+    if not target.edition:
+        return ""
+    cited = passage.clues.edition
+    if not cited and (found := _EDITION.search(passage.clues.text.lower())):
+        cited = found[1] or str(ORDINALS.index(found[2]) + 1)
+    return "other" if cited and cited != target.edition else ""

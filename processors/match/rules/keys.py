@@ -3,128 +3,203 @@
 | key | made of                                                       |
 |-----|---------------------------------------------------------------|
 | `v` | first author, volume, and first page or article number        |
-| `y` | first author, year and first page, for a work with no volume  |
+| `y` | first author, year and first page, for want of a volume       |
 | `a` | first author, and the start of the title, or of the venue     |
 | `t` | a longer start of the title                                   |
 | `n` | year and title, for a work with no author and a short title   |
 | `j` | volume, page, and the initials of the venue's first two words |
+| `i` | a book's ISBN                                                 |
 | `u` | the landing page                                              |
 
 A title counts by the letters of its content words, so that hyphens and lost spaces do no harm.
+Every key that a reference asks for costs a row. So one with a title does without `j`.
 """
 
-from collections.abc import Iterable, Iterator
-from itertools import product
-from typing import NamedTuple
+import re
+from collections.abc import Iterator
 
-from processors.match.rules import layout, urls
+from processors.match.rules import urls
 from processors.match.rules.clues import Clues
-from processors.match.rules.numbers import Numbers, numbers_in
+from processors.match.rules.layout import layout_of
+from processors.match.rules.numbers import Number, numbers_in
 from processors.match.rules.targets import Target
-from processors.match.rules.words import content, venue_words
+from processors.match.rules.words import (
+    content,
+    digits_of,
+    is_group,
+    split,
+    surname,
+    venue_words,
+    word_set,
+)
 
 URL_KEY = "u"
 
 _WITH_AUTHOR, _ALONE = 12, 24
 """Letters of a title."""
-
-
-class _Title(NamedTuple):
-    """A guess at a reference's title."""
-
-    letters: str
-    starts: set[str]
-    """Those under which its work may be."""
+_ENOUGH_CHARACTERS = 90
+"""Of a title as it is written, to have those letters."""
+_NO_FAMILY = word_set(
+    "and et al van von de der den del da di du la le dos jr sr dr mr prof ed eds ii iii"
+)
+_NAME_WORD = re.compile(r"[A-Za-z]{2,}")
+_GLUED_INITIALS = re.compile(r"(?<=[a-z])[A-Z]+\b")
+_FIRST_OF_SEVERAL = re.compile(r"[,;&]| and ")
+_PHRASE_END = re.compile(r"[.,:;?!(\[\"]| -")
+_VENUE = re.compile(r"\D*")
+_JOURNAL_AS_INITIAL = re.compile(r"\b[JZ]\.? (?:\w+\.? )?$")
+_SENTENCE_END = re.compile(r"[a-z]{4}[.?,]\"? (?=[A-Z])|\" ")
 
 
 def held_by(target: Target, url: str) -> set[str]:
+    """Return the keys of a work."""
+    keys = {f"i{isbn}" for isbn in target.isbns}
+    if url and (form := urls.landing(url)):
+        keys.add(URL_KEY + form)
+    # A group that signs first is often left out.
+    names = target.authors[: 1 + (bool(target.authors) and is_group(target.authors[0].split()))]
+    authors = [name.rpartition(" ")[2] for name in names]
     words = target.title.split()
-    whole, main = "".join(content(words)), "".join(content(words[: target.main_words]))
-    pages = [page for page in (target.page, target.number) if page]
-    keys = {URL_KEY + form} if url and (form := urls.landing(url)) else set()
-    if len(whole) >= _ALONE:
-        keys.add(f"t{whole[:_ALONE]}")
-    elif whole and not target.authors:
-        keys.update(f"n{year} {whole[:_WITH_AUTHOR]}" for year in target.years)
-    if target.authors:
-        author = target.authors[0].rpartition(" ")[2]
-        keys.update(f"a{author} {title[:_WITH_AUTHOR]}" for title in (whole, main) if title)
-        if target.volume:
-            keys.update(f"v{author} {target.volume} {page}" for page in pages)
-        else:
-            keys.update(f"y{author} {year} {page}" for year in target.years for page in pages)
-        if target.venues and not (pages and target.years):  # where a style with no title has it
-            keys.add(f"a{author} {target.venues[0].replace(' ', '')[:_WITH_AUTHOR]}")
-    if target.volume and target.venues:
-        keys.update(_venue_keys([target.volume], pages, [target.venues[0].split()]))
+    main = "".join(content(words[: target.main_words]))
+    keys.update(f"a{author} {main[:_WITH_AUTHOR]}" for author in authors if main)
+    for title in (words, *map(str.split, target.other_titles)):
+        if whole := "".join(content(title[:16])):
+            keys.update(f"a{author} {whole[:_WITH_AUTHOR]}" for author in authors)
+        if len(whole) >= _ALONE:
+            keys.add(f"t{whole[:_ALONE]}")
+        elif whole and not authors:
+            keys.update(f"n{year} {whole[:_WITH_AUTHOR]}" for year in target.years)
+    pages = [digits_of(page) for page in (target.page, target.number) if page]
+    volumes = [digits_of(target.volume)] if target.volume else []
+    if target.issue and target.volume in map(str, target.years):  # cited as `05 (2019) 123`
+        volumes.append(digits_of(target.issue))
+    for page in pages:
+        for author in authors:
+            keys.update(f"v{author} {volume} {page}" for volume in volumes)
+            years = target.years[-1:] if volumes else target.years
+            keys.update(f"y{author} {year} {page}" for year in years)
+        for venue in target.venues[:2]:
+            keys.update(f"j{volume} {page} {_initials(venue.split())}" for volume in volumes)
+    if authors and target.venues and not (pages and target.years):  # for a style with no title
+        keys.add(f"a{authors[0]} {target.venues[0].replace(' ', '')[:_WITH_AUTHOR]}")
     return keys
 
 
 def asked_by(clues: Clues) -> set[str]:
-    keys, authors = {URL_KEY + form for form in clues.urls}, layout.first_authors(clues)
-    for whole, starts in _titles(clues):
-        if len(whole) >= _ALONE:
+    """Return the keys of a reference."""
+    keys = {URL_KEY + form for form in clues.urls} | {f"i{isbn}" for isbn in clues.isbns}
+    text, name, names_end, is_sure = clues.text, clues.author, 0, bool(clues.author)
+    titles = [clues.title[:_ENOUGH_CHARACTERS]] if clues.title else []
+    if clues.is_free_text:
+        layout = layout_of(text)
+        name, names_end = name or layout.first_name, layout.names_end
+        is_sure |= layout.is_sure
+        titles = titles or [text[at : at + _ENOUGH_CHARACTERS] for at in layout.starts]
+    if clues.page and clues.volume:
+        years, page, volumes = [clues.year], digits_of(clues.page), [digits_of(clues.volume)]
+    else:
+        years, numbers = numbers_in(clues, range(names_end, names_end), names_end)
+        page, volumes = _page_and_volumes(numbers)
+    year, authors = years[0] if years else 0, _families(name)
+    if clues.title or not clues.is_free_text:
+        has_title = len(clues.title) > _ALONE
+    else:
+        has_title = not page or _has_sentence(text, names_end)
+    for title in titles:
+        whole, starts = _title_starts(title, is_whole=bool(clues.title))
+        if not (has_title or clues.title) and volumes:  # these are probably the venue's words
+            starts = starts[-1:]
+        is_long = len(whole) >= _ALONE
+        keys.update(f"a{name} {start}" for name in authors[: 2 - is_long] for start in starts)
+        if is_long:
             keys.add(f"t{whole[:_ALONE]}")
-        keys.update(f"a{author} {start}" for author in authors for start in starts if start)
-    numbers = numbers_in(clues, range(0))
-    years = [clues.year] if clues.year else numbers.years[:1]
-    if layout.may_have_no_author(clues):
-        keys.update(_keys_with_no_author(clues, years))
-    if page := clues.page or numbers.page or "".join(numbers.others[-1:]):
-        volumes = [clues.volume] if clues.volume else _volumes(numbers, page)
-        keys.update(f"v{author} {volume} {page}" for author in authors for volume in volumes)
-        if not clues.volume and len(volumes) < 2:
-            keys.update(f"y{author} {year} {page}" for author in authors for year in years)
-        keys.update(_venue_keys(volumes, [page], _venues(clues, volumes)))
+    if not is_sure and (clues.title or clues.is_free_text):
+        keys.update(_keys_with_no_author(clues, year))
+    if page:
+        for author in authors[: 2 - has_title]:
+            keys.update(f"v{author} {volume} {page}" for volume in volumes)
+            if year and not (volumes and (has_title or clues.volume)):
+                keys.add(f"y{author} {year} {page}")
+        if volumes and not (has_title and is_sure):
+            for initials in _venue_initials(clues, names_end, is_sure):
+                keys.add(f"j{volumes[0]} {page} {initials}")
     return keys
 
 
-def _keys_with_no_author(clues: Clues, years: list[int]) -> Iterator[str]:
-    whole, starts = _stated_title(clues) if clues.title else _title_at(clues, 0)
+def _keys_with_no_author(clues: Clues, year: int) -> Iterator[str]:
+    title = clues.title or clues.text[:_ENOUGH_CHARACTERS]
+    whole, starts = _title_starts(title, is_whole=bool(clues.title))
     if len(whole) >= _ALONE:
         yield f"t{whole[:_ALONE]}"
-    yield from (f"n{year} {start}" for year in years for start in starts if start)
+    may_end_soon = not clues.title and _PHRASE_END.search(title, 3, 2 * _ALONE)
+    if year and (len(whole) < _ALONE or may_end_soon):
+        yield from (f"n{year} {start}" for start in starts[:2])
 
 
-def _venue_keys(
-    volumes: Iterable[str], pages: Iterable[str], venues: Iterable[list[str]]
-) -> Iterator[str]:
-    initials = ("".join(word[0] for word in venue[:2]) for venue in venues if venue)
-    return ("j{} {} {}".format(*parts) for parts in product(volumes, pages, initials))
+def _families(name: str) -> list[str]:
+    """Return the one or two words that may be the family name, the likelier first."""
+    if name.istitle() and name.isalpha():
+        return [surname(name.lower())]
+    words = _NAME_WORD.findall(_GLUED_INITIALS.sub("", _FIRST_OF_SEVERAL.split(name, 1)[0]))
+    full = [word for word in words if len(word) > 3 or not word.isupper()] or words[:1]
+    names = [surname(lower) for word in full if (lower := word.lower()) not in _NO_FAMILY]
+    names = names or [word.lower() for word in full]
+    return names[-1:] + names[:1] if len(names) > 1 else names
 
 
-def _titles(clues: Clues) -> list[_Title]:
-    if clues.title:
-        return [_stated_title(clues)]
-    starts = layout.title_starts(clues) if clues.is_free_text else ()
-    return [_title_at(clues, start) for start in starts]
+def _title_starts(title: str, is_whole: bool) -> tuple[str, list[str]]:
+    """Return a title's letters, and the starts under which its work may be.
+
+    In free text, a short title ends at one of the next marks, and the venue follows.
+    """
+    whole = "".join(content(split(title)))
+    starts = [whole[:_WITH_AUTHOR]] if whole else []
+    for mark in () if is_whole else _PHRASE_END.finditer(title, 3, _ALONE):
+        head = "".join(content(split(title[: mark.start()])))
+        if len(head) >= _WITH_AUTHOR or len(starts) > 2:
+            break
+        if len(head) > 2 and head not in starts:
+            starts.append(head)
+    return whole, starts
 
 
-def _stated_title(clues: Clues) -> _Title:
-    whole = "".join(content(clues.title))
-    return _Title(whole, {whole[:_WITH_AUTHOR]})
+def _has_sentence(text: str, start: int) -> bool:
+    """Whether what follows the authors is long enough for a title, and more comes after it."""
+    return bool(_SENTENCE_END.search(text, start + _ALONE, len(text) - _WITH_AUTHOR))
 
 
-def _title_at(clues: Clues, start: int) -> _Title:
-    """A short title ends at one of the next breaks, after which the venue begins."""
-    whole = "".join(content(clues.words[start : start + 16]))
-    stops = (at for at in range(start + 1, start + 8) if at in clues.breaks)
-    heads = ("".join(content(clues.words[start:stop])) for stop in stops)
-    short = [head for head in heads if 2 < len(head) < _WITH_AUTHOR]
-    return _Title(whole, {*short[:2], whole[:_WITH_AUTHOR]})
+def _page_and_volumes(numbers: list[Number]) -> tuple[str, list[str]]:
+    """Return the page, and the one or two numbers before it that may be the volume."""
+    pages = [n for n in numbers if n.role == "page"] or [n for n in numbers if not n.role]
+    if not pages:
+        return "", []
+    page = pages[-1]
+    volumes = [n for n in numbers if n.role == "volume"][-1:]
+    if not volumes:
+        before = numbers[: next(at for at, n in enumerate(numbers) if n is page)]
+        volumes = [n for n in before[-2:] if not n.role]
+    return digits_of(page.value), [digits_of(n.value) for n in reversed(volumes)]
 
 
-def _volumes(numbers: Numbers, page: str) -> list[str]:
-    """The one or two numbers before the page; a lone page's year may be its volume too."""
-    others = numbers.others
-    before = others[: len(others) - 1 - others[::-1].index(page)] if page in others else others
-    if numbers.issue and before[-1:] == [numbers.issue]:
-        return before[-2:-1]
-    return before[-2:] or [str(year) for year in numbers.years[:1]]
+def _venue_initials(clues: Clues, start: int, is_sure: bool) -> Iterator[str]:
+    """Yield guesses at the initials of the venue, which in free text starts at `start` or later."""
+    venues = [clues.venue] if clues.venue else []
+    if clues.is_free_text and not venues:
+        rest = _VENUE.match(clues.text, start)
+        assert rest
+        venues = [rest[0], _SENTENCE_END.split(rest[0].rstrip(' ,."'))[-1]]
+        if not (is_sure and rest[0].strip(" ,.")):  # it only looked like a name: `JETP Lett.`
+            venues.append(clues.text[:start])
+        if initial := _JOURNAL_AS_INITIAL.search(clues.text, max(start - 20, 0), start):
+            venues.append(initial[0] + rest[0])
+    for venue in venues:
+        letters = "".join(words := split(venue))
+        is_acronym = 1 < len(letters) < 6 and not venue.strip(" ,.")[1:].islower()
+        if is_acronym:
+            yield "".join(filter(str.isupper, venue))[:2].lower()
+        if (named := venue_words(words)) and not (is_acronym and len(words) > 1):
+            yield _initials(named)
 
 
-def _venues(clues: Clues, volumes: list[str]) -> Iterable[list[str]]:
-    if not (stated := venue_words(clues.venue)):
-        return layout.venues_before(clues, volumes[0]) if volumes else ()
-    may_be_acronym = len(stated) == 1 and len(stated[0]) < 6
-    return [stated, list(stated[0])] if may_be_acronym else [stated]
+def _initials(venue: list[str]) -> str:
+    return "".join([word[0] for word in venue[:2]])

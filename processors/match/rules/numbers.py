@@ -1,64 +1,119 @@
-"""The numbers in free text: which are years, and which may be a volume, an issue or a page."""
+"""The numbers in a reference: which are years, and which may be a volume, an issue or a page."""
 
 import re
-from typing import NamedTuple
+from typing import Literal
 
-from processors.match.rules.clues import Clues, year_in
+import msgspec
 
-_NUMBER = re.compile(r"(?:pp|vol|no|v)?0*([a-z]{0,3}\d+[a-z]?)")
-_MONTH = re.compile(
-    r"jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
-    r"|oct(ober)?|nov(ember)?|dec(ember)?"
+from processors.match.rules.clues import Clues
+from processors.match.rules.words import number_in
+
+Role = Literal["volume", "issue", "page", ""]
+
+_MONTH = (
+    r"(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
+    r"|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)\b"
 )
+_NUMBER = re.compile(
+    rf"""(\d\d*+[a-z]?+) (?: \ ?[-/]++\ ?[a-z]{{0,3}}(\d++)[a-z]?+ (?:\.e\d+)? )?+
+         ( [a-z]++ | \ (?:edn?\b|edition|pages\b|pp?\b(?!\.?\ ?[a-z]?\d)|{_MONTH}) )?""",
+    re.VERBOSE,
+)
+"""A number, the end of its range, and what makes it an ordinal, a length or a day."""
+_LABEL = re.compile(
+    rf"""\b(?: (?P<volume>vol(?:ume)?|v|t|bd|band|tome) | (?P<issue>no|nr|n|num|number|issue|heft)
+             | (?P<page>pp?|pages?|pag|article(?:\ id|\ no|\ number)?|art(?:\.\ no)?)
+             | (?P<day>{_MONTH}) | (?P<other>suppl\w*|pt|part|version|chapter|chap|ch)
+           ) \.?\ ?$""",
+    re.VERBOSE,
+)
+_LETTERS = re.compile(r"(?<![a-z])[a-z]{1,4}$")
+_ROMAN = re.compile(r"\b[IVXLC]{2,8}(?=[,:.( ]+\d)")
+_YEAR = re.compile(r"(?<!\d)(?:1[6-9]|20)\d\d(?!\d)")
 
 
-class Numbers(NamedTuple):
-    years: list[int]
-    others: list[str]
-    """In order. Of a range only the start is here, and no day of a month or edition."""
-    page: str
-    """The one of them that is written as a page, if any is."""
-    issue: str
-    """Likewise: as the 3 in `12(3)`, or in `12.3 (2019)`."""
+class Number(msgspec.Struct, gc=False):
+    value: str
+    """With its letters: `e123`."""
+    role: Role = ""
+    """Empty unless a label, a field or the punctuation shows it."""
+    last: str = ""
+    """The end of its range."""
 
 
-def numbers_in(clues: Clues, skipped: range) -> Numbers:
-    """Outside the words at the positions `skipped`, which are a title."""
-    if not clues.is_free_text:
-        return Numbers([], [], "", "")
-    words, gaps = clues.words, [*clues.gaps, ""]
-    years: list[tuple[int, int]] = []
-    found: dict[int, str] = {}
-    page = issue = ""
-    for at, word in enumerate(words):
-        if word.isalpha() or at in skipped or not (number := _NUMBER.fullmatch(word)):
+def numbers_in(clues: Clues, skipped: range, start: int) -> tuple[list[int], list[Number]]:
+    """Return the years and, in their order, the other numbers, without days, editions and lengths.
+
+    Free text counts from the offset `start`. A year counts before it too, unless it is `skipped`.
+    """
+    years: list[int] = []
+    numbers: list[Number] = []
+    if clues.is_free_text:
+        before = clues.text[: skipped.start] + " " + clues.text[skipped.stop : start]
+        years = list(map(int, _YEAR.findall(before)))
+        numbers = _scan(clues.text[start:], years)
+    stated: dict[Role, str] = {"volume": clues.volume, "issue": clues.issue, "page": clues.page}
+    for role, value in stated.items():
+        if value:
+            same = [n for n in numbers if n.value == value and n.role in (role, "")]
+            if same:
+                same[0].role = role
+            else:
+                numbers.append(Number(value, role))
+    return [clues.year] if clues.year else years, numbers
+
+
+def _scan(cased: str, years: list[int]) -> list[Number]:
+    """Return the numbers of a text, and add its years to `years`."""
+    text, end = cased.lower(), 0
+    numbers: list[Number] = []
+    late_year, year_before, label = None, 0, ""
+    for found in _NUMBER.finditer(text):
+        value, last, unit = found.groups("")
+        gap, follows_number, end = text[end : found.start()], end > 0, found.end()
+        label = letters = ""
+        if gap[-1:].isalpha() and not _LABEL.search(gap[-5:]):
+            letters = glued[0][-3:] if (glued := _LETTERS.search(gap[-5:])) else ""
+            gap = gap.removesuffix(letters)
+        if not (is_near := len(gap) < 4 and not gap.strip(" ,;:.()")):
+            label = named.lastgroup or "" if (named := _LABEL.search(gap[-15:])) else ""
+        mark, is_near = gap.rstrip()[-1:], is_near and follows_number
+        if len(value.rstrip("abcdefgh")) == 4 and "1600" <= value < "2100" and not letters:
+            is_page = label == "page" or (last and mark != "(") or (mark == ":" and is_near)
+            if not is_page and label != "volume":
+                if numbers and is_near and mark == ",":
+                    late_year = len(numbers), value
+                years.append(int(value[:4]))
+                continue
+        is_day = label == "day" and len(value) < 3
+        if is_day or label == "other" or (unit and label not in ("volume", "page", "issue")):
             continue
-        before, after = words[at - 1] if at else "", words[at + 1] if words[at + 1 :] else ""
-        if before[-1:].isdigit() and gaps[at].strip() in ("-", "--", "/"):
-            continue
-        is_range = gaps[at + 1].strip() in ("-", "--") and after[-1:].isdigit()
-        is_bracketed = "(" in gaps[at]
-        if (year := year_in(word)) and (not is_range or is_bracketed):
-            years.append((at, year))
-        elif at < skipped.start or not word.strip("0"):
-            continue  # a label, the end of another reference, or a page that is not yet known
-        elif len(word) > 2 or not _is_day(before, after, gaps[at + 1]):
-            found[at] = number[1]
-            if at - 1 in found and (is_bracketed or (gaps[at] == "." and "(" in gaps[at + 1])):
-                issue = number[1]
-            elif is_range or before in ("p", "pp") or (":" in gaps[at] and not before.isalpha()):
-                page = number[1]
-            elif before in ("no", "issue") and found.keys() - {at}:
-                issue = number[1]
-    # Of several, one that is not in brackets may be a page or a volume.
-    spare = [at for at, _ in years if "(" not in gaps[at]]
-    for at in spare[len(spare) == len(years) :] if years[1:] else ():
-        if at - 1 in found or at + 1 in found or (at - 1 in spare):
-            found[at] = words[at]
-    others = [found[at] for at in sorted(found)]
-    return Numbers([year for at, year in years if at not in found], others, page, issue)
+        if is_near and mark in ",:" and years and gap.strip()[:1] != ")" and not numbers:
+            year_before = years[-1]
+        role: Role = ""
+        if label == "volume":
+            role = "volume"
+        elif label == "issue" or (numbers and is_near and (mark == "(" or gap == ".")):
+            role = "issue"
+        elif label == "page" or last or (mark == ":" and is_near and numbers):
+            role = "page"
+        if value := (letters + value).lstrip("0"):
+            numbers.append(Number(value, role, last))
+    if len(numbers) == 2:  # a range that is no page, as in `12-3, p. 345` and `12-13, 345`
+        first, second = numbers
+        if first.role == "page" == label or (_is_double(first) and not second.role):
+            first.role = ""
+    if late_year and len(set(years)) > 1 and not any(n.role == "page" for n in numbers):
+        years.remove(int(late_year[1][:4]))  # as in `10, 2020 (2019)`
+        numbers.insert(late_year[0], Number(late_year[1]))
+    if len(numbers) == 1 and year_before and len(years) > 1:  # as in `1797, 21 (2010)`
+        years.remove(year_before)
+        numbers.insert(0, Number(str(year_before)))
+    elif len(numbers) == 1 and (roman := _ROMAN.search(cased)):
+        numbers.insert(0, Number(number_in(roman[0])))
+    return numbers
 
 
-def _is_day(before: str, after: str, gap_after: str) -> bool:
-    is_month_next = gap_after == " " and _MONTH.fullmatch(after)
-    return bool(is_month_next or _MONTH.fullmatch(before) or after in ("ed", "edn", "edition"))
+def _is_double(volume: Number) -> bool:
+    """Whether a range may be a double volume, as in `12-13, 345`."""
+    return volume.value.isdigit() and volume.last == str(int(volume.value[:9]) + 1)

@@ -1,13 +1,17 @@
 """A work as references are compared with it."""
 
 import re
+from enum import IntEnum
 
 import msgspec
 
-from citecore.descriptions import Details
+from citecore.descriptions import Description, Details
+from processors.match.rules.isbns import short_isbn
+from processors.match.rules.wording import ORDINALS
 from processors.match.rules.words import (
     in_ascii,
     number_in,
+    split,
     surname,
     venue_words,
     word_set,
@@ -21,10 +25,38 @@ _NEVER_MEANT = word_set(
 """Types whose title or address a reference has only because it cites something else."""
 _MAIN_TITLE_END = re.compile(r"[:?!(\[]|\.\s|\s-+\s")
 _MAX_TITLE_WORDS = 48
+_WITHDRAWN = re.compile(
+    r"\W*(?:retracted|withdrawn|removed)(?: \w+)? ?[:\]]\s*(?=\S)", re.IGNORECASE
+)
+_CHAPTER_NUMBER = re.compile(r"(?:chapter )?\d\d?[.:]? +(?=[A-Z])", re.IGNORECASE)
+_SERIES = re.compile(r"(?<=\w[\w.,:] )[A-H]\b")
+_EDITION = re.compile(
+    r"[,:( ]+(\d+|[a-z]+)(?:(?<=\d)[a-z]{2})? (?:edition|ed\.)\)?$", re.IGNORECASE
+)
+_PREPRINT_SERVER = re.compile(r"ssrn|\w*[ar]xiv\b")
+_BOOKS = ("book", "monograph")
+_PARTS = ("-article", "-paper", "-chapter", "-section")
+_SUFFIXES = word_set("jr sr ii iii")
 
 
-class Target(msgspec.Struct, array_like=True, gc=False):
-    """Its words are in ASCII and lower case, and parted by spaces."""
+class Form(IntEnum):
+    """What kind of work a target is, as far as references to such works differ."""
+
+    UNKNOWN = 0
+    ARTICLE = 1
+    CHAPTER = 2
+    """Of a book or of proceedings."""
+    BOOK = 3
+    PREPRINT = 4
+    OTHER = 5
+    """A report, thesis, standard or data set."""
+
+
+class Target(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
+    """Its words are in ASCII and lower case, and parted by spaces.
+
+    Targets that were stored under rules before 6 lack the fields that have defaults.
+    """
 
     title: str
     main_words: int
@@ -43,6 +75,16 @@ class Target(msgspec.Struct, array_like=True, gc=False):
     """An article number, which references give in place of a page."""
     is_part: bool
     """It appeared in a journal, book or proceedings, which a reference would name."""
+    form: Form = Form.UNKNOWN
+    given: str = ""
+    """The first word of the first author's given names."""
+    series: str = ""
+    """The letter in the venue's name, as in `Physical Review B`."""
+    other_titles: list[str] = []
+    """In other languages."""
+    isbns: list[str] = []
+    """Of a whole book."""
+    edition: str = ""
 
 
 encode_target = msgspec.msgpack.Encoder().encode
@@ -54,29 +96,60 @@ def target_of(details: Details) -> Target | None:
     said = details.description
     if said.type in _NEVER_MEANT:
         return None
-    title, subtitle = words_of(said.title), words_of(details.subtitle)
-    main = words_of(_MAIN_TITLE_END.split(in_ascii(said.title).lstrip("([:"), 1)[0])
+    stated = in_ascii(said.title)
+    is_chapter = said.type.startswith("book-")
+    if prefix := _WITHDRAWN.match(stated) or (is_chapter and _CHAPTER_NUMBER.match(stated)):
+        stated = stated[prefix.end() :]
+    edition = number_in(details.edition)
+    if said.type.endswith(_BOOKS) and (named_edition := _EDITION.search(stated)):
+        stated, word = stated[: named_edition.start()], named_edition[1].lower()
+        edition = str(ORDINALS.index(word) + 1) if word in ORDINALS else edition or number_in(word)
+    title, subtitle = split(stated), words_of(details.subtitle)
+    main = split(_MAIN_TITLE_END.split(stated.lstrip("([:"), 1)[0])
     if "".join(subtitle[:3]) not in "".join(title):  # else it is a running head
         title += subtitle
-    names = (words_of(name.partition(",")[0]) for name in said.authors)
-    written = (said.venue, details.short_venue, details.second_venue)
-    venues = (" ".join(venue_words(words_of(name))) for name in written)
+    others = (words_of(other)[:_MAX_TITLE_WORDS] for other in details.other_titles)
+    names = (_family(name) for name in said.authors)
+    written = (said.venue, details.short_venue, details.second_venue, details.institution)
+    named = (" ".join(venue_words(words_of(name))) for name in written if name)
+    venues = list(dict.fromkeys(filter(None, named)))
+    form = _form(said, venues)
+    series = _SERIES.search(said.venue) if form is Form.ARTICLE else None
     first_page, _, last_page = in_ascii(said.pages).partition("-")
     return Target(
         title=" ".join(title[:_MAX_TITLE_WORDS]),
         main_words=len(main),
         authors=[" ".join(map(surname, name[-4:])) for name in names if name],
         years=details.years,
-        venues=list(dict.fromkeys(filter(None, venues))),
+        venues=venues,
         issns=[issn.replace("-", "").lower() for issn in said.issns],
         volume=number_in(said.volume),
         issue=number_in(said.issue),
         page=number_in(first_page),
         last_page=number_in(last_page),
         number=number_in(details.article_number),
-        is_part=bool(said.venue) and (bool(said.volume or said.pages) or _is_contained(said.type)),
+        is_part=form in (Form.ARTICLE, Form.CHAPTER),
+        form=form,
+        given="".join(words_of(said.authors[0].partition(",")[2])[:1]) if said.authors else "",
+        series=series[0].lower() if series else "",
+        other_titles=[" ".join(other) for other in others if other and other != title],
+        isbns=sorted({*map(short_isbn, details.isbns)} - {""}) if form is Form.BOOK else [],
+        edition=edition if form is Form.BOOK else "",
     )
 
 
-def _is_contained(kind: str) -> bool:
-    return kind in ("", "reference-entry") or kind.endswith(("-article", "-chapter", "-section"))
+def _family(name: str) -> list[str]:
+    words = words_of(name.partition(",")[0])
+    return words[:-1] if words[1:] and words[-1] in _SUFFIXES else words
+
+
+def _form(said: Description, venues: list[str]) -> Form:
+    kind = said.type
+    if kind in ("posted-content", "preprint") or (venues and _PREPRINT_SERVER.match(venues[0])):
+        return Form.PREPRINT
+    if kind.endswith(_BOOKS):
+        return Form.BOOK
+    if kind == "journal-article" or (said.venue and said.volume and not kind.startswith("book")):
+        return Form.ARTICLE
+    is_contained = kind in ("", "reference-entry") or kind.endswith(_PARTS)
+    return Form.CHAPTER if said.venue and (said.pages or is_contained) else Form.OTHER

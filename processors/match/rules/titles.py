@@ -1,146 +1,259 @@
-"""Looking for a work's title in a reference."""
+"""Finding a work's title in a reference, and judging what differs."""
 
-import re
-from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
-from enum import Enum
+from bisect import bisect_left
 from itertools import product
 from typing import NamedTuple
 
 from rapidfuzz import fuzz
 
-from processors.match.rules.clues import Clues, year_in
+from processors.match.rules.passage import Passage
 from processors.match.rules.targets import Target
+from processors.match.rules.wording import Differences, differences, marks_of_subtitle, notices
+from processors.match.rules.words import STOP_WORDS, content, word_set
 
-_NOTICE = re.compile(
-    r"comments?|commentary|reply|replies|response|rejoinder|errat(um|a)|corrigend(um|a)|correction"
-    r"|retract(ion|ed)|addendum|discussion|supplement(ary|al)?|appendix|replication|revisited"
+_ALIKE = 68
+"""A similarity, of 100."""
+_FEWEST_LETTERS_TO_GUESS, _FEWEST_LETTERS_IF_CUT, _LONG = 12, 16, 24
+"""Letters of a title."""
+_GENERIC = word_set(
+    "editorial editorials introduction preface foreword index contents conclusion conclusions"
+    " discussion reply comment comments commentary erratum errata correction corrigendum letter"
+    " letters editor editors board book books review reviews news notes note obituary abstracts"
+    " announcements front back matter cover references bibliography appendix summary overview guest"
+    " response authors author correspondence issue information table acknowledgments untitled"
 )
-_NUMERALS = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii")
-_NUMBERS = {numeral: str(value) for value, numeral in enumerate(_NUMERALS, 1)}
-_NUMBERS |= {"one": "1", "two": "2", "three": "3"}
-_SAME, _ALIKE = 92, 75
-"""Similarities, of 100."""
-_FEWEST_LETTERS_TO_GUESS, _FEWEST_LETTERS_IF_CUT, _UNMISTAKABLE_LETTERS = 18, 24, 40
+_NO_TITLE = word_set(
+    "al eds ed edn edition editor editors edited vol volume no pp issue suppl press forthcoming"
+    " ibid idem online internet available print ahead epub article doi pag pages page unpublished"
+    " jan feb mar apr may jun jul aug sep sept oct nov dec january february march april june july"
+    " august september october november december"
+)
+_ENGLISH = word_set("the of and for with on from to by")
+_FOREIGN = word_set(
+    "de la le les des du et der die das und von zur bei im el los las del en y em da do dos na para"
+    " di della dan pada v i s dlya pri po w z ve van het"
+)
 
 
-class Likeness(Enum):
-    ABSENT = 0
-    ALIKE = 1
-    """Much of it is there: enough not to contradict, and too little to count."""
-    SAME = 2
-    SIBLING = 3
-    """It is there, but one of the two is a reply, an erratum or a numbered part."""
-    OTHER_PART = 4
-    """Both have a number, and not the same."""
-
-
-class Found(NamedTuple):
-    likeness: Likeness
+class Located(NamedTuple):
     words: range
     """Its positions in the reference."""
+    differences: Differences
+    found: list[str]
+    """The words of the work's title that were looked for."""
+    left_out: list[str]
+    """Those after them, such as a subtitle."""
+
+    @property
+    def is_whole(self) -> bool:
+        return not (self.left_out or self.differences.count)
 
 
-def find_title(clues: Clues, target: Target) -> Found:
-    title = target.title.split()
-    whole, main = "".join(title), "".join(title[: target.main_words])
-    if not whole or not clues.letters:
-        return Found(Likeness.ABSENT, range(0))
-    span, score = _locate_title(clues, whole, main)
-    if score < _ALIKE:
-        return Found(Likeness.ABSENT, range(0))
-    ours, theirs = _marks(title), _marks(clues.title or _with_sequel(clues, span))
-    if ours != theirs:
-        numbered = [
-            {mark for mark in marks if mark.isdigit()} for marks in (ours - theirs, theirs - ours)
-        ]
-        return Found(Likeness.OTHER_PART if all(numbered) else Likeness.SIBLING, span)
-    is_whole = _is_phrase(clues, span) or len(whole) > _UNMISTAKABLE_LETTERS
-    return Found(Likeness.SAME if score >= _SAME and is_whole else Likeness.ALIKE, span)
+def locate_title(passage: Passage, target: Target) -> Located | None:
+    """Return where the reference has one of the work's titles, or something like it."""
+    titles = [(target.title, target.main_words), *((title, 0) for title in target.other_titles)]
+    found = [each for title, main in titles if (each := _locate(passage, title.split(), main))]
+    return min(found, key=lambda each: each.differences.count, default=None)
 
 
-def _locate_title(clues: Clues, whole: str, main: str) -> tuple[range, float]:
+def judge_title(passage: Passage, title: Located, venue: range) -> tuple[str, str]:
+    """Return the levels of `title` and of `part` for a title that was found."""
+    differ, before = title.differences, _words_before(passage, title.words.start)
+    sequel, is_subtitle = _sequel(passage, title.words.stop, venue)
+    own = differ.own_marks | marks_of_subtitle(title.left_out)
+    cited = differ.cited_marks | notices(before) | marks_of_subtitle(sequel)
+    part = _part(own - cited, cited - own)
+    more = len(content(sequel)) if is_subtitle else 0
+    if len(before) > 2 and not differ.count:
+        return "inside", part
+    if differ.replaced:
+        return "word-replaced" if differ.count < 3 else "alike", part
+    if added := differ.added + min(len(before), 2):
+        level = "word-replaced" if more and differ.added else "words-added"
+        return level if added * 3 <= len(title.found) else "alike", part
+    if more and content(title.left_out):
+        is_alike = fuzz.token_set_ratio(" ".join(sequel), " ".join(title.left_out)) >= _ALIKE
+        return "words-added" if is_alike else "other-subtitle", part
+    named = content(title.found)
+    if _GENERIC.issuperset(named):
+        return "generic", part
+    if len(named) < 3 and len("".join(named)) < _LONG:
+        return "short-start" if more or title.left_out else "short", part
+    if more or title.left_out:
+        return "longer" if more else "shorter", part
+    return "misspelt" if differ.misspelt else "same", part
+
+
+def judge_no_title(passage: Passage, target: Target, venue: range) -> str:
+    """Return the level of `title` for one that was not found: does the reference have another?"""
+    if not target.title:
+        return ""
+    start, clues = passage.names_end, passage.clues
+    if clues.is_free_text:
+        stop = venue.start if venue else len(passage.words)
+    else:
+        stop = min(passage.title_end, venue.start) if venue else passage.title_end
+    words = passage.words[start:stop]
+    left = left_over([w for at, w in enumerate(words, start) if not passage.is_by_initial(at)])
+    if clues.is_free_text and not venue and '"' not in passage.gaps[start]:
+        # The words may be those of a venue, which are few or else capitalised.
+        in_lower_case = set(passage.cased[start:stop]).intersection(left)
+        if len(in_lower_case) < 2 and len(left) < 7:
+            return ""
+    if not left:
+        return ""
+    own = target.title.split()
+    if len(set(left).intersection(own)) * 2 > max(len(left), len(content(own)) // 2):
+        return "alike"
+    if _is_english(words) + _is_english(own) == 0 and _is_english(own):
+        return "translated"
+    is_stated = bool(clues.title) and not clues.is_book
+    return "other" if len(left) > 1 or is_stated or '"' in passage.gaps[start] else "stray-word"
+
+
+def left_over(words: list[str]) -> list[str]:
+    """Return the words that say something: no initials, numbers, labels or months."""
+    return [w for w in content(words) if len(w) > 2 and w not in _NO_TITLE and w.isalpha()]
+
+
+def _is_english(words: list[str]) -> int:
+    """Return 1 if the function words are English, -1 if they are not, and 0 if there are none."""
+    english, foreign = len(_ENGLISH.intersection(words)), len(_FOREIGN.intersection(words))
+    return (english > foreign) - (foreign > english)
+
+
+def _part(own: set[str], cited: set[str]) -> str:
+    """Return how the numbers and notices differ that only one of two titles has."""
+    if not (own or cited):
+        return ""
+    if notices(own | cited):
+        return "notice"
+    return "other" if own and cited else "one-numbered"
+
+
+def _locate(passage: Passage, title: list[str], main_words: int) -> Located | None:
+    if not title or not passage.words:
+        return None
+    if span := _exactly(passage, "".join(title)):
+        return Located(span, Differences(), title, [])
+    if broken := _broken_off(passage, title):
+        return broken
+    whole = _roughly(passage, title, [])
+    if whole and not whole.differences.count:
+        return whole
+    start = _start_of(passage, title, main_words)
+    if not start and 0 < main_words < len(title):
+        start = _roughly(passage, title[:main_words], title[main_words:])
+    if not (start and whole):
+        return start or whole
+    is_all_there = whole.words.stop > start.words.stop and whole.differences.count < 3
+    return whole if is_all_there or start.differences.count > whole.differences.count else start
+
+
+def _exactly(passage: Passage, letters: str) -> range | None:
+    """Return the words with these letters. Those of a short title must be a phrase."""
+    offsets, inside = passage.in_letters, None
+    at = passage.letters.find(letters)
+    while at >= 0:
+        first, last = bisect_left(offsets, at), bisect_left(offsets, at + len(letters))
+        if offsets[first] == at and offsets[last] == at + len(letters):
+            follows_article = passage.words[first - 1] in STOP_WORDS and first - 1 in passage.breaks
+            if (follows_article or passage.is_boundary(first)) and passage.is_boundary(last):
+                return range(first, last)
+            fewest = _FEWEST_LETTERS_TO_GUESS if passage.is_boundary(first) else _LONG
+            if len(letters) >= fewest:
+                inside = inside or range(first, last)
+        at = passage.letters.find(letters, at + 1)
+    return inside
+
+
+def _broken_off(passage: Passage, title: list[str]) -> Located | None:
+    """Return the part of a title at which the reference's text is cut, even within a word."""
+    letters = "".join(title)
+    quoted = next((at for at, gap in enumerate(passage.gaps) if '"' in gap), 0)
+    is_closing = quoted and not passage.gaps[quoted].endswith(' "')
+    if is_closing and letters.endswith(passage.letters[: passage.in_letters[quoted]]):
+        return Located(range(quoted), Differences(), title, title[:1])
+    at = passage.letters.find(letters[:_FEWEST_LETTERS_IF_CUT])
+    if at < 0 or passage.gaps[-1].strip(" -") or not letters.startswith(passage.letters[at:]):
+        return None
+    span = range(bisect_left(passage.in_letters, at), len(passage.words))
+    return Located(span, Differences(), title[: len(span)], title[len(span) :] or title[-1:])
+
+
+def _start_of(passage: Passage, title: list[str], main_words: int) -> Located | None:
     """A reference may leave out the subtitle, or break off in the middle of the title."""
-    span, score = _locate(clues, whole)
-    if score >= _SAME:
-        return span, score
-    if len(main) >= 6 and main != whole:
-        main_span, main_score = _locate(clues, main)
-        if main_score >= _SAME and _ends_there(clues, main_span):
-            return main_span, main_score
-    start = clues.letters.find(whole[:_FEWEST_LETTERS_IF_CUT])
-    if start >= 0 and whole.startswith(clues.letters[start:]):
-        return range(bisect_left(clues.offsets, start), len(clues.words)), 100
-    return span, score
+    if "".join(title[: main_words or None])[:_LONG] not in passage.letters:
+        return None
+    for count in range(len(title) - 1, 0, -1):
+        letters = "".join(title[:count])
+        if count != main_words and len(letters) < _LONG:
+            continue
+        if len(letters) > 3 and (span := _exactly(passage, letters)):
+            if count == main_words and passage.is_boundary(span.stop):
+                return Located(span, Differences(), title[:count], title[count:])
+            if count > main_words and span.stop in passage.breaks:
+                return Located(span, Differences(), title[:count], title[count:])
+    return None
 
 
-def _locate(clues: Clues, letters: str) -> tuple[range, float]:
-    """The words that are most like `letters`, and how like."""
-    start, score = clues.letters.find(letters), 100.0
-    stop = start + len(letters)
-    if start < 0:
-        if len(letters) < _FEWEST_LETTERS_TO_GUESS:
-            return range(0), 0
-        padded = clues.letters.ljust(len(letters) + 1)  # else it would look for the reference
-        best = fuzz.partial_ratio_alignment(letters, padded, score_cutoff=_ALIKE)
-        if not best:
-            return range(0), 0
-        start, stop, score = best.dest_start, best.dest_end, best.score
-    first, last = bisect_right(clues.offsets, start) - 1, bisect_left(clues.offsets, stop)
-    span = range(min(first, len(clues.words)), min(last, len(clues.words)))
-    if score < 100:  # letters that are lost or added move both ends
-        snapped, first, last = max(
-            (fuzz.ratio(letters, clues.letters[clues.offsets[a] : clues.offsets[b]]), a, b)
-            for a, b in product(_breaks_near(clues, start), _breaks_near(clues, stop))
-        )
-        if snapped >= min(score, _SAME):
-            return range(first, last), snapped
-    return span, score
+def _roughly(passage: Passage, title: list[str], left_out: list[str]) -> Located | None:
+    """Return the phrases that are most like a title, if they are enough like it."""
+    letters, offsets = "".join(title), passage.in_letters
+    if len(letters) < _FEWEST_LETTERS_TO_GUESS:
+        return None
+    padded = passage.letters.ljust(len(letters) + 1)  # else it would look for the reference
+    if not (best := fuzz.partial_ratio_alignment(letters, padded, score_cutoff=_ALIKE - 8)):
+        return None
+    bounds = [at for at in range(len(offsets)) if passage.is_boundary(at)]
 
+    def near(offset: int) -> list[int]:
+        return sorted(bounds, key=lambda at: abs(offsets[at] - offset))[:3]
 
-def _breaks_near(clues: Clues, offset: int) -> list[int]:
-    """The two that are nearest to an offset in the letters."""
-    return sorted(clues.breaks, key=lambda at: (abs(clues.offsets[at] - offset), at))[:2]
-
-
-def _is_phrase(clues: Clues, span: range) -> bool:
-    before = clues.words[span.start - 1]
-    is_after_article = before in ("the", "a", "an", "on") and span.start - 1 in clues.breaks
-    starts = (
-        span.start in clues.breaks or is_after_article or len(before) < 3 or not before.isalpha()
+    score, first, last = max(
+        (fuzz.ratio(letters, passage.letters[offsets[a] : offsets[b]]), a, b)
+        for a, b in product(near(best.dest_start), near(best.dest_end))
     )
-    return starts and span.stop in clues.breaks
-
-
-def _ends_there(clues: Clues, span: range) -> bool:
-    """Whether the reference's title ends with these words, and has no subtitle of its own."""
-    return span.stop in clues.breaks and ":" not in "".join(clues.gaps[span.stop : span.stop + 1])
-
-
-def _with_sequel(clues: Clues, span: range) -> list[str]:
-    """The words of the title, with what is around them if that says `Reply` or `Part II`."""
-    words, stop = clues.words, span.stop
-    after = words[stop : stop + 3]
-    after = after[1:] if after[:1] in (["a"], ["part"]) else after
-    is_next = after and (
-        _NOTICE.fullmatch(after[0])
-        or words[stop] == "part"
-        or (len(after[0]) > 1 and after[0] in _NUMBERS)
+    if score < _ALIKE:
+        return None
+    return Located(
+        range(first, last), differences(title, passage.words[first:last]), title, left_out
     )
-    is_paper = after[1:2] in (["paper"], ["papers"])
-    before = [
-        word for word in words[max(span.start - 3, 0) : span.start] if _NOTICE.fullmatch(word)
-    ]
-    return [*before, *words[span.start : stop], *(after[:1] if is_next and not is_paper else ())]
 
 
-def _marks(title: Sequence[str]) -> set[str]:
-    """What tells a work from its siblings: small numbers, years, and words such as `reply`.
+def _words_before(passage: Passage, start: int) -> list[str]:
+    """Return the words that stand between the authors and a title, as in `Review of`."""
+    first = passage.names_end
+    if start <= first:
+        return []
+    words = left_over(passage.words[first:start])
+    if not passage.clues.is_free_text or notices(words[-2:]):
+        return words
+    if passage.words[start - 1] in ("in", "eds", "ed", "editors", "editor"):
+        return words
+    if passage.is_boundary(start) and ":" not in passage.gaps[start]:  # names, or another reference
+        return []
+    phrase = max(at for at in range(first, start) if passage.is_boundary(at))
+    return left_over(passage.words[phrase:start])
 
-    A year counts without its century, which `2007-08` leaves out.
-    """
-    return {
-        _NUMBERS.get(word, word[2:] if year_in(word) else word[:5])
-        for word in title
-        if word in _NUMBERS or (word.isdigit() and len(word) != 3) or _NOTICE.fullmatch(word)
-    }
+
+def _sequel(passage: Passage, stop: int, venue: range) -> tuple[list[str], bool]:
+    """Return the words after a title and before the venue, and whether they belong to the title."""
+    words, gap = passage.words, passage.gaps[stop]
+    end = venue.start if venue and venue.start >= stop else len(words)
+    if not passage.clues.is_free_text:
+        return words[stop : min(end, passage.title_end)], True
+    if (
+        stop >= end
+        or words[stop] == "in"
+        or passage.cased[stop] == "i"
+        or ('"' in gap and ":" not in gap)
+    ):
+        return [], False
+    is_joined = not passage.is_boundary(stop) or any(mark in gap for mark in ":-")
+    last = min(passage.phrase_end(stop), end)
+    if last - stop == 1 and words[stop] in ("part", "pt"):
+        last = min(last + 1, end)
+    sequel = words[stop:last]
+    is_sentence = bool(venue) and last < end + 1 and last in passage.breaks and len(sequel) > 2
+    return sequel, bool(left_over(sequel)) and (is_joined or is_sentence)

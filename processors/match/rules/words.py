@@ -1,8 +1,11 @@
 """Text as it is compared: in ASCII and lower case, cut into words and phrases."""
 
 import re
-from collections.abc import Iterable, Sequence
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
 from itertools import pairwise
+from string import ascii_lowercase
 
 from anyascii import anyascii
 
@@ -11,11 +14,15 @@ def word_set(words: str) -> frozenset[str]:
     return frozenset(words.split())
 
 
-_STOP_WORDS = word_set(
+STOP_WORDS = word_set(
     "a an and are as at by da das de del der des di die do du e el en et for from fur im in is la"
     " le les of on or the to und von with y zur"
 )
-_NOT_OF_A_VENUE = _STOP_WORDS | word_set("vol no pp p pag n al eds ed available online doi")
+_NOT_OF_A_VENUE = STOP_WORDS | word_set("vol no pp p pag n al eds ed available online doi")
+_OF_A_GROUP = word_set(
+    "group consortium collaboration collaborators investigators committee team network society"
+    " association organization organisation council institute project initiative force"
+)
 _AS_WORDS = bytes(c if bytes([c]).isalnum() else ord(" ") for c in range(256)).lower()
 """For bytes, which are translated several times as fast as text."""
 _NUMBER = re.compile(
@@ -24,23 +31,44 @@ _NUMBER = re.compile(
       | (?P<roman> \b[ivxlc]{1,9}\b )""",
     re.VERBOSE,
 )
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
+_BEFORE_ASCII = str.maketrans({"\u2014": " - ", "\ufffd": "", "\u00ab": '"', "\u00bb": '"'})
+_TEX = re.compile(r"""\\(?:math\w+|text\w\w|emph|bf|it|rm|em|[cvuHk](?=\{)|["'`^~=.])|[\\{}$]""")
 _ROMAN = {"i": 1, "v": 5, "x": 10, "l": 50, "c": 100}
 
 
 def in_ascii(text: str) -> str:
-    """Transliterated, with its case kept. An apostrophe does not part a word."""
+    """Return the text transliterated and without TeX. An apostrophe does not part a word."""
+    return transliterated(text).replace("'", "").replace("`", "")
+
+
+def transliterated(text: str) -> str:
+    """Return the text in ASCII and without TeX, with its case and its apostrophes."""
     if not text.isascii():
-        text = anyascii(text.replace("\u2014", " - ").replace("\ufffd", ""))
-    return text.replace("'", "").replace("`", "")
+        text = _NOT_ASCII.sub(lambda run: _run_in_ascii(run[0]), text)
+    return _TEX.sub("", text) if "\\" in text or "{" in text else text
+
+
+@lru_cache(4096)
+def _run_in_ascii(run: str) -> str:
+    """A lone Greek letter is spelt out, as references often do."""
+    if len(run) == 1 and (name := unicodedata.name(run, "")).startswith("GREEK SMALL LETTER"):
+        return name.split()[3].lower().replace("lamda", "lambda")
+    return anyascii(run.translate(_BEFORE_ASCII))
 
 
 def words_of(text: str) -> list[str]:
-    return in_ascii(text).encode().translate(_AS_WORDS).decode().split() if text else []
+    return split(in_ascii(text)) if text else []
+
+
+def split(ascii_text: str) -> list[str]:
+    """Return the words of a text that `in_ascii` has made, in lower case."""
+    return ascii_text.encode().translate(_AS_WORDS).decode().split()
 
 
 def content(words: Iterable[str]) -> list[str]:
     """Without stop words and numbers."""
-    return [word for word in words if word not in _STOP_WORDS and word[0].isalpha()]
+    return [word for word in words if word not in STOP_WORDS and word[0].isalpha()]
 
 
 def venue_words(words: Iterable[str]) -> list[str]:
@@ -68,6 +96,11 @@ def number_in(text: str) -> str:
     return "" if found["manuscript"] else found[0].lstrip("0")
 
 
+def digits_of(number: str) -> str:
+    """Return a volume or a page without its letters and its first zeros: `d0104` gives `104`."""
+    return number.strip(ascii_lowercase).lstrip("0")
+
+
 def abbreviates(one: str, other: str) -> bool:
     """Whether either word may be short for the other: `j` for `journal`, `natl` for `national`."""
     if one[0] != other[0]:
@@ -79,10 +112,6 @@ def abbreviates(one: str, other: str) -> bool:
     return len(short) < 7 and all(letter in letters for letter in short)
 
 
-def run_of(name: Sequence[str], words: Sequence[str]) -> int | None:
-    """Where `words` have all the words of `name` in a row, each perhaps abbreviated."""
-    initial = name[0][0]
-    for start in range(len(words) - len(name) + 1):
-        if words[start][0] == initial and all(map(abbreviates, name, words[start:])):
-            return start
-    return None
+def is_group(name: Iterable[str]) -> bool:
+    """Whether these words name an organisation rather than a person."""
+    return not _OF_A_GROUP.isdisjoint(name)

@@ -38,6 +38,7 @@ def test_a_match_says_how_it_was_made_and_what_is_unmatched_is_only_counted(pipe
     edges = {"edges": tmp_path / "edges.parquet"}
     out = pipeline([CITING, addressed, ARTICLE], match=True, outputs=edges)
     ((described, by_url),) = [line["cited_by"] for line in read_jsonl(out / "crossref_mined.jsonl")]
+    score = described["matches"][0].pop("score")
     assert described["matches"][0] | {"raw_match": ""} == {
         "raw_match": "",
         "provenance": "mined",
@@ -48,8 +49,25 @@ def test_a_match_says_how_it_was_made_and_what_is_unmatched_is_only_counted(pipe
     assert by_url["matches"][0]["raw_match"] == articles.address(1)
     types = pyarrow.parquet.read_table(edges["edges"])["match_type"].to_pylist()
     assert types == ["bibliographic", "url"]
+    assert pyarrow.parquet.read_table(edges["edges"])["score"].to_pylist() == [score, None]
     assert citers(out / "crossref_failed.jsonl") == {}
     assert "identifier: 3, of which 2 are matched and 1 are not" in str(pipeline.summary)
+
+
+def test_each_reference_in_a_text_is_cited_unless_the_citer_is_far_older(pipeline, tmp_path):
+    both = text(" ".join(map(articles.in_text, (1, 2))))
+    targets = [ARTICLE, articles.article("10.5555/a.2", 2)]
+
+    def cited(year, indexed):
+        dated = {"title": ["Citer"], "issued": {"date-parts": [[year]]}}
+        citing = work(CITER, both, **dated) | {"indexed": {"timestamp": indexed}}
+        out = pipeline([citing, *targets], state=tmp_path / "state", match=True)
+        return set(citers(out / "crossref.jsonl"))
+
+    assert cited(1988, 1000) == set()
+    assert cited(2020, 2000) == {A, "10.5555/a.2"}
+    assert cited(1988, 2000) == {A, "10.5555/a.2"}, "in a tie of versions the later year wins"
+    assert cited(1988, 3000) == set()
 
 
 def test_a_match_follows_its_target_and_its_twins(pipeline, tmp_path):
@@ -138,8 +156,9 @@ def test_a_single_reference_gets_its_doi_or_a_reason(state):
         assert catalogue.match(articles.in_fields(1)).doi == A
         assert catalogue.match(f"See doi:{A}.").match_type == "identifier"
         assert catalogue.match(articles.in_text(2)).candidates == ("10.5555/a.2", "10.5555/twin.2")
-        off_page = catalogue.match(articles.in_fields(1) | {"first-page": "7777"})
-        assert (off_page.contradicted, off_page.candidates) == (("page",), (A,))
+        off = catalogue.match(articles.in_fields(1) | {"first-page": "7777", "volume": "9"})
+        assert (off.contradicted, off.candidates) == (("volume", "page"), (A,))
+        assert off.score < 0 < catalogue.match(articles.in_fields(1)).score
         texts = [*map(articles.in_text, (2, 3, 4)), "?", "x" * 3000]
         reasons = [catalogue.match(each).reason for each in texts]
     assert reasons == ["tie", "too-common", "no-candidate", "too-little", "too-long"]

@@ -89,15 +89,12 @@ def naive(versions):
     found = {}
     for citer in (citer for each in newest.values() for citer in each.citers):
         for id_, question in citer.questions.items():
-            clues, contenders = clues_of(orjson.loads(question.reference)), {}
+            clues, offered = clues_of(orjson.loads(question.reference), question.part), {}
             for key in keys.asked_by(clues) if newest.keys().isdisjoint(question.dois) else ():
-                met = [holder for holder in holders if key in holder.keys]
-                for holder in met if len(met) <= join.SMALL else ():
-                    if agreed := decision.CandidateScorer(clues).agreeing_fields(
-                        key, holder.target
-                    ):
-                        contenders.setdefault(key, {})[holder.doi] = agreed
-            if choice := decision.choose(contenders):
+                met = {holder.doi: holder.target for holder in holders if key in holder.keys}
+                offered[key] = met if len(met) <= join.SMALL else {}
+            scorer = decision.CandidateScorer(clues, citer.doi, citer.year)
+            if choice := decision.choose(scorer.contenders(offered)):
                 found[citer.doi, id_] = choice.doi
     return found
 

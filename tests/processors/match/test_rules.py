@@ -5,11 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.pairs import Holders
 from citecore import records
-from citecore.describing.works import details_of
-from processors.match.rules import decision, keys, urls
-from processors.match.rules.clues import clues_of
-from processors.match.rules.targets import encode_target, target_of
+from processors.match.rules import urls
 from tests.support.data import dataset, text, work
 
 TITLE = "Storm surges in shallow estuaries: evidence from tide gauges"
@@ -42,17 +40,18 @@ def without(*names):
     return {name: value for name, value in FIELDS.items() if name not in names}
 
 
-def chosen(reference, *variants, datasets=()):
-    """The choice among the article's variants, whose DOIs end in their positions."""
+def all_chosen(reference, *variants, datasets=(), citing_year=0):
+    """The choices among the article's variants, whose DOIs end in their positions."""
     works = [work(f"10.5555/{n}", **ARTICLE | more) for n, more in enumerate(variants or [{}])]
-    clues = clues_of(text(reference) if isinstance(reference, str) else reference)
-    scorer, contenders = decision.CandidateScorer(clues), {}
+    fields = text(reference) if isinstance(reference, str) else reference
+    holders = Holders([fields])
     for record in records.decode(orjson.dumps([*works, *datasets])):
-        if target := target_of(details := details_of(record)):
-            for key in keys.held_by(target, details.url) & keys.asked_by(clues):
-                if agreed := scorer.agreeing_fields(key, encode_target(target)):
-                    contenders.setdefault(key, {})[record.doi] = agreed
-    return decision.choose(contenders)
+        holders.add(record)
+    return holders.choices(fields, year=citing_year)
+
+
+def chosen(*arguments, **options):
+    return all_chosen(*arguments, **options)[0]
 
 
 @pytest.mark.parametrize(
@@ -68,6 +67,17 @@ def chosen(reference, *variants, datasets=()):
         FIELDS | {"first-page": "3"},
         FIELDS | {"first-page": "2019"},
         FIELDS | {"volume": "CE12"},
+        FIELDS | {"first-page": "745"},
+        FIELDS | {"volume": "13"},
+        FIELDS | {"volume": "3", "issue": "12"},
+        without("article-title") | {"first-page": "D345"},
+        without("article-title", "volume"),
+        without("article-title") | {"journal-title": "J.C.E."},
+        FIELDS | {"author": "Anna"},
+        "Müller-Example A, Sample B. J Coast Ex. 2019 May;12(3):345-360. Epub 2018 Dec 4."
+        " PMID: 39990001; PMCID: PMC9990001.",
+        f"Müller-Example A. Sample B. {TITLE}. Journal of Coastal Examples 2019:345-360.",
+        'from tide gauges." Journal of Coastal Examples 12 (3): 345-60. Other, Bo. 2018. "Next',
         f"Müller-Example A (2019) {TITLE}. J Coast Examples CE12(3):345-360",
         FIELDS | {"article-title": "Storm surges in <i>shallow</i> estuaries"},
         {"journal-title": "JCE", "volume": "12", "first-page": "345", "issue": "3"},
@@ -135,13 +145,23 @@ def test_the_fields_that_agree_are_named():
 @pytest.mark.parametrize(
     ("reference", "variant"),
     [
-        (FIELDS | {"first-page": "745"}, {}),
-        (FIELDS | {"volume": "21"}, {}),
-        (FIELDS | {"volume": "B12"}, {}),
+        (FIELDS | {"first-page": "745", "volume": "21"}, {}),
+        (without("article-title") | {"first-page": "745"}, {}),
+        (FIELDS | {"volume": "B12"}, {"container-title": ["Journal of Coastal Examples A"]}),
         ('"Editorial Board." J. Coast. Ex. 12.4 (2019): 345.', ANONYMOUS),
         ("A. Müller-Example and B. Sample, Journal of Coastal Examples (2019).", UNNUMBERED),
-        (f"Müller-Example A (2019) {TITLE}. J Coast Examples 12:745-760", {}),
-        (f"Müller-Example A (2019) {TITLE}. J Coast Examples 21:345-360", {}),
+        (f"Müller-Example A (2019) {TITLE}. J Coast Examples 21:745-760", {}),
+        ("Müller-Example, A. (2019). Chatbots Improve Team Morale. J Coast Ex, 12(3), 345.", {}),
+        (FIELDS | {"author": "Nobody"}, {}),
+        (without("first-page"), {"title": [f"{TITLE} - Authors' reply"]}),
+        (without("first-page") | {"article-title": f"{TITLE} Iraq"}, {"title": [f"{TITLE} Iran"]}),
+        (without("first-page", "volume"), PREPRINT | {"type": "dissertation"}),
+        (FIELDS | {"journal-title": "Coast. Rev. Lett."}, {"container-title": ["Coast. Rev. B"]}),
+        (FIELDS | {"journal-title": "Coast. Rev. B"}, {"container-title": ["Coast. Rev. Letters"]}),
+        ("Q. Müller-Example and R. Other, J. Coast. Ex. 12, 345 (2019).", {}),
+        (without("first-page") | {"article-title": TITLE.replace("shallow", "deep")}, {}),
+        (FIELDS | {"article-title": f"{TITLE}. Part A"}, {"title": [f"{TITLE}. Part B"]}),
+        (FIELDS | {"article-title": f"{TITLE} 341"}, {"title": [f"{TITLE} 342"]}),
         (FIELDS | {"article-title": f"{TITLE}. Part 2"}, {"title": [f"{TITLE}. Part I"]}),
         (without("first-page") | {"article-title": f"{TITLE} II"}, {}),
         (without("first-page"), {"title": [f"Erratum: {TITLE}"]}),
@@ -162,6 +182,73 @@ def test_the_fields_that_agree_are_named():
 )  # fmt: skip
 def test_a_contradiction_or_a_sibling_matches_nothing(reference, variant):
     assert chosen(reference, variant) is None
+
+
+@pytest.mark.parametrize(
+    ("cited", "venue"),
+    [
+        ("In: CVPR (2019)", "2019 Conference on Computer Vision and Pattern Recognition (CVPR)"),
+        ("Proc. ACL", "57th Meeting of the Association for Computational Linguistics"),
+        ("In: Proc. 33rd Conf. Tid. Model.", "Thirty-Third Conference on Tidal Modelling"),
+        ("A.E.R.", "American Economic Review"),
+        ("ApJ", "The Astrophysical Journal"),
+        ("A&A", "Astronomy &amp; Astrophysics"),
+        ("Journal of the American Medical Association", "JAMA"),
+    ],
+)  # fmt: skip
+def test_a_venue_in_a_short_form_agrees_and_beats_the_preprint(cited, venue):
+    published = UNNUMBERED | {"container-title": [venue]}
+    choice = chosen(f"Müller-Example A (2019) {TITLE}. {cited}", PREPRINT, published)
+    assert choice.doi == "10.5555/1" and "venue" in choice.agreed
+
+
+@pytest.mark.parametrize(
+    "variant",
+    [
+        {"title": [f"RETRACTED: {TITLE}"]},
+        {"title": ["Sturmfluten in flachen Mündungen", TITLE]},
+        {"title": ["Sturmfluten in flachen Mündungen"], "original-title": [TITLE]},
+        {"issued": {"date-parts": [[None]]}, "approved": {"date-parts": [[2019, 5]]}},
+    ],
+)
+def test_a_record_may_have_its_title_or_date_elsewhere(variant):
+    agreed = chosen(without("volume", "first-page"), variant).agreed
+    assert agreed == ("title", "author", "year", "venue")
+
+
+@pytest.mark.parametrize("isbn", ["http://id.crossref.org/isbn/9780306406157", "0-306-40615-2"])
+def test_a_book_is_found_by_its_isbn_in_either_length_and_its_chapter_is_not(isbn):
+    reference, numbered = {"author": "Example", "ISBN": isbn}, {"ISBN": ["9780306406157"]}
+    book, chapter = PREPRINT | numbered | {"type": "book"}, numbered | {"type": "book-chapter"}
+    assert chosen(reference, book, chapter)[:3:2] == ("10.5555/0", ("author", "isbn"))
+
+
+@pytest.mark.parametrize(
+    "reference",
+    [
+        "A. Müller-Example, J. Coast. Ex. 12, 345 (2019); ibid. 14, 77 (2021).",
+        "A. Müller-Example, J. Coast. Ex. 12, 345 (2019); 14, 77 (2021).",
+        "(a) Müller-Example, A. J. Coast. Ex. 2019, 12, 345. (b) Sample, B. JCE 2021, 14, 77.",
+        "A. Müller-Example, J. Coast. Ex. 2019, 12, 345-360; J. Coast. Ex. 2021, 14, 77-80.",
+    ],
+)  # fmt: skip
+def test_several_references_in_one_text_each_find_their_work(reference):
+    later = {"volume": "14", "page": "77-80", "issued": {"date-parts": [[2021]]}}
+    later |= {"author": [{"family": "Sample"}]} if "(b)" in reference else {}
+    mixed = {"page": "77-80"}
+    found = all_chosen(reference, {}, later, mixed)
+    assert [choice.doi for choice in found] == ["10.5555/0", "10.5555/1"]
+
+
+def test_a_work_cannot_be_cited_years_before_it_appeared():
+    assert chosen(FIELDS, citing_year=2017) and not chosen(FIELDS, citing_year=2016)
+    assert chosen(FIELDS | {"year": "1999"}, citing_year=2001), "the record has the year of a scan"
+
+
+def test_more_evidence_scores_higher():
+    references = (FIELDS, without("article-title"), without("article-title", "author"))
+    scores = [chosen(reference).score for reference in references]
+    assert scores[0] > scores[1] > scores[2]
 
 
 def test_twins_tie_and_a_preprint_does_not_stand_in_the_articles_way():
