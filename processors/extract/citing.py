@@ -1,7 +1,7 @@
 """From one record to the citations that it makes. Stateless, so any worker can do it."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import compress, count, groupby
 from operator import attrgetter
 from typing import NamedTuple
@@ -78,8 +78,27 @@ class Extracted(msgspec.Struct, array_like=True):
     """Of DataCite records."""
 
 
-def extract(found: Iterable[Record | DeadLetter], scope: Scope) -> Extracted:
-    """What a batch of records cites and registers. Dead letters among them are passed on."""
+class ScannedList(NamedTuple):
+    """A record's references, with the identifiers that are in them."""
+
+    version: Version
+    """`NO_LIST` if the list is withheld."""
+    listed: reference_lists.ReferenceList | None
+    """None if it is empty."""
+    plain: fast_lane.Sorted
+    placed: list[PlacedMatch]
+    """The matches of the references that needed mining."""
+
+
+def extract(
+    found: Iterable[Record | DeadLetter],
+    scope: Scope,
+    on_record: Callable[[Record, ScannedList | None], None] = lambda _record, _list: None,
+) -> Extracted:
+    """Return what a batch of records cites and registers. Dead letters among them are passed on.
+
+    `on_record` is given each record with its `scan_list`, or with None if it has no usable list.
+    """
     batch, sieve = Extracted(), scope.sieve()
     for record in found:
         if isinstance(record, DeadLetter):
@@ -90,16 +109,21 @@ def extract(found: Iterable[Record | DeadLetter], scope: Scope) -> Extracted:
             batch.descriptions += [description] if description else ()
             if record.registry:
                 batch.registrations.append(Registration(record.doi, record.registry))
+            on_record(record, None)
             continue
         work = CitingWork(record.doi, record.updated, [], NO_LIST, "", {}, [])
         if record.aliases and scope.repair:
             work.aliases += record.aliases
             batch.registrations += (Registration(alias, "crossref") for alias in record.aliases)
         try:
-            _read_references(work, record, scope.repair, sieve)
+            scanned = scan_list(record, scope.repair, sieve)
         except ValueError as error:
+            on_record(record, None)
             reason = f"the references of {record.doi} cannot be used: {error}"
             batch.dead_letters.append(record.refused(reason))
+        else:
+            on_record(record, scanned)
+            _add_citations(work, scanned, scope.repair)
         if scope.describes:
             work.described = described(record, work.version)
         batch.works.append(work)
@@ -117,14 +141,33 @@ def list_of(record: Record) -> tuple[Version, reference_lists.ReferenceList | No
     return NO_LIST if record.claims_references else Version(record.updated, ""), None
 
 
-def _read_references(work: CitingWork, record: Record, repair: bool, sieve: Sieve | None) -> None:
-    """Fill `work` in, unless this version withholds its list. Raises `ValueError` before that."""
+def scan_list(record: Record, repair: bool, sieve: Sieve | None = None) -> ScannedList:
+    """Find the identifiers in a Crossref record's references, or in those that `sieve` catches.
+
+    Raises `ValueError` if the list cannot be used.
+    """
     version, listed = list_of(record)
+    if listed and sieve:
+        listed = listed.caught_by(sieve)
+    if not (listed and listed.usual):
+        return ScannedList(version, listed, fast_lane.Sorted({}, [], set()), [])
+    plain = fast_lane.sort(record.doi, listed)
+    if placed := [each for at in plain.to_mine for each in _mined(listed, at, repair)]:
+        _refuse_explosion(placed)
+    return ScannedList(version, listed, plain, placed)
+
+
+def _add_citations(work: CitingWork, scanned: ScannedList, repair: bool) -> None:
+    """Give `work` its version, its finished entries, and its open matches."""
+    version, listed, (work.citations, dois, _), placed = scanned
     if not listed:
         work.version = version
         return
-    wanted = listed.caught_by(sieve) if sieve else listed
-    work.citations, placed = _scan(work.doi, wanted, repair) if wanted.usual else ({}, [])
+    if mined_skeletons := {found.encode() for each in placed for found in _skeletons(each)}:
+        # A plain reference that may cite the same work as a mined one shares its entry.
+        for position in compress(count(), map(mined_skeletons.__contains__, skeletons(dois))):
+            work.citations.pop(citation_key(dois[position].decode(), "doi", work.doi), None)
+            placed += _mined(listed, position, repair)
     if placed:
         in_doubt = {found for m in placed if m.match.is_doubtful for found in _skeletons(m)}
         sure: list[PlacedMatch] = []
@@ -174,26 +217,10 @@ _encode = msgspec.msgpack.Encoder().encode
 _position = attrgetter("position")
 
 
-def _scan(
-    citing: str, listed: reference_lists.ReferenceList, repair: bool
-) -> tuple[Citations, list[PlacedMatch]]:
-    """The finished entries of plain references, and the matches of all others."""
-
-    def mined(position: int) -> list[PlacedMatch]:
-        line = listed.lines[position]
-        found = references.find_matches(orjson.loads(line), repair)
-        return [PlacedMatch(position, line, match) for match in found]
-
-    entries, dois, to_mine = fast_lane.sort(citing, listed)
-    if not (placed := [each for position in to_mine for each in mined(position)]):
-        return entries, []
-    refuse_explosion(placed)
-    if mined_skeletons := {found.encode() for each in placed for found in _skeletons(each)}:
-        # A plain reference that may cite the same work as one of those shares its entry.
-        for position in compress(count(), map(mined_skeletons.__contains__, skeletons(dois))):
-            entries.pop(citation_key(dois[position].decode(), "doi", citing), None)
-            placed += mined(position)
-    return entries, placed
+def _mined(listed: reference_lists.ReferenceList, position: int, repair: bool) -> list[PlacedMatch]:
+    line = listed.lines[position]
+    found = references.find_matches(orjson.loads(line), repair)
+    return [PlacedMatch(position, line, match) for match in found]
 
 
 def _skeletons(each: PlacedMatch) -> list[str]:
@@ -201,7 +228,7 @@ def _skeletons(each: PlacedMatch) -> list[str]:
     return [skeleton(r.doi) for r in each.match.readings] if each.match.kind == "doi" else []
 
 
-def refuse_explosion(placed: list[PlacedMatch]) -> None:
+def _refuse_explosion(placed: list[PlacedMatch]) -> None:
     """Raise `ValueError` if a work's matches are too large to keep.
 
     Every match repeats its reference, so a long text of DOIs grows by the square.

@@ -2,11 +2,13 @@
 
 import os
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from citecore.records import Record
 from citestream.runners.embedded.shuffle import Events, Held, hold
 from processors.extract import citing
+from processors.match.join.events import Subjects
 from producers.destinations.protocol import Prepared, Tally
 from producers.files import chunks
 
@@ -30,20 +32,24 @@ class Extractor:
     def __call__(self, chunk: chunks.Chunk) -> Prepared[Extraction]:
         tally, authorships = Tally(), []
         found = list(tally.counting(chunks.decode(chunk)))
-        records = [item for item in found if isinstance(item, Record)]
-        batch = citing.extract(found, self.scope)
-        events = Events(
-            works=batch.works, registrations=[*batch.registrations], descriptions=batch.descriptions
-        )
+        subjects = Subjects()
         if self.matches:
-            from processors.match.join.subjects import subjects_of
+            from processors.match.join.subjects import add_subjects
 
-            subjects = subjects_of(records, self.scope.repair)
-            events.targets, events.reference_lists = subjects.holders, subjects.citers
+            batch = citing.extract(found, self.scope, partial(add_subjects, subjects))
+        else:
+            batch = citing.extract(found, self.scope)
+        events = Events(
+            works=batch.works,
+            registrations=[*batch.registrations],
+            descriptions=batch.descriptions,
+            targets=subjects.holders,
+            reference_lists=subjects.citers,
+        )
         if self.with_contributors:
             from processors.contributors.stage import authorship
 
+            records = (item for item in found if isinstance(item, Record))
             authorships = list(filter(None, map(authorship, records)))
-        return Prepared(
-            tally, batch.dead_letters, Extraction(hold(events, self.parent), authorships)
-        )
+        held = hold(events, self.parent)
+        return Prepared(tally, batch.dead_letters, Extraction(held, authorships))

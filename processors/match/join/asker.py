@@ -28,6 +28,7 @@ class ListRow(msgspec.Struct, array_like=True, gc=False):
     digest: str = ""
     ids: list[str] = []
     hopeless: int = 0
+    """How many more references have no identifier, and too little else for any key."""
     year: int = 0
 
 
@@ -83,12 +84,14 @@ class Asker:
             gone = [f"{citer.doi}\t{id_}" for id_ in old.ids if id_ not in citer.questions]
             for asker, row in self._rows(gone).items():
                 self._drop(asker, row)
-            for id_, question in citer.questions.items():
-                if id_ not in known:
-                    self._add(f"{citer.doi}\t{id_}", question)
-            self._counts.unidentified += citer.hopeless - old.hopeless
-            ids = list(citer.questions)
-            new = ListRow(version.indexed, version.digest, ids, citer.hopeless, citer.year)
+            ids = [
+                id_
+                for id_, question in citer.questions.items()
+                if id_ in known or self._add(f"{citer.doi}\t{id_}", question)
+            ]
+            hopeless = len(citer.questions) - len(ids)
+            self._counts.unidentified += hopeless - old.hopeless
+            new = ListRow(version.indexed, version.digest, ids, hopeless, citer.year)
             if new != old:
                 stored[key] = self._table.changes[key] = _encode(new)
 
@@ -126,9 +129,7 @@ class Asker:
             if row := rows.get(asker := f"{citing}\t{id_}"):
                 self._drop(asker, row)
                 if id_ in work.ids:
-                    keys = [] if row.dois else keys_of(row.reference, row.part)
-                    again = OpenReference(row.reference, row.dois, keys, row.part, row.year)
-                    self._add(asker, again)
+                    self._add(asker, OpenReference(row.reference, row.dois, row.part, row.year))
         if correction.needs_replay and encoded:  # which then adds any reference that has no row
             work.ids = [id_ for id_ in work.ids if f"{citing}\t{id_}" in rows]
             self._table.put(key, _encode(work))
@@ -137,12 +138,16 @@ class Asker:
         rows = self._table.get_many([f"R{asker}".encode() for asker in askers])
         return {a: decode_reference(row) for a, row in zip(askers, rows, strict=True) if row}
 
-    def _add(self, asker: str, question: OpenReference) -> None:
-        row = ReferenceRow(question.reference, None, question.dois, question.dois)
-        row.part, row.year = question.part, question.year
-        self._table.put(f"R{asker}".encode(), _encode(row))
-        self._probe(asker, row, [DOI_KEY + doi for doi in row.dois] or question.keys)
-        self._counts.unidentified += 1
+    def _add(self, asker: str, question: OpenReference) -> bool:
+        """Store a reference and probe for it. Returns False, and does not, if it has no key."""
+        reference, dois, part, year = msgspec.structs.astuple(question)
+        # Most DOIs turn out to be registered, so a reference's own keys wait for that answer.
+        if keys := [DOI_KEY + doi for doi in dois] or keys_of(reference, part):
+            row = ReferenceRow(reference, None, dois, dois, part=part, year=year)
+            self._table.put(f"R{asker}".encode(), _encode(row))
+            self._probe(asker, row, keys)
+            self._counts.unidentified += 1
+        return bool(keys)
 
     def _drop(self, asker: str, row: ReferenceRow) -> None:
         self._table.delete(f"R{asker}".encode())

@@ -31,8 +31,6 @@ class OpenReference(msgspec.Struct, array_like=True, gc=False):
     reference: bytes
     dois: list[str]
     """What its identifiers may stand for. It needs matching as long as none is registered."""
-    keys: list[str]
-    """Empty while it has `dois`: most of those turn out to be registered."""
     part: int = 0
     """Which of the references in its text, from 1. Rules before 6 took the whole, and have 0."""
     year: int = 0
@@ -46,8 +44,6 @@ class Citer(msgspec.Struct, array_like=True, gc=False):
     version: Version
     questions: dict[str, OpenReference]
     """By the id of the reference."""
-    hopeless: int
-    """How many references have no identifier, and too little else for any key."""
     year: int = 0
     """In which the work appeared. It also decides between records of one version."""
 

@@ -1,6 +1,8 @@
 """The match stage on one table: the three roles of the join, whose rows share no key."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from citecore.aliases import Alias
 from citecore.awaited import Awaited, Winner
@@ -57,14 +59,17 @@ class Matcher:
         for correction in corrections:
             out.events += holder.correct(table, correction)
             asker.correct(correction)
-        offers = [event for event in events if isinstance(event, Offer)]
+        by_type: dict[type, list[Any]] = defaultdict(list)
+        for event in events:
+            by_type[type(event)].append(event)
+        offers = by_type[Offer]
         holder.fill_in(table, (offer.targets for offer in offers))
         asker.hear(offers)
         asker.save()
         out.events += owner.announce(registered)
-        out.events += owner.list_targets([event for event in events if isinstance(event, Listing)])
-        out.events += owner.answer([event for event in events if isinstance(event, Probe)])
-        out.events += owner.retell([event for event in events if isinstance(event, Retell)])
+        out.events += owner.list_targets(by_type[Listing])
+        out.events += owner.answer(by_type[Probe])
+        out.events += owner.retell(by_type[Retell])
         out.postponed, owner.join.postponed = owner.join.postponed, []
         return out
 
@@ -82,7 +87,7 @@ def lacking(table: Table, winners: Sequence[Winner]) -> tuple[list[Winner], Subj
         if version and listed and version >= listed:
             listed = None
         elif version and listed:
-            blanks.citers.append(Citer(winner.doi, listed, {}, 0))
+            blanks.citers.append(Citer(winner.doi, listed, {}))
         if record or listed:
             lacked.append(Winner(winner.doi, winner.registry, record, listed))
     return lacked, blanks

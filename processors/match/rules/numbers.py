@@ -78,7 +78,7 @@ def _scan(cased: str, years: list[int]) -> list[Number]:
         if not (is_near := len(gap) < 4 and not gap.strip(" ,;:.()")):
             label = named.lastgroup or "" if (named := _LABEL.search(gap[-15:])) else ""
         mark, is_near = gap.rstrip()[-1:], is_near and follows_number
-        if len(value.rstrip("abcdefgh")) == 4 and "1600" <= value < "2100" and not letters:
+        if len(value) > 3 and _YEAR.fullmatch(value.rstrip("abcdefgh")) and not letters:
             is_page = label == "page" or (last and mark != "(") or (mark == ":" and is_near)
             if not is_page and label != "volume":
                 if numbers and is_near and mark == ",":
