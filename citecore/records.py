@@ -27,7 +27,7 @@ _SECONDS_AHEAD = 86_400
 """No clock or time zone is wrong by more than this."""
 _MAX_ENVELOPES = 8
 _MAX_MILLISECONDS = 253_402_300_799_000  # the end of the year 9999
-_STRING_OR_NAN = re.compile(rb'(?P<string>"(?:[^"\\]++|\\.)*+"?)|NaN|-?Infinity')
+_STRING_OR_NAN = re.compile(rb'(?P<string>"(?>[^"\\]++|\\.)*+"?)|NaN|-?Infinity')
 _ESCAPE = re.compile(
     rb"\\\\|\\ud[89ab]\w\w\\ud[c-f]\w\w|(?P<lone>\\ud[89a-f][0-9a-f]{2})", re.IGNORECASE
 )

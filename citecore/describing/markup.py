@@ -19,8 +19,8 @@ _NAMESPACES = ("mml", "jats", "xhtml", "html", "ce", "m", "o", "st1")
 
 _TAG = re.compile(
     r"""
-    <(?P<closing>/)?(?P<name>[a-z][\w.-]*+(?::[a-z][\w.-]*+)?+)
-    (?P<attributes>(?:\s++[\w:.-]++\s*+=\s*+(?:"[^"<]*+"|'[^'<]*+'|[^\s<>]++))*+)
+    <(?P<closing>/)?(?P<name>[a-z][\w.-]*+(?>:[a-z][\w.-]*+)?+)
+    (?P<attributes>(?>\s++[\w:.-]++\s*+=\s*+(?:"[^"<]*+"|'[^'<]*+'|[^\s<>]++))*+)
     \s*+(?P<empty>/)?>
     """,
     re.IGNORECASE | re.VERBOSE,

@@ -40,9 +40,9 @@ _VENUE_ISSN = _types(
 )
 
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1b\x7f]")
-_IDS_IN_BRACKETS = re.compile(r"\[((?:\s*+[^\s\[\]:]++:[^\s\[\]]++)*+\s*+)\]")
+_IDS_IN_BRACKETS = re.compile(r"\[((?>\s*+[^\s\[\]:]++:[^\s\[\]]++)*+\s*+)\]")
 _NOT_IN_A_NAME = re.compile(r"[\[\]{}()?;,]|(?<![^\W\d_])\.")
-_TIDY_NAME = re.compile(r"(?:[A-Za-z]++\.?+(?:[ '-](?=[A-Za-z]))?+)*+")
+_TIDY_NAME = re.compile(r"(?>[A-Za-z]++\.?+(?>[ '-](?=[A-Za-z]))?+)*+")
 _DASH = re.compile(r"[\u00ad\u2010-\u2015\u2043\u2212]")
 _PAGE = re.compile(r"[^\W_]+(?:\.[^\W_]+)*")
 _THOUSANDS = re.compile(r"\b(\d\d?),(?=\d{3}\b)")

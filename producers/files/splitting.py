@@ -9,8 +9,9 @@ from collections.abc import Iterable, Iterator
 from citecore.records import MAX_RECORD_BYTES
 
 _MAX_DEPTH = 1_000_000
-_TO_BRACKET = re.compile(rb'(?:[^"\[\]{}]++|"(?:[^"\\]++|\\.)*+")*+', re.DOTALL)
-_TO_QUOTE = re.compile(rb'(?:[^"\\]++|\\.)*+', re.DOTALL)
+# Groups before `*+` are atomic: Python up to 3.11.4 keeps the part that a failed try has matched.
+_TO_BRACKET = re.compile(rb'(?>[^"\[\]{}]++|"(?>[^"\\]++|\\.)*+")*+', re.DOTALL)
+_TO_QUOTE = re.compile(rb'(?>[^"\\]++|\\.)*+', re.DOTALL)
 _LIST_KEY = re.compile(rb'"(?:items|data)"\s*:\s*\Z')
 _FILLER = b" \t\r\n,"
 
