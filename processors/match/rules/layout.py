@@ -4,15 +4,15 @@ import re
 from typing import NamedTuple
 
 _PARTICLE = r"(?:v[ao]n|de[nrl]?|della|d[aiou]s?|l[ae]|te[nr]|[ae]l|bin|zu|y|t)[ -]"
-_WORD = r"[a-z]{0,3}+[A-Z][A-Za-z]++(?:-\ ?[A-Za-z]++)*+"
-_FAMILY = rf"(?:{_PARTICLE})*+{_WORD}(?:\ (?:{_PARTICLE})*+(?![A-Z]{{1,3}}\b){_WORD}){{0,2}}+"
+_WORD = r"[a-z]{0,3}+[A-Z][A-Za-z]++(?>-\ ?[A-Za-z]++)*+"
+_FAMILY = rf"(?>{_PARTICLE})*+{_WORD}(?>\ (?>{_PARTICLE})*+(?![A-Z]{{1,3}}\b){_WORD}){{0,2}}+"
 _LETTER = r"(?:[A-Z]|(?:Yu|Ya|Zh|Kh|Sh|Ch|Th|Ph)(?=\.))\b"
 _NOT_A_WORD = rf"(?!-[a-z]{{2}}|\ (?!and\b|et\b|und\b|{_PARTICLE})[a-z])"
 _INITIALS = rf"""(?: [A-Z]{{2,4}}\b(?:-[A-Z]\b)?(?!\ [A-Z]{{4}})
-                   | {_LETTER}(?:[.\ -]{{1,3}}{_LETTER}{_NOT_A_WORD}
+                   | {_LETTER}(?>[.\ -]{{1,3}}{_LETTER}{_NOT_A_WORD}
                                | \.?-?[a-z]\b(?=[.,])){{0,3}}+ )"""
-_JUNIOR = r"(?:\.?,?\ (?:[JS]n?r|II+|2nd|3rd)\b)?+"
-_FAMILY_FIRST = rf"{_FAMILY}{_JUNIOR}\.?\ ?,?\ ?{_INITIALS}(?:\.?\ (?:{_PARTICLE}?)+\b)?+{_JUNIOR}"
+_JUNIOR = r"(?>\.?,?\ (?:[JS]n?r|II+|2nd|3rd)\b)?+"
+_FAMILY_FIRST = rf"{_FAMILY}{_JUNIOR}\.?\ ?,?\ ?{_INITIALS}(?>\.?\ (?:{_PARTICLE}?)+\b)?+{_JUNIOR}"
 _INITIALS_FIRST = rf"(?:[A-Z]{{2,3}}\ |{_INITIALS}[.\ ]{{1,2}}+){_FAMILY}{_JUNIOR}"
 _GIVEN = rf"(?:{_LETTER}\.?-?\ ?|{_WORD}\ |{_PARTICLE})"
 _NAME_END = r"(?=\ ?[,;.:(&\"\d]|\ and\b|\ et\b)"
@@ -20,36 +20,36 @@ _IN_FULL = rf"{_GIVEN}{{1,4}}{_WORD}{_JUNIOR}{_NAME_END}"
 _AND = r"\.?[,;]?\ ?(?:and\ |AND\ |&\ ?|und\ |et\ (?!al)|y\ |e\ )"
 _NEXT = rf"(?:{_AND}|\.?\ ?[,;]\ ?(?:\.\.\.\ ?&?\ ?)?)"
 _UNPARTED = (
-    rf"\.\ {_WORD}(?:\ ,)?\ [A-Z](?=\.)(?:\.\ ?[A-Z](?=\.))*+(?!\.\ \d{{1,3}}\b|\.\ \d+[,;])"
+    rf"\.\ {_WORD}(?:\ ,)?\ [A-Z](?=\.)(?>\.\ ?[A-Z](?=\.))*+(?!\.\ \d{{1,3}}\b|\.\ \d+[,;])"
 )
 _GROUP = r"(?:Group|Consortium|Collaboration|Investigators|Committee)(?=[.,)]|\ \()"
 _COMMA = r"\.?\ ?[,;]\ ?"
 
 _NAMES = re.compile(
     rf"""(?: (?P<a>(?![A-Z]{{2,3}},?\ [A-Z]\b){_INITIALS_FIRST})
-             (?:{_COMMA}{_INITIALS_FIRST})*+ (?:{_AND}{_INITIALS_FIRST})*+
+             (?>{_COMMA}{_INITIALS_FIRST})*+ (?>{_AND}{_INITIALS_FIRST})*+
            | (?P<b>{_FAMILY_FIRST}) (?!\.?\ {_WORD}(?:,\ {_IN_FULL}|,?\ and\ {_IN_FULL}|,\ "))
-             (?:{_NEXT}(?:{_FAMILY_FIRST}|{_INITIALS_FIRST}(?!\.\ \w+\.))|{_UNPARTED})*+
-             (?:(?:{_COMMA}{_IN_FULL})*+{_AND}{_IN_FULL})?+
+             (?>{_NEXT}(?:{_FAMILY_FIRST}|{_INITIALS_FIRST}(?!\.\ \w+\.))|{_UNPARTED})*+
+             (?>(?>{_COMMA}{_IN_FULL})*+{_AND}{_IN_FULL})?+
            | (?P<group>[\w\ -]{{1,80}}?{_GROUP})
-           | (?P<c>{_FAMILY}\ ?,\ {_WORD}(?:\ {_WORD})?(?:\.?\ ?{_LETTER})*+{_JUNIOR}{_NAME_END}
+           | (?P<c>{_FAMILY}\ ?,\ {_WORD}(?:\ {_WORD})?(?>\.?\ ?{_LETTER})*+{_JUNIOR}{_NAME_END}
                    | {_IN_FULL})
-             (?:{_COMMA}(?:{_IN_FULL}|{_WORD},\ {_WORD}(?:\ {_LETTER})?(?=\.?;)))*+
-             (?:{_AND}(?:{_IN_FULL}|{_WORD},\ {_WORD}))?+
-           | (?P<d>(?:[A-Za-z&-]++\ ?){{1,8}}+)(?=[.,:(\d])
+             (?>{_COMMA}(?:{_IN_FULL}|{_WORD},\ {_WORD}(?:\ {_LETTER})?(?=\.?;)))*+
+             (?>{_AND}(?:{_IN_FULL}|{_WORD},\ {_WORD}))?+
+           | (?P<d>(?>[A-Za-z&-]++\ ?){{1,8}}+)(?=[.,:(\d])
          )""",
     re.VERBOSE,
 )
 _DATE = r"(?:(?:1[6-9]|20)\d\d[a-z]?\b(?:,\ [A-Z][a-z]+[\d\ -]*(?=\)))?|n\.\ ?d\b|in\ press)"
 _AFTER_NAMES = re.compile(
-    rf"""(?P<more> \W*+ (?:et\.?\ al|ET\ AL|and\ others|u\.\ ?a)\b )?+
-         (?: [.,;(\ ]++ [\w\ -]{{0,80}}?{_GROUP} )?+
-         (?: \W*+ (?:[Ee]ds?|[Ee]ditors?|Hrsg)\b )?+
-         (?P<date> \W*+ {_DATE} )?+ \W*+""",
+    rf"""(?>(?P<more> \W*+ (?:et\.?\ al|ET\ AL|and\ others|u\.\ ?a)\b ))?+
+         (?> [.,;(\ ]++ [\w\ -]{{0,80}}?{_GROUP} )?+
+         (?> \W*+ (?:[Ee]ds?|[Ee]ditors?|Hrsg)\b )?+
+         (?>(?P<date> \W*+ {_DATE} ))?+ \W*+""",
     re.VERBOSE,
 )
 _YEAR_AFTER_NAMES = re.compile(
-    rf"""(?:[^a-z\d]++|(?<=[A-Za-z])[a-z]++|[a-z]{{1,3}}+(?![a-z]))*+
+    rf"""(?>[^a-z\d]++|(?<=[A-Za-z])[a-z]++|[a-z]{{1,3}}+(?![a-z]))*+
          {_DATE}\W++(?=[A-Za-z]+\W+[A-Za-z])""",
     re.VERBOSE,
 )

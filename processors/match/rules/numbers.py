@@ -15,7 +15,7 @@ _MONTH = (
     r"|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)\b"
 )
 _NUMBER = re.compile(
-    rf"""(\d\d*+[a-z]?+) (?: \ ?[-/]++\ ?[a-z]{{0,3}}(\d++)[a-z]?+ (?:\.e\d+)? )?+
+    rf"""(\d\d*+[a-z]?+) (?> \ ?[-/]++\ ?[a-z]{{0,3}}(\d++)[a-z]?+ (?:\.e\d+)? )?+
          ( [a-z]++ | \ (?:edn?\b|edition|pages\b|pp?\b(?!\.?\ ?[a-z]?\d)|{_MONTH}) )?""",
     re.VERBOSE,
 )
