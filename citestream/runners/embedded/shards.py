@@ -197,18 +197,24 @@ class ShardedBatch:
         handed: list[Block] = []
         for order, events in enumerate(held):
             worker = pool.number_of(events.pid)
-            shards = [None] if plan.shards == 1 else range(plan.shards)
-            if worker in shards:
-                own[shard := worker or 0].append((order, events))
-            else:
-                hand = partial(
-                    _spill_held, plan.folder, events, shard := order % plan.shards, order
-                )
+            shard = self._shard_in(worker)
+            if shard is None:
+                shard = order % plan.shards
+                hand = partial(_spill_held, plan.folder, events, shard, order)
                 handed += hand() if worker is None else pool.submit(hand, worker).result()
-            plan.heavy_works.append((shard, events.heavy_works if plan.shards > 1 else ""))
+            else:
+                own[shard].append((order, events))
+            if plan.shards > 1:
+                plan.heavy_works.append((shard, events.heavy_works))
         self._open_shards(stack)
         arguments = [list(each) for each in zip(own, self._by_shard(handed), strict=True)]
         return list(chain.from_iterable(self._call(_Shard.shuffle, arguments)))
+
+    def _shard_in(self, worker: int | None) -> int | None:
+        """Return the shard that runs in a worker, or in the parent for None, if any does."""
+        if self._plan.shards == 1:
+            return 0 if worker is None else None
+        return worker if worker in range(self._plan.shards) else None
 
     def _open_shards(self, stack: ExitStack) -> None:
         database, plan = self._store.database, self._plan
