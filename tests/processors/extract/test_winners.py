@@ -40,7 +40,7 @@ SNAPSHOT = [
 UPDATE = [
     work(C, text("A book, 1999."), indexed=MARCH),
     work(D, text(articles.in_text(1)), indexed=MARCH + DAY),
-    articles.article(MOVED, 2, page=900, indexed=MARCH + DAY),
+    articles.article(MOVED, 2, page=900, volume="77", indexed=MARCH + DAY),
     landing(4, MARCH + 2 * DAY),
 ]
 
