@@ -15,12 +15,14 @@ from citecore.errors import CitestreamError
 
 FORMAT = 1
 """Version of the event payloads. A consumer stops at one that it does not know."""
-RULES = 6
-"""Version of the rules of extraction. Raise it with any change to what a record is read to cite:
-a replay then extracts the stored works again. Rows that do not name one have 1."""
+RULES = 7
+"""Version of the rules of extraction. Raise it with any change to what a record is read to cite or
+say: a replay then extracts the stored works again. Rows that do not name one have 1."""
 RULES_WITH_WINNERS = 5
 """The first rules under which every winning record is a target for matching, even one that says
 nothing, and an alias follows its own primes."""
+RULES_WITH_STATEMENTS = 7
+"""The first rules under which a record makes statements, and its description has all authors."""
 NOT_AN_EVENT = "not an event: "
 
 Outcome = Literal[
@@ -101,6 +103,8 @@ class Correction(Event, tag="correction"):
     """The ids of its references that are wrongly matched."""
     miscount: tuple[int, int] = (0, 0)
     """To add to the match stage's counts. A correction that has this names no work."""
+    stray_statements: list[str] = []
+    """The `subject TAB kind` of stored statements that are wrong, or have a wrong outcome."""
 
 
 class Recount(Event, tag="recount"):

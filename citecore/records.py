@@ -59,6 +59,9 @@ class Describing(msgspec.Struct, Generic[T], rename="kebab", gc=False):
     institution: T = _NULL
     ISBN: T = _NULL
     edition_number: T = _NULL
+    published_online: T = _NULL
+    member: T = _NULL
+    publisher: T = _NULL
 
 
 class Record(msgspec.Struct, gc=False):

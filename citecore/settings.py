@@ -76,6 +76,8 @@ class FeedSettings:
     """Whether to compress rotated files. The state remembers it; None keeps its last choice."""
     closing_seconds: float | None = None
     """How long closing the feed waits for files to be compressed; None waits for all."""
+    notices: bool | None = None
+    """Whether the feed tells of retracted works. The state remembers it, as for `compress`."""
 
     def for_service(self) -> "FeedSettings":
         """Return these settings for a command that must end soon after a signal."""

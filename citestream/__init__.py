@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from citecore import __version__ as __version__
 
 if TYPE_CHECKING:
-    from citecore.descriptions import Description
+    from citecore.descriptions import Author, Description
     from citecore.errors import (
         BrokerError,
         CitestreamError,
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         StateError,
     )
     from citecore.ids.ref import CanonicalRef, Ref, RefParseError
+    from citecore.notices import Notice
     from citecore.settings import HttpFallback
     from citestream.matches import DoiIndex, Match, extract_matches
     from citestream.reader.bibliography import Catalogue, Lookup
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     open = open_index
 
 __all__ = [
+    "Author",
     "BrokerError",
     "CanonicalRef",
     "Catalogue",
@@ -47,6 +49,7 @@ __all__ = [
     "InputError",
     "Lookup",
     "Match",
+    "Notice",
     "OrcidSettings",
     "Outputs",
     "Ref",
@@ -61,7 +64,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    "citecore.descriptions": ("Description",),
+    "citecore.descriptions": ("Author", "Description"),
+    "citecore.notices": ("Notice",),
     "citecore.ids.ref": ("CanonicalRef", "Ref", "RefParseError"),
     "citecore.settings": ("HttpFallback",),
     "citestream.reader.bibliography": ("Catalogue", "Lookup"),

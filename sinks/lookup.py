@@ -13,6 +13,7 @@ from citecore.entries import count_matches, count_provenances, is_mined
 from citecore.ids import arxiv
 from citecore.ids.doi import fold
 from citecore.ids.ref import Ref
+from citecore.notices import Notice
 from citecore.registry import REGISTRY_OF_ROW, Reason, failure_reason
 from citecore.storage.rocks import Row
 from sinks.export import lines
@@ -30,6 +31,8 @@ class CitedWork:
     only: str | None = None
     repaired_from: str | None = None
     """The text that was asked for, if `ref` is a repair of it."""
+    after_retraction: bool = False
+    """See only the citers that are known to have appeared after it was retracted."""
 
     @cached_property
     def doi(self) -> str:
@@ -67,13 +70,25 @@ class CitedWork:
         """As `entries`, each with its citation key."""
         first = self.head + b"\t"
         keys = KeyRange(first + (after.encode() + b"\0" if after else b""), first + b"\xff")
+        if self.after_retraction and not (self.notice and self.notice.retracts):
+            return
         for rows in self.view.citations(self.doi, keys):
-            if rows := narrowed(rows, self.only):
+            if rows := narrowed(self._later(rows) if self.after_retraction else rows, self.only):
                 yield rows
+
+    @cached_property
+    def notice(self) -> Notice | None:
+        """Its retraction or the like, which another record may state even if its own is absent."""
+        return self.view.notices([self.doi]).get(self.doi)
+
+    def _later(self, rows: list[Row]) -> list[Row]:
+        dates = self.view.dates([key.rpartition(b"\t")[2] for key, _ in rows])
+        dated = zip(rows, dates, strict=True)
+        return [row for row, date in dated if self.notice and self.notice.precedes(date)]
 
     def counts(self) -> dict[Provenance, int]:
         """Of its entries. Those of a much-cited work are kept, and need not be read."""
-        is_all = self.view.with_matched and not self.only
+        is_all = self.view.with_matched and not (self.only or self.after_retraction)
         counts = kept.read_work(self.view.database_of(self.doi), self.head) if is_all else None
         return counts or count_provenances(chain.from_iterable(self.entries()))
 

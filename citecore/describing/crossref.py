@@ -1,29 +1,39 @@
 """The details of a Crossref record."""
 
-from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from citecore.describing.fields import (
     MAX_CHARACTERS,
     authors_of,
+    date_of_parts,
     decoded,
     first_object,
+    iso_date,
     listed,
-    objects,
     plain,
 )
-from citecore.descriptions import MAX_AUTHORS, Description, Details
+from citecore.describing.stating import statements_of
+from citecore.describing.titles import whole_title
+from citecore.describing.updates import may_be_marked, updates_in
+from citecore.descriptions import MAX_ALL_AUTHORS, MAX_AUTHORS, Description, Details
+from citecore.ids import forms
+from citecore.notices import notice_of
 from citecore.records import Describing, Record
+from citecore.statements import Statements
 
 _MAX_ISSNS = 4
+_BY_PUBLISHER = ("dissertation", "report", "standard")
+"""The types whose publisher stands in for a venue."""
 
 
 class _Person(msgspec.Struct, gc=False):
     family: str = ""
     given: str = ""
+    ORCID: str = ""
 
 
 class _Date(msgspec.Struct, rename="kebab", gc=False):
@@ -34,19 +44,24 @@ class _Usual(msgspec.Struct, array_like=True, gc=False):
     """The fields of a description, in the types that nearly all records have."""
 
     title: list[str] | None
+    subtitle: list[str] | None
     type: str
-    container_title: list[str] | None
+    container_title: list[str]
     ISSN: list[str] | None
     volume: str | None
     issue: str | None
     page: str | None
+    member: str | None
     issued: _Date
+    published_print: _Date | None
+    published_online: _Date | None
     updated_by: None
     update_to: None
     people: list[_Person]
 
 
 _all_texts = attrgetter(*Describing.__struct_fields__)
+_orcid_of = attrgetter("ORCID")
 _decode_values = msgspec.json.Decoder().decode
 _usual_texts = attrgetter(*_Usual.__struct_fields__[:-1])
 _decode_usual = msgspec.json.Decoder(_Usual).decode
@@ -59,19 +74,18 @@ def fields(record: Record) -> Describing[Any]:
     return Describing(*together or (decoded(_decode_values, text) for text in texts))
 
 
-def description(record: Record) -> Description:
-    """That of `details`, but sooner."""
+def description(record: Record) -> tuple[Description, Statements]:
+    """Return what a record says of its own work, and what it states of other things."""
     return _usual_description(record) or _any_description(record, fields(record))
 
 
 def details(record: Record) -> Details:
     work = fields(record)
-    said = _usual_description(record) or _any_description(record, work)
-    dates = (said.date or _date(work.approved), _date(work.published_print))
-    years = {int(date[:4]) for date in dates if date}
+    said, _ = _usual_description(record) or _any_description(record, work)
+    years = {int(date[:4]) for date in (said.date, said.print_date) if date}
     other_titles = (plain(listed(work.title)[1:]), plain(work.original_title))
     return Details(
-        said,
+        replace(said, title=plain(work.title), venue=plain(work.container_title)),
         plain(work.subtitle),
         plain(work.short_container_title),
         plain(work.article_number),
@@ -85,66 +99,73 @@ def details(record: Record) -> Details:
     )
 
 
-def _usual_description(record: Record) -> Description | None:
+def _usual_description(record: Record) -> tuple[Description, Statements] | None:
     """None unless every field has its usual type, and no text needs to be made plain."""
     texts = (*_usual_texts(record.describing), record.authors or record.others or b"[]")
     try:
         work = _decode_usual(b"[%b]" % b",".join(texts))
-        date = _iso_date(*work.issued.date_parts[0])
-    except (ValueError, TypeError, RecursionError):
+        in_print, online, venue = (
+            work.published_print,
+            work.published_online,
+            work.container_title[0],
+        )
+        date = date_of_parts(*work.issued.date_parts[0])
+        print_date = date_of_parts(*in_print.date_parts[0]) if in_print else ""
+        online_date = date_of_parts(*online.date_parts[0]) if online else ""
+    except (ValueError, TypeError, IndexError, RecursionError):
         return None
     title = work.title[0] if work.title else ""
-    venue = work.container_title[0] if work.container_title else ""
-    issns, people = work.ISSN or [], work.people
-    names = [p.family and p.given and f"{p.family}, {p.given}" for p in people[:MAX_AUTHORS]]
+    issns, people, member = work.ISSN or [], work.people, work.member or ""
+    names = [p.family and p.given and f"{p.family}, {p.given}" for p in people]
     place = (work.volume or "", work.issue or "", work.page or "")
+    optional = (title, work.type, member, *place)
     # Between single spaces, an empty text shows as two, and so does a space at either end of one.
-    text = " ".join(("", *filter(None, (title, work.type, venue, *place)), *issns, *names, ""))
+    text = " ".join(parts := ("", *filter(None, optional), venue, *issns, *names, ""))
     if not text.isprintable() or "&" in text or "<" in text or "  " in text or " ," in text:
         return None
-    is_too_long = len(text) > MAX_CHARACTERS or len(issns) > _MAX_ISSNS
-    if is_too_long or not date or (record.others and not people):
+    if len(text) > MAX_CHARACTERS and max(map(len, parts)) > MAX_CHARACTERS:
         return None
-    return Description(title, names, len(people), date, work.type, venue, issns, *place)
+    is_too_many = len(issns) > _MAX_ISSNS or len(people) > MAX_ALL_AUTHORS
+    if is_too_many or not date or (record.others and not people):
+        return None
+    if work.subtitle:
+        title = whole_title(title, work.subtitle)
+    if may_be_marked(title):
+        return None
+    orcids = [forms.orcid(p.ORCID) for p in people] if any(map(_orcid_of, people)) else []
+    said = Description(
+        title, names[:MAX_AUTHORS], len(people), date, work.type, venue, issns, *place, False,
+        names[MAX_AUTHORS:], orcids if any(orcids) else [], member, print_date, online_date,
+    )  # fmt: skip
+    return said, statements_of(issns, orcids)
 
 
-def _any_description(record: Record, work: Describing[Any]) -> Description:
-    issns = work.ISSN if isinstance(work.ISSN, list) else [work.ISSN]
-    return Description(
-        plain(work.title),
-        *authors_of(record.authors, record.others),
-        date=_date(work.issued) or _date(work.published_print),
-        type=plain(work.type),
-        venue=plain(work.container_title),
-        issns=list(filter(None, map(plain, issns[:_MAX_ISSNS]))),
+def _any_description(record: Record, work: Describing[Any]) -> tuple[Description, Statements]:
+    issns = list(filter(None, map(plain, listed(work.ISSN)[:_MAX_ISSNS])))
+    title, kind = whole_title(work.title, work.subtitle), plain(work.type)
+    in_print, online = iso_date(work.published_print), iso_date(work.published_online)
+    date = iso_date(work.issued) or in_print or online or iso_date(work.approved)
+    venue = plain(work.container_title) or plain(first_object(work.institution).get("name"))
+    authors, updates = authors_of(record.authors, record.others), {}
+    if work.update_to or work.updated_by or may_be_marked(title):
+        updates = updates_in(record.doi, title, date, work.update_to, work.updated_by)
+    notice = notice_of(updates[record.doi]) if record.doi in updates else None
+    said = Description(
+        title,
+        authors.first,
+        authors.total,
+        date=date,
+        type=kind,
+        venue=venue or (plain(work.publisher) if kind in _BY_PUBLISHER else ""),
+        issns=issns,
         volume=plain(work.volume),
         issue=plain(work.issue),
         pages=plain(work.page),
-        retracted=bool(work.updated_by or work.update_to) and _is_retracted(record.doi, work),
+        retracted=bool(notice and notice.retracts),
+        more_authors=authors.more,
+        orcids=authors.orcids_of_names,
+        member=plain(work.member),
+        print_date=in_print,
+        online_date=online,
     )
-
-
-def _is_retracted(doi: str, work: Describing[Any]) -> bool:
-    """By a notice that is another work; or by the record itself, as some publishers do it."""
-    own = (each for each in objects(work.update_to) if plain(each.get("DOI")).lower() == doi)
-    kinds = (plain(each.get("type")).lower() for each in (*objects(work.updated_by), *own))
-    return "retraction" in kinds
-
-
-def _date(written: Any) -> str:
-    try:
-        parts = tuple(written["date-parts"][0][:3])
-        return _iso_date(*parts) if parts else ""
-    except (TypeError, LookupError):
-        return ""
-
-
-@lru_cache(1 << 16, typed=True)
-def _iso_date(year: object, month: object = None, day: object = None) -> str:
-    """As far as its parts are sound."""
-    texts = []
-    for part, most, digits in ((year, 9999, 4), (month, 12, 2), (day, 31, 2)):
-        if type(part) is not int or not 0 < part <= most:
-            break
-        texts.append(f"{part:0{digits}}")
-    return "-".join(texts)
+    return said, statements_of(issns, authors.orcids, updates)

@@ -7,8 +7,11 @@ import msgspec
 from msgspec import Raw
 
 from citecore.describing.fields import authors_of, decoded, first_object, objects, plain
+from citecore.describing.stating import statements_of
+from citecore.describing.titles import whole_title
 from citecore.descriptions import Description, Details
 from citecore.records import Record
+from citecore.statements import Statements
 
 _ISO_DATE = re.compile(r"\d{4}(?:-\d\d){0,2}")
 _CAPITAL = re.compile(r"(?<=[a-z])(?=[A-Z])")
@@ -36,12 +39,37 @@ def fields(record: Record) -> Fields:
     return msgspec.structs.replace(found, attributes=Raw())
 
 
+def description(record: Record) -> tuple[Description, Statements]:
+    """Return what a record says of its own work, and what it states of other things."""
+    return _description(record, fields(record))
+
+
 def details(record: Record) -> Details:
-    work = fields(record)
-    titles, place = objects(work.titles), first_object(work.container)
+    said, _ = _description(record, work := fields(record))
+    main, subtitles = _titles(work)
+    others = main[1:] + _titles_of_type(work, "TranslatedTitle")
+    return Details(
+        msgspec.structs.replace(said, title=plain(main)),
+        subtitle=plain(subtitles),
+        years=(int(said.date[:4]),) if said.date else (),
+        url=plain(work.url),
+        other_titles=tuple(filter(None, map(plain, others[:2]))),
+    )
+
+
+def _titles(work: Fields) -> tuple[list[Any], list[Any]]:
+    """Return the main titles, or else all, and the subtitles."""
+    titles = objects(work.titles)
     main = [each for each in titles if not each.get("titleType")] or titles
-    subtitles = [each for each in titles if each.get("titleType") == "Subtitle"]
-    others = main[1:] + [each for each in titles if each.get("titleType") == "TranslatedTitle"]
+    return [each.get("title") for each in main], _titles_of_type(work, "Subtitle")
+
+
+def _titles_of_type(work: Fields, kind: str) -> list[Any]:
+    return [each.get("title") for each in objects(work.titles) if each.get("titleType") == kind]
+
+
+def _description(record: Record, work: Fields) -> tuple[Description, Statements]:
+    place, authors = first_object(work.container), authors_of(record.authors, Raw())
     year = found[0] if (found := _ISO_DATE.match(plain(work.publicationYear))) else ""
     issued = (plain(e.get("date")) for e in objects(work.dates) if e.get("dateType") == "Issued")
     dates = [day[0] for text in issued if (day := _ISO_DATE.match(text)) and text.startswith(year)]
@@ -49,8 +77,9 @@ def details(record: Record) -> Details:
     pages = (plain(place.get(name)) for name in ("firstPage", "lastPage"))
     is_serial = place.get("identifierType") == "ISSN"
     said = Description(
-        plain([each.get("title") for each in main]),
-        *authors_of(record.authors, Raw()),
+        whole_title(*_titles(work)),
+        authors.first,
+        authors.total,
         date=max([year, *dates], key=len),
         type=_CAPITAL.sub("-", plain(first_object(work.types).get("resourceTypeGeneral"))).lower(),
         venue=plain(place.get("title")) or publisher,
@@ -58,11 +87,10 @@ def details(record: Record) -> Details:
         volume=plain(place.get("volume")),
         issue=plain(place.get("issue")),
         pages="-".join(filter(None, pages)),
+        more_authors=authors.more,
+        orcids=authors.orcids_of_names,
+        member="",
+        print_date="",
+        online_date="",
     )
-    return Details(
-        said,
-        subtitle=plain([each.get("title") for each in subtitles]),
-        years=(int(said.date[:4]),) if said.date else (),
-        url=plain(work.url),
-        other_titles=tuple(filter(None, (plain(each.get("title")) for each in others[:2]))),
-    )
+    return said, statements_of(said.issns, authors.orcids)

@@ -1,8 +1,9 @@
 """Reading metadata whose fields may be null, of the wrong type, or one thing in place of a list."""
 
 import re
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 import orjson
@@ -10,7 +11,8 @@ from msgspec import Raw
 
 from citecore import records
 from citecore.describing.markup import without_markup
-from citecore.descriptions import MAX_AUTHORS
+from citecore.descriptions import MAX_ALL_AUTHORS, MAX_AUTHORS
+from citecore.ids import forms
 
 T = TypeVar("T")
 Object = dict[str, Any]
@@ -26,6 +28,8 @@ class _Name(msgspec.Struct, gc=False):
     familyName: Any = None
     givenName: Any = None
     name: Any = None
+    ORCID: Any = None
+    nameIdentifiers: Any = None
 
 
 _decode_people = msgspec.json.Decoder(list[_Name]).decode
@@ -102,15 +106,80 @@ def plain(value: object, most: int = MAX_CHARACTERS) -> str:
     return " ".join(_CONTROL.sub(" ", bare).split())[:most]
 
 
-def authors_of(authors: Raw, editors: Raw) -> tuple[list[str], int]:
-    """Return the names of the first few authors, or else editors, and the number of all."""
+def iso_date(written: Any) -> str:
+    """Return a Crossref date as `2019`, `2019-09` or `2019-09-12`, or else an empty string."""
+    try:
+        parts = tuple(written["date-parts"][0][:3])
+        return date_of_parts(*parts) if parts else ""
+    except (TypeError, LookupError):
+        return ""
+
+
+@lru_cache(1 << 16, typed=True)
+def date_of_parts(year: object, month: object = None, day: object = None) -> str:
+    """Return the date as far as its parts are sound."""
+    texts = []
+    for part, most, digits in ((year, 9999, 4), (month, 12, 2), (day, 31, 2)):
+        if type(part) is not int or not 0 < part <= most:
+            break
+        texts.append(f"{part:0{digits}}")
+    return "-".join(texts)
+
+
+class Authors(NamedTuple):
+    """A record's authors, or else its editors."""
+
+    names: list[str]
+    """Of the first `MAX_ALL_AUTHORS` who have one."""
+    orcids: list[str]
+    """One for each name, or an empty string; and then those of all other people."""
+    total: int
+
+    @property
+    def first(self) -> list[str]:
+        return self.names[:MAX_AUTHORS]
+
+    @property
+    def more(self) -> list[str]:
+        return self.names[MAX_AUTHORS:]
+
+    @property
+    def orcids_of_names(self) -> list[str]:
+        return own if any(own := self.orcids[: len(self.names)]) else []
+
+
+def authors_of(authors: Raw, editors: Raw) -> Authors:
     try:
         people = _decode_people(authors or b"[]") or _decode_people(editors or b"[]")
     except (ValueError, RecursionError):
-        return [], 0
-    names = []
-    for name in people[:MAX_AUTHORS]:
-        family, given = plain(name.family or name.familyName), plain(name.given or name.givenName)
-        if written := f"{family}, {given}" if family and given else family or plain(name.name):
-            names.append(written)
-    return names, len(people)
+        return Authors([], [], 0)
+    names: list[str] = []
+    orcids, of_others = [], []
+    for person in people:
+        orcid = ""
+        if person.ORCID or person.nameIdentifiers:
+            written = (*texts(person.ORCID), *orcids_among(person.nameIdentifiers))
+            orcid = next(filter(None, map(forms.orcid, written)), "")
+        if len(names) < MAX_ALL_AUTHORS and (name := _written(person)):
+            names.append(name)
+            orcids.append(orcid)
+        elif orcid:
+            of_others.append(orcid)
+    return Authors(names, orcids + of_others, len(people))
+
+
+def orcids_among(identifiers: object) -> Iterator[str]:
+    """Return the ORCID iDs among DataCite's `nameIdentifiers`, as they are written.
+
+    An ISNI has the shape and the check digit of an iD, so something must say "ORCID".
+    """
+    for identifier in listed(identifiers):
+        entry = identifier if isinstance(identifier, dict) else {"nameIdentifier": identifier}
+        value = text(entry.get("nameIdentifier"))
+        if "orcid" in (value + text(entry.get("nameIdentifierScheme"))).lower():
+            yield value
+
+
+def _written(name: _Name) -> str:
+    family, given = plain(name.family or name.familyName), plain(name.given or name.givenName)
+    return f"{family}, {given}" if family and given else family or plain(name.name)

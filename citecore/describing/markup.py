@@ -40,7 +40,7 @@ def without_markup(text: str, *, common_only: bool = False) -> str:
     `<T>` in `List<T>` stays: a lone tag is markup only if it names an element that is in use.
 
     With `common_only`, only the tags of formatting and formulas go, and none becomes a space.
-    Stored descriptions and match keys are made so, and new ones must agree with them.
+    Stored names and match keys are made so, and new ones must agree with them.
     """
     if common_only:
         return _COMMON_TAG.sub("", html.unescape(html.unescape(text)))

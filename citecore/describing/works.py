@@ -7,6 +7,7 @@ from citecore.describing import crossref, datacite
 from citecore.descriptions import Described, Description, Details, Rank
 from citecore.events import RULES, Version
 from citecore.records import Record
+from citecore.statements import Stated
 
 _encode = msgspec.msgpack.Encoder().encode
 
@@ -19,19 +20,23 @@ def details_of(record: Record) -> Details | None:
     return found if _says_anything(found.description) or found.url else None
 
 
-def described(record: Record, version: Version) -> Described | None:
-    """Return what a record of this version says of its work; None if it has no say.
+def read(record: Record, version: Version) -> tuple[Described, Stated] | None:
+    """Return what a record of this version says of its work and states; None if it has no say.
 
     Every Crossref record has, even if it says nothing. DataCite's drafts and list rows have not.
     """
     if not record.registry:
         return None
     is_crossref = record.schema == "crossref"
-    said = crossref.description(record) if is_crossref else datacite.details(record).description
-    if not _says_anything(said):
-        blank = Described(doi=record.doi, rank=rank_of(record, version), description=Description())
-        return blank if is_crossref else None
-    return Described(doi=record.doi, rank=rank_of(record, version, _encode(said)), description=said)
+    said, statements = (crossref if is_crossref else datacite).description(record)
+    if _says_anything(said):
+        rank = rank_of(record, version, _encode(said))
+    elif is_crossref or statements:
+        said, rank = Description(), rank_of(record, version)
+    else:
+        return None
+    stated = Stated(record.doi, rank, statements)
+    return Described(doi=record.doi, rank=rank, description=said), stated
 
 
 def rank_of(record: Record, version: Version, content: bytes = b"") -> Rank:
@@ -49,7 +54,7 @@ def is_intact(rank: Rank, description: Description) -> bool:
 
 
 def describing_fields(record: Record) -> dict[str, object]:
-    """The fields that `details_of` reads, apart from authors and editors."""
+    """The fields that `read` and `details_of` need, apart from authors and editors."""
     fields = crossref.fields(record) if record.schema == "crossref" else datacite.fields(record)
     values = zip(fields.__struct_encode_fields__, msgspec.structs.astuple(fields), strict=True)
     return {name: value for name, value in values if value}

@@ -25,6 +25,7 @@ from citecore.kafka.topics import Topics
 from citecore.keys import Asking, Holding
 from citecore.letters import Letter, addressee
 from citecore.runtime import metrics
+from citecore.statements import Statement
 
 RECORDS = f"records/{events.FORMAT}"
 ANSWERS = f"answers/{events.FORMAT}"
@@ -69,6 +70,9 @@ class Outbox:
 
     def descriptions(self, news: Iterable[Described | Citing]) -> None:
         self.lines("registry", ((event.doi, event) for event in news), DESCRIPTIONS)
+
+    def statements(self, events: Iterable[Statement]) -> None:
+        self.lines("registry", ((event.subject, event) for event in events), DESCRIPTIONS)
 
     def questions(self, asked: Iterable[Question | Asking | Holding | Retell]) -> None:
         """To the partition that owns the key."""

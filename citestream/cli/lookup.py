@@ -1,9 +1,12 @@
 """`lookup`: the citers, references or counts of some works."""
 
+import heapq
 import logging
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
+from itertools import chain, groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
@@ -29,6 +32,7 @@ if TYPE_CHECKING:
     from citestream.reader.asked import Asked
     from citestream.reader.id_lists import IdLists
     from citestream.reader.identifiers import Named
+    from citestream.reader.sets import Choice
     from sinks.lookup import CitedWork
     from sinks.store.view import View
 
@@ -42,7 +46,17 @@ _Found = tuple["Asked", "Named"]
 @states_option()
 @ids_option("Look up the ids in this text, CSV, Parquet, .xlsx or .ods file.")
 @list_options
-@option("--retracted", is_flag=True, help="Look up all works that Crossref marks retracted.")
+@option("--issn", multiple=True, metavar="ISSN", help="Look up the works of this journal.")
+@option("--orcid", multiple=True, metavar="ID", help="Look up the works of this person.")
+@click.option(  # the variable of `tail --prefix` must not add works here
+    "--prefix",
+    multiple=True,
+    metavar="PREFIX",
+    envvar="CITESTREAM_LOOKUP_PREFIX",
+    help="Look up the DOIs that start with this.",
+)
+@option("--retracted", is_flag=True, help="Look up all retracted, withdrawn and removed works.")
+@option("--after-retraction", is_flag=True, help="Only citers that came after a retraction.")
 @option("--references", is_flag=True, help="Give what each work cites, and not its citers.")
 @option("--counts", is_flag=True, help="Give one row for each work, with its counts and title.")
 @option("--by-year", is_flag=True, help="Give each work's citations by the citers' year.")
@@ -66,7 +80,11 @@ def lookup(
     states: tuple[Path, ...],
     id_files: tuple[Path, ...],
     lists: "IdLists",
+    issn: tuple[str, ...],
+    orcid: tuple[str, ...],
+    prefix: tuple[str, ...],
     retracted: bool,
+    after_retraction: bool,
     references: bool,
     counts: bool,
     by_year: bool,
@@ -82,10 +100,9 @@ def lookup(
     ID may also be a file of ids. With - for ID, such a list is read from stdin. A damaged id is
     repaired as it would be in a reference, and the answer says so.
     """
-    from citestream.reader.asked import Asked, cited_work
-    from citestream.reader.identifiers import Named, exact_ref
-    from citestream.reader.works import retracted_dois
-    from sinks.lookup import fullest_ref
+    from citestream.reader.asked import cited_work
+    from citestream.reader.identifiers import exact_ref
+    from citestream.reader.sets import Choice
     from sinks.readiness import checked_view
 
     flags = {"references": references, "counts": counts, "by-year": by_year}
@@ -95,29 +112,59 @@ def lookup(
     form = form or ("csv" if counts or by_year else "json")
     if save and (form != "json" or counts or by_year):
         raise SettingsError("--save writes only citers or references, and only as JSON")
-    if not (identifiers or id_files or retracted):
-        raise SettingsError("give an ID, --ids FILE or --retracted")
+    choice = Choice.of(issn, orcid, prefix)
+    if not (identifiers or id_files or retracted or choice):
+        raise SettingsError("give an ID, --ids FILE, --issn, --orcid, --prefix or --retracted")
+    if after_retraction and references:
+        raise SettingsError(
+            "--after-retraction chooses citers: with --references, give --format csv and see the"
+            " column `after_retraction`"
+        )
     is_lines = form == "json" and not (counts or by_year)
     if lists.keep_columns and is_lines:
         raise SettingsError("--keep-columns needs rows: give --counts, --by-year or --format csv")
-    view, found = _identified(
+    view, listed = _identified(
         list(_asked(identifiers, id_files, lists)),
         lists,
         partial(checked_view, states, wait=wait, with_matched=not identifiers_only),
-        needs_all=(report, form, retracted) != ("citers", "json", False),
+        needs_all=(report, form) != ("citers", "json")
+        or bool(retracted or after_retraction or choice),
     )
     with view:
-        for doi in retracted_dois(view) if retracted else ():
-            found.append((Asked((ref := fullest_ref(doi)).id), Named(ref, doi)))
-        works = _with_notes_logged(cited_work(view, named, only) for _, named in found)
+        found: Iterable[_Found] = chain(listed, _chosen(view, choice, retracted))
+
+        def work_of(named: "Named") -> "CitedWork":
+            work = replace(cited_work(view, named, only), after_retraction=after_retraction)
+            _log_notes(work)
+            return work
+
         if save:
+            found = list(found)
             names = [exact_ref(asked.text) or named.ref for asked, named in found]
-            _save_lines(works, names, report, layout, save)
+            _save_lines((work_of(named) for _, named in found), names, report, layout, save)
         elif is_lines:
-            for work in works:
-                print_bytes(_line(work, report, layout))
+            for _, named in found:
+                print_bytes(_line(work_of(named), report, layout))
         else:
-            _print_rows(zip(found, works, strict=True), report, form, lists)
+            _print_rows(((each, work_of(each[1])) for each in found), report, form, lists)
+
+
+def _chosen(view: "View", choice: "Choice", retracted: bool) -> Iterator[_Found]:
+    """Return the works that the options choose, each once. Any error comes before the first."""
+    from citestream.reader.asked import Asked
+    from citestream.reader.identifiers import Named
+    from citestream.reader.sets import WorkSet
+    from citestream.reader.works import retracted_dois
+    from sinks.lookup import fullest_ref
+
+    chosen = WorkSet(view, choice)
+    for caveat in chosen.caveats:
+        log.warning("%s", caveat)
+    if others := [issn for issn in chosen.issns if issn not in choice.issns]:
+        log.info("Its records give the same journal the ISSN %s", ", ".join(others))
+    dois = heapq.merge(chosen.dois(), list(retracted_dois(view)) if retracted else ())
+    refs = ((doi, fullest_ref(doi)) for doi, _ in groupby(dois))
+    return ((Asked(ref.id), Named(ref, doi)) for doi, ref in refs)
 
 
 def _asked(
@@ -185,15 +232,15 @@ def _require_own_names(refs: Iterable["Ref"]) -> None:
             raise SettingsError(f"{owner.id} and {ref.id} would be saved under one name")
 
 
-def _with_notes_logged(works: Iterable["CitedWork"]) -> Iterator["CitedWork"]:
+def _log_notes(work: "CitedWork") -> None:
     from citestream.reader.identifiers import repair_note
 
-    for work in works:
-        if work.repaired_from:
-            log.warning("%s", repair_note(work.repaired_from, work.ref))
-        if work.alias:
-            log.info("%s is an alias of %s", work.alias, work.doi)
-        yield work
+    if work.repaired_from:
+        log.warning("%s", repair_note(work.repaired_from, work.ref))
+    if work.alias:
+        log.info("%s is an alias of %s", work.alias, work.doi)
+    if work.after_retraction and work.notice and work.notice.retracts and not work.notice.date:
+        log.warning("No record says when %s was retracted, so no citer is shown", work.doi)
 
 
 def _line(work: "CitedWork", report: str, layout: Layout) -> Iterator[bytes]:

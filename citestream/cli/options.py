@@ -248,18 +248,31 @@ cache_size_option = option(
         default=None,
         help="Compress rotated files with zstd. The state remembers the choice.",
     ),
+    option(
+        "--feed-notices/--no-feed-notices",
+        default=None,
+        help="Add a line when a work is retracted. The state remembers the choice.",
+    ),
     cache_size_option,
 )
 def feed_options(
-    feed: bool, feed_size: float, feed_keep: int, feed_compress: bool | None
+    feed: bool,
+    feed_size: float,
+    feed_keep: int,
+    feed_compress: bool | None,
+    feed_notices: bool | None,
 ) -> FeedSettings | None:
     if feed:
-        return FeedSettings(max(int(feed_size * (1 << 20)), 1), feed_keep, feed_compress)
-    source = click.get_current_context().get_parameter_source("feed_compress")
-    if feed_compress and source is ParameterSource.COMMANDLINE:
-        raise SettingsError(
-            "--feed-compress contradicts --no-feed: give it to the first run that writes the feed"
+        return FeedSettings(
+            max(int(feed_size * (1 << 20)), 1), feed_keep, feed_compress, notices=feed_notices
         )
+    source_of = click.get_current_context().get_parameter_source
+    for name, is_on in {"compress": feed_compress, "notices": feed_notices}.items():
+        if is_on and source_of(f"feed_{name}") is ParameterSource.COMMANDLINE:
+            raise SettingsError(
+                f"--feed-{name} contradicts --no-feed: give it to the first run that writes the"
+                " feed"
+            )
     return None
 
 

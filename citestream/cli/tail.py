@@ -38,7 +38,7 @@ def follows(given: Mapping[str, Any]) -> bool:
 @states_option()
 @option(
     "--op",
-    type=click.Choice(["add", "change", "retract", "valid"]),
+    type=click.Choice(["add", "change", "retract", "valid", "notice"]),
     multiple=True,
     help="Only these changes. Each filter may be repeated.",
 )
@@ -97,9 +97,11 @@ def tail(
     wait: float,
 ) -> None:
     """Print changes to the citations as they happen, or those since some date."""
+    from citecore.storage.state import with_slots
     from citestream.reader.watchlist import Watchlist
     from sinks.feed.changes import encode_changes
     from sinks.feed.read import Filter, doi_start
+    from sinks.feed.write import has_notices
     from sinks.tail import Tail
 
     starts = {
@@ -120,6 +122,8 @@ def tail(
         frozenset(op),
         time,
     )
+    if "notice" in op and not any(map(has_notices, with_slots(states))):
+        raise SettingsError("this feed has no `notice` lines: give its writer --feed-notices")
     rows = list(lists.rows(id_files))
     clock = stopped_by_signals()
     watchlist = Watchlist(rows, states, clock, lists.reject) if id_files else None

@@ -14,7 +14,11 @@ from citecore.storage.rocks import Database
 Lacking = dict[Need, list[tuple[Registry, Shortfall]]]
 
 _WORDS: dict[Need, tuple[str, str]] = {
-    "descriptions": ("have no description, so it is unknown whether they are retracted", ""),
+    "descriptions": (
+        "have no description, or one of an earlier release, so they are not found by ISSN or ORCID"
+        " iD, and their retractions may be unknown",
+        "",
+    ),
     "matching": ("have not been matched, so citations by and of them may be missing", ""),
     "contributors": ("have no validated authors", " with --contributors"),
 }

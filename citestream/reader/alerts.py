@@ -5,6 +5,7 @@ from datetime import datetime
 from pathlib import Path
 
 from citecore.descriptions import Description
+from citecore.notices import Notice
 from citecore.runtime.clock import Clock
 from citecore.runtime.closing import Closable
 from citestream.reader import tables
@@ -16,7 +17,17 @@ from sinks.readiness import checked_view
 from sinks.store.view import View
 
 _OF_CHANGE = ("time", "op", "cited", "cited_title")
-COLUMNS = tuple(dict.fromkeys((*_OF_CHANGE, *tables.CITATION_COLUMNS, "kind", "still_cites")))
+COLUMNS = tuple(
+    dict.fromkeys(
+        (
+            *_OF_CHANGE,
+            *tables.CITATION_COLUMNS,
+            "kind",
+            "still_cites",
+            *tables.LATER_CITATION_COLUMNS,
+        )
+    )
+)
 
 _DESCRIPTION_SECONDS = 3
 """How long after a change a sink may still get the citing work's description, by another topic."""
@@ -48,8 +59,11 @@ class Alerts(Closable):
             described = self._view().descriptions(works)
         view = self._view()
         stored = dict(view.citations_at([key for change in changes if (key := change.key)]))
-        known = view.with_known_authors(works)
-        return [_row(change, described, stored.get(change.key or b""), known) for change in changes]
+        known, notices = view.with_known_authors(works), view.notices(c.cited for c in changes)
+        return [
+            _row(change, described, stored.get(change.key or b""), known, notices.get(change.cited))
+            for change in changes
+        ]
 
     def close(self) -> None:
         """Let go of the index, whose deleted files an open view keeps. `rows` opens it again."""
@@ -81,14 +95,23 @@ class Alerts(Closable):
 
 
 def _row(
-    change: Change, described: dict[str, Description], stored: bytes | None, known_authors: set[str]
+    change: Change,
+    described: dict[str, Description],
+    stored: bytes | None,
+    known_authors: set[str],
+    notice: Notice | None,
 ) -> Row:
     """`stored` is the entry that the index now shows for the change's citation, if any."""
     citing, cited = described.get(change.citing or ""), described.get(change.cited)
     row = {**dict.fromkeys(COLUMNS), **tables.described_cells(citing)}
+    if change.op == "notice":
+        row |= tables.notice_cells(None, change.notice or None)
+        row["retracted"] = change.retracted
     if change.kind and change.entry != NO_ENTRY:
         entry = bytes(change.entry)
-        row |= tables.citer_row(citation_of(change.cited, change.kind, entry, citing, cited, set()))
+        row |= tables.citer_row(
+            citation_of(change.cited, change.kind, entry, citing, cited, set(), notice)
+        )
     if change.kind and stored:  # the feed does not compare authors
         now = citation_of(change.cited, change.kind, stored, citing, cited, known_authors)
         row["author_self_citation"] = now.author_self_citation

@@ -11,6 +11,7 @@ from citecore.citations import RANK, Kind, MatchType, Provenance
 from citecore.describing.fields import plain
 from citecore.descriptions import Description
 from citecore.entries import decode_entry, self_citation
+from citecore.notices import Notice
 from citestream.reader.references import CitedList
 from sinks.lookup import CitedWork
 
@@ -56,11 +57,27 @@ class Citation:
     citing_work: Description | None
     """None if the index has no description of it."""
     cited_work: Description | None
+    cited_notice: Notice | None = None
+    """The retraction or the like of the cited work, described or not."""
+
+    @property
+    def after_retraction(self) -> bool | None:
+        """Whether the citing work appeared after the cited one was retracted. None if unknown."""
+        return after_retraction(self.citing_work, self.cited_work, self.cited_notice)
 
     @property
     def best_match(self) -> Evidence:
         """The first of those that give the citation its provenance."""
         return max(self.matches, key=lambda match: RANK[match.provenance])
+
+
+def after_retraction(
+    citing: Description | None, cited: Description | None, notice: Notice | None
+) -> bool | None:
+    """See `Citation.after_retraction`. `notice` is that of the cited work."""
+    if cited and not cited.retracted:
+        return False
+    return notice.precedes(citing.date if citing else "") if notice else None
 
 
 def citers_of(work: CitedWork) -> Iterator[Citation]:
@@ -71,7 +88,9 @@ def citers_of(work: CitedWork) -> Iterator[Citation]:
         described = work.view.descriptions(citing)
         known = work.view.with_known_authors([work.doi, *citing])
         for doi, (_, entry) in zip(citing, rows, strict=True):
-            yield citation_of(work.doi, work.ref.kind, entry, described.get(doi), own, known)
+            yield citation_of(
+                work.doi, work.ref.kind, entry, described.get(doi), own, known, work.notice
+            )
 
 
 def cited_in(listed: CitedList) -> Iterator[Citation]:
@@ -80,8 +99,10 @@ def cited_in(listed: CitedList) -> Iterator[Citation]:
     for page in listed.pages():
         described = listed.view.descriptions(reference.cited for reference in page)
         known = listed.view.with_known_authors([listed.doi, *(each.cited for each in page)])
+        notices = listed.view.notices(reference.cited for reference in page)
         for cited, kind, entry in page:
-            yield citation_of(cited, kind, entry, own, described.get(cited), known)
+            said, notice = described.get(cited), notices.get(cited)
+            yield citation_of(cited, kind, entry, own, said, known, notice)
 
 
 def reference_text(reference: dict[str, Any]) -> str:
@@ -100,6 +121,7 @@ def citation_of(
     citing_work: Description | None,
     cited_work: Description | None,
     known_authors: set[str],
+    notice: Notice | None = None,
 ) -> Citation:
     """Return the citation that an entry stands for. See `View.with_known_authors`."""
     entry = decode_entry(encoded)
@@ -113,5 +135,5 @@ def citation_of(
     )
     is_own = self_citation(entry.author_self_citation, entry.doi, cited, known_authors)
     return Citation(
-        entry.doi, cited, kind, entry.provenance, matches, is_own, citing_work, cited_work
+        entry.doi, cited, kind, entry.provenance, matches, is_own, citing_work, cited_work, notice
     )

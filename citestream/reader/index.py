@@ -4,6 +4,7 @@ import logging
 import os
 import weakref
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeVar
 
@@ -16,6 +17,7 @@ from citestream.reader.citations import Citation, cited_in, citers_of
 from citestream.reader.identifiers import identify, repair_note
 from citestream.reader.known_dois import DoisOfView
 from citestream.reader.references import CitedList
+from citestream.reader.sets import Choice, WorkSet
 from citestream.reader.timeline import timeline_of
 from citestream.reader.works import Work, retracted_dois, summed_up
 from sinks.lookup import CitedWork
@@ -71,9 +73,12 @@ class Index(Closable):
         doi = self._cited(id).doi
         return self._view.descriptions([doi]).get(doi)
 
-    def citers(self, id: Id, *, only: Only = None) -> Iterator[Citation]:
+    def citers(
+        self, id: Id, *, only: Only = None, after_retraction: bool = False
+    ) -> Iterator[Citation]:
         """The citations of it, by citing DOI. They are read as they are asked for."""
-        return self._while_open(citers_of(self._cited(id, only)))
+        work = replace(self._cited(id, only), after_retraction=after_retraction)
+        return self._while_open(citers_of(work))
 
     def references(self, id: Id, *, only: Only = None) -> list[Citation] | None:
         """The citations that it makes, by cited DOI. None if they are unknown; `work` says why."""
@@ -90,8 +95,27 @@ class Index(Closable):
         return {year: sum(counts.values()) for year, counts in years.items()}
 
     def retracted(self) -> Iterator[str]:
-        """The DOIs that Crossref marks retracted. Raises `StateError` if no work is described."""
+        """The retracted, withdrawn and removed DOIs. Raises `StateError` if none is described."""
         return self._while_open(retracted_dois(self._view))
+
+    def dois(
+        self,
+        *,
+        issn: str | Iterable[str] = (),
+        orcid: str | Iterable[str] = (),
+        prefix: str | Iterable[str] = (),
+    ) -> Iterator[str]:
+        """The works of these journals, of these people and under these prefixes, in order.
+
+        Raises `SettingsError` for a malformed id, or if none is given.
+        """
+        given = ([ids] if isinstance(ids, str) else ids for ids in (issn, orcid, prefix))
+        if not (choice := Choice.of(*given)):
+            raise SettingsError("give `issn`, `orcid` or `prefix`")
+        chosen = WorkSet(self._view, choice)
+        for caveat in chosen.caveats:
+            log.warning("%s", caveat)
+        return self._while_open(chosen.dois())
 
     def edges(self, cited: Id | Iterable[Id] | None = None) -> "pyarrow.Table":
         """The edge list in memory: all citations, or those of the works `cited`."""

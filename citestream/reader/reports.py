@@ -24,10 +24,11 @@ class LookupReport(NamedTuple):
     own_columns: Sequence[str]
     brief_columns: Sequence[str]
     """Those that fit a terminal."""
+    later_columns: Sequence[str] = ()
 
     @property
     def columns(self) -> Sequence[str]:
-        return (*self.own_columns, "repaired_from")
+        return (*self.own_columns, "repaired_from", *self.later_columns)
 
     def rows(self, work: CitedWork, asked: str) -> Iterator[Row]:
         """Yield the rows of the work that the text `asked` names."""
@@ -70,13 +71,22 @@ def _years(work: CitedWork) -> Iterator[Row]:
 
 REPORTS = {
     "citers": LookupReport(
-        _citers, tables.CITATION_COLUMNS, ("cited", "citing", "date", "provenance", "title")
+        _citers,
+        tables.CITATION_COLUMNS,
+        ("cited", "citing", "date", "provenance", "title"),
+        tables.LATER_CITATION_COLUMNS,
     ),
     "references": LookupReport(
-        _references, tables.CITATION_COLUMNS, ("citing", "cited", "date", "provenance", "title")
+        _references,
+        tables.CITATION_COLUMNS,
+        ("citing", "cited", "date", "provenance", "title"),
+        tables.LATER_CITATION_COLUMNS,
     ),
     "counts": LookupReport(
-        _counts, tables.COUNT_COLUMNS, ("doi", "citation_count", "cites_count", "date", "title")
+        _counts,
+        tables.COUNT_COLUMNS,
+        ("doi", "citation_count", "cites_count", "date", "title"),
+        tables.LATER_COUNT_COLUMNS,
     ),
     "by-year": LookupReport(_years, tables.YEAR_COLUMNS, tables.YEAR_COLUMNS[1:]),
 }

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 
 from citecore.descriptions import Description
+from citecore.notices import NOTICE_COLUMNS, Notice
 from citestream.reader.citations import Citation, reference_text
 from citestream.reader.timeline import Timeline
 from citestream.reader.works import Work
@@ -27,17 +28,28 @@ COUNT_COLUMNS = (
     *("asked", "doi", "citation_count", *_PROVENANCES, "cites_count", "registry", "reason"),
     *_DESCRIBED,
 )
+LATER_CITATION_COLUMNS = ("after_retraction", *NOTICE_COLUMNS)
+LATER_COUNT_COLUMNS = (
+    *NOTICE_COLUMNS,
+    "print_date",
+    "online_date",
+    "member",
+    "all_authors",
+    "orcids",
+)
+"""These two come last in a row, so that the other columns keep their numbers."""
 YEAR_COLUMNS = ("asked", "doi", "year", "citation_count", *_PROVENANCES)
 
 
 def citer_row(citation: Citation) -> Row:
     """Its title and the like are those of the citing work."""
-    return _citation_row(citation, citation.citing_work)
+    citing = citation.citing_work
+    return _citation_row(citation, citing, citing.notice if citing else None)
 
 
 def reference_row(citation: Citation) -> Row:
     """Its title and the like are those of the cited work."""
-    return _citation_row(citation, citation.cited_work)
+    return _citation_row(citation, citation.cited_work, citation.cited_notice)
 
 
 def count_row(work: Work) -> Row:
@@ -49,6 +61,8 @@ def count_row(work: Work) -> Row:
         "registry": work.registry,
         "reason": work.reason,
         **described_cells(work.description),
+        **notice_cells(work.description, work.notice),
+        **_detail_cells(work.description),
     }
 
 
@@ -93,13 +107,15 @@ def _inert(text: str) -> str:
     return text if _NUMBER.fullmatch(text) else guarded(text)
 
 
-def _citation_row(citation: Citation, other: Description | None) -> Row:
+def _citation_row(citation: Citation, other: Description | None, notice: Notice | None) -> Row:
     best = citation.best_match
     return {
         "citing": citation.citing,
         "cited": citation.cited,
         "provenance": citation.provenance,
         **described_cells(other),
+        **notice_cells(other, notice),
+        "after_retraction": citation.after_retraction,
         "match_type": best.match_type,
         "agreed": "; ".join(best.agreed),
         "repair": best.repair,
@@ -115,3 +131,24 @@ def described_cells(work: Description | None) -> Row:
     authors = [*work.authors, "et al."] if work.author_count > len(work.authors) else work.authors
     cells = (work.title, "; ".join(authors), work.date, work.venue, "; ".join(work.issns))
     return dict(zip(_DESCRIBED, (*cells, work.type, work.retracted), strict=True))
+
+
+def notice_cells(work: Description | None, notice: Notice | None) -> Row:
+    """Return what is known of a work's retraction or the like."""
+    if not notice:
+        return dict.fromkeys(NOTICE_COLUMNS)
+    marked = {"retracted": True} if notice.retracts and not work else {}
+    return {**notice.cells(), **marked}
+
+
+def _detail_cells(work: Description | None) -> Row:
+    if not work or (authors := work.all_authors) is None:
+        return dict.fromkeys(LATER_COUNT_COLUMNS[len(NOTICE_COLUMNS) :])
+    names = [author.name for author in authors] + ["et al."] * (work.author_count > len(authors))
+    return {
+        "print_date": work.print_date,
+        "online_date": work.online_date,
+        "member": work.member,
+        "all_authors": "; ".join(names),
+        "orcids": "; ".join(filter(None, work.orcids or ())),
+    }

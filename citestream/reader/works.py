@@ -1,13 +1,16 @@
 """What an index knows of one work, in sum; and which of its works are retracted."""
 
+import heapq
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 
 from citecore.aliases import final_prime
 from citecore.citations import RANK, Kind, Provenance, Registry
 from citecore.descriptions import Description
 from citecore.errors import StateError
+from citecore.notices import Notice
 from citecore.registry import Reason
 from citestream.reader.references import CitedList, Gap
 from sinks.lookup import CitedWork
@@ -41,6 +44,8 @@ class Work:
     """Why `cites_count` is None, if it is."""
     repaired_from: str | None = None
     """The text that was asked for, if it was not exactly an identifier of this work."""
+    notice: Notice | None = None
+    """Its retraction or the like. Another record may tell of one even if it has no description."""
 
 
 def summed_up(work: CitedWork) -> Work:
@@ -59,19 +64,29 @@ def summed_up(work: CitedWork) -> Work:
         cites_count=listed.count(),
         references_unknown=listed.gap,
         repaired_from=work.repaired_from,
+        notice=work.notice,
     )
 
 
 def retracted_dois(view: View) -> Iterator[str]:
-    """Yield the works that Crossref marks retracted, in order, by a pass over all descriptions.
+    """Yield the works that are retracted, withdrawn or removed, in order.
 
-    An alias is no work: its prime's record decides. Raises `StateError` if no Crossref work is
-    described, and logs a warning if some are not.
+    An alias is no work: its prime decides. Raises `StateError` if no Crossref work is described,
+    and logs a warning if some are not. That takes a pass over all descriptions.
     """
     described = 0
-    for doi, rank, description in view.all_descriptions():
-        described += rank.is_crossref
-        if description.retracted and final_prime(doi, view.prime_of) == doi:
+
+    def marked() -> Iterator[str]:
+        """A description of an earlier release has a mark, and no notice."""
+        nonlocal described
+        for doi, rank, description in view.all_descriptions():
+            described += rank.is_crossref
+            if description.retracted and view.descriptions([doi])[doi].retracted:
+                yield doi
+
+    noticed = (doi for doi, notice in view.all_notices() if notice.retracts)
+    for doi, _ in groupby(heapq.merge(noticed, marked())):
+        if final_prime(doi, view.prime_of) == doi:
             yield doi
     if not described:
         raise StateError(

@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 from citecore.citations import MatchType, Provenance
 from citecore.descriptions import Description
 from citecore.ids import doi as dois
+from citecore.notices import Notice, NoticeKind
 from citestream.reader.citations import reference_text
 from sinks.store.locate import locate
 from sinks.store.view import View
@@ -22,6 +23,9 @@ After = Annotated[
     str, Query(max_length=dois.MAX_LENGTH + 10, description="The `next` of the page before.")
 ]
 Limit = Annotated[int, Query(ge=1, le=1000)]
+AfterRetraction = Annotated[
+    bool, Query(description="Only the citers that appeared after the work was retracted.")
+]
 Caveats = Annotated[list[str], Field(description="Why this may be old or short, if it may.")]
 RepairedFrom = Annotated[
     str | None, Field(description="The `id` that was asked for, if it had to be repaired.")
@@ -31,6 +35,23 @@ Next = Annotated[str | None, Field(description="The `after` of the next page; nu
 
 def view_of(states: Sequence[Path], identifiers_only: bool = False) -> View:
     return View(locate(states), with_matched=not identifiers_only)
+
+
+class Noticed(BaseModel):
+    """The gravest thing that stands against a work, or else its reinstatement."""
+
+    kind: NoticeKind
+    date: str | None
+    doi: str | None = Field(description="Null unless the notice is a work of its own.")
+
+    @classmethod
+    def of(cls, notice: Notice | None) -> Self | None:
+        return cls(**msgspec.structs.asdict(notice)) if notice else None
+
+
+class Person(BaseModel):
+    name: str
+    orcid: str | None = Field(description="As the record gives it.")
 
 
 class Described(BaseModel):
@@ -46,11 +67,24 @@ class Described(BaseModel):
     volume: str
     issue: str
     pages: str
-    retracted: bool
+    retracted: bool = Field(description="Or withdrawn, or removed.")
+    retracted_on: str | None
+    notice: Noticed | None
+    all_authors: list[Person] | None = Field(
+        description="The first 100. This and the rest are null until an old record is replayed."
+    )
+    member: str | None
+    print_date: str | None
+    online_date: str | None
 
     @classmethod
     def of(cls, description: Description | None) -> Self | None:
-        return cls(**msgspec.structs.asdict(description)) if description else None
+        if not description:
+            return None
+        values = {name: getattr(description, name) for name in cls.model_fields}
+        authors = values["all_authors"] and [each._asdict() for each in values["all_authors"]]
+        notice = Noticed.of(description.notice)
+        return cls.model_validate(values | {"all_authors": authors, "notice": notice})
 
 
 class Match(BaseModel):
@@ -72,6 +106,9 @@ class Entry(BaseModel):
     matches: list[Match]
     author_self_citation: bool | None = Field(None, description="Absent unless it is true.")
     description: Described | None = Field(None, description="Of `doi`; absent if unknown.")
+    after_retraction: bool | None = Field(
+        None, description="With descriptions: the cited work had been retracted. Absent unless so."
+    )
 
     def describe(self, description: Description | None) -> None:
         """Add the description of `doi`, and each reference's plain text."""

@@ -2,6 +2,7 @@
 
 import codecs
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Annotated
@@ -12,7 +13,7 @@ from citestream.reader.asked import repair_notes, work_named
 from citestream.reader.references import GAPS, CitedList
 from citestream.reader.reports import REPORTS
 from citestream.reader.tables import csv_blocks
-from citestream.web.asking import Id, IdentifiersOnly, Only, view_of
+from citestream.web.asking import AfterRetraction, Id, IdentifiersOnly, Only, view_of
 from citestream.web.streaming import CSV, Body, Streamed
 from citestream.web.works import Batch
 from sinks.store.view import View
@@ -20,19 +21,23 @@ from sinks.store.view import View
 Bom = Annotated[bool, Query(description="Start with a byte-order mark, which Excel needs.")]
 
 
-class _Csv(Response):
+class Csv(Response):
     media_type = CSV
 
 
 def routes(states: Sequence[Path]) -> APIRouter:
-    router = APIRouter(default_response_class=_Csv)
+    router = APIRouter(default_response_class=Csv)
 
     @router.get("/citers.csv")
     def citers_csv(
-        id: Id, only: Only = None, identifiers_only: IdentifiersOnly = False, bom: Bom = False
+        id: Id,
+        only: Only = None,
+        identifiers_only: IdentifiersOnly = False,
+        bom: Bom = False,
+        after_retraction: AfterRetraction = False,
     ) -> Response:
         """All works that cite one, in the order of their DOIs."""
-        return _download(states, "citers", id, only, identifiers_only, bom)
+        return _download(states, "citers", id, only, identifiers_only, bom, after_retraction)
 
     @router.get("/references.csv", responses={404: {"description": "They are unknown."}})
     def references_csv(
@@ -61,12 +66,14 @@ def _download(
     only: Only,
     identifiers_only: bool,
     bom: bool,
+    after_retraction: bool = False,
 ) -> Response:
     def read(view: View) -> Body:
         report, is_batch = REPORTS[name], isinstance(asked, Batch)
         works = (
             asked.works(view, only) if isinstance(asked, Batch) else [work_named(view, asked, only)]
         )
+        works = [replace(work, after_retraction=after_retraction) for work in works]
         if name == "references" and (gap := CitedList(view, works[0].doi).gap):
             raise HTTPException(404, f"it is unknown what {works[0].doi} cites: {GAPS[gap]}")
         typed = asked.ids if isinstance(asked, Batch) else [asked]

@@ -21,7 +21,7 @@ from citecore.runtime.health import Health
 from citecore.storage.state import read_manifest, with_slots
 from citestream import __version__
 from citestream.reader.identifiers import AmbiguousIdError
-from citestream.web import api, downloads, extent, matching, works
+from citestream.web import api, downloads, extent, matching, sets, works
 from citestream.web.opencitations import routes as opencitations
 from citestream.web.survey import Survey
 from sinks.store.locate import locate
@@ -69,7 +69,7 @@ def _app(states: Sequence[Path], with_processors: Sequence[Path], survey: Survey
     # No documentation pages: they load their scripts from other hosts.
     app = FastAPI(title="citestream", version=__version__, docs_url=None, redoc_url=None)
     for router in (
-        *(module.routes(states) for module in (works, downloads, extent)),
+        *(module.routes(states) for module in (works, downloads, sets, extent)),
         api.routes(states, survey),
         matching.routes(with_processors),
     ):

@@ -29,7 +29,7 @@ class Timelines:
 
     def __init__(self, clock: Clock) -> None:
         self._clock, self._passing = clock, threading.Lock()
-        self._cache = LRUCache[tuple[bytes, bool, bool], _Kept](_KEPT)
+        self._cache = LRUCache[tuple[object, ...], _Kept](_KEPT)
         self._cache_lock = threading.Lock()
 
     def years(self, work: CitedWork) -> tuple[Timeline, list[str]]:
@@ -48,10 +48,11 @@ class Timelines:
     def _timeline(
         self, work: CitedWork, after: TimelinePosition, will_do: Callable[[Timeline], bool]
     ) -> tuple[Timeline, list[str]]:
-        whole = CitedWork(work.view, work.ref)
+        whole = CitedWork(work.view, work.ref, after_retraction=work.after_retraction)
         if not whole.has_citers(MUCH_CITED):
             return timeline_of(whole, after), []
-        first, later = ((work.head, work.view.with_matched, at) for at in (True, False))
+        since = work.notice if work.after_retraction else None
+        first, later = ((work.head, work.view.with_matched, since, at) for at in (True, False))
         version = work.view.version()
 
         def recall() -> tuple[Timeline, list[str]] | None:

@@ -1,7 +1,7 @@
 """The API's routes about works: descriptions, counts, citers, references and years."""
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Annotated, Literal
@@ -11,18 +11,21 @@ from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
 from citecore.citations import Kind, Provenance, Registry
+from citecore.descriptions import Description
 from citecore.errors import SettingsError
 from citecore.ids.ref import RefParseError
+from citecore.notices import Notice
 from citecore.registry import Reason
 from citecore.runtime.clock import Clock
 from citestream.reader.asked import cited_work, work_named
 from citestream.reader.identifiers import identify
 from citestream.reader.known_dois import DoisOfView
 from citestream.reader.references import CitedList, Gap
-from citestream.reader.timeline import START, TimelinePosition
+from citestream.reader.timeline import START, Timeline, TimelinePosition
 from citestream.reader.works import summed_up
 from citestream.web.asking import (
     After,
+    AfterRetraction,
     Caveats,
     Described,
     Entry,
@@ -30,6 +33,7 @@ from citestream.web.asking import (
     IdentifiersOnly,
     Limit,
     Next,
+    Noticed,
     Only,
     RepairedFrom,
     view_of,
@@ -73,6 +77,7 @@ class Citers(Standing):
 class Work(Standing):
     doi: str
     description: Described | None = Field(description="Null if the index has none.")
+    notice: Noticed | None = Field(description="Its retraction or the like, described or not.")
     citation_count: int
     counts: dict[Provenance, int]
     cites_count: int | None = Field(description="How many works it cites; null if unknown.")
@@ -122,13 +127,13 @@ def routes(states: Sequence[Path]) -> APIRouter:
     def work(id: Id, only: Only = None, identifiers_only: IdentifiersOnly = False) -> OneWork:
         """A work's description and counts."""
         with view_of(states, identifiers_only) as view:
-            return OneWork(**dict(_work(work_named(view, id, only))), caveats=view.caveats())
+            return OneWork(**dict(work_answer(work_named(view, id, only))), caveats=view.caveats())
 
     @router.post("/works")
     def works(batch: Batch, only: Only = None, identifiers_only: IdentifiersOnly = False) -> Works:
         """The same for a batch of ids."""
         with view_of(states, identifiers_only) as view:
-            found = list(map(_work, batch.works(view, only)))
+            found = list(map(work_answer, batch.works(view, only)))
             return Works(works=found, caveats=view.caveats())
 
     @router.get("/citers", response_model_exclude_defaults=True)
@@ -140,10 +145,11 @@ def routes(states: Sequence[Path]) -> APIRouter:
         order: Literal["doi", "newest"] = "doi",
         describe: Annotated[bool, Query(description="Add each citer's description.")] = False,
         identifiers_only: IdentifiersOnly = False,
+        after_retraction: AfterRetraction = False,
     ) -> Citers:
         """The works that cite one, in the order of their DOIs or the newest first."""
         with view_of(states, identifiers_only) as view:
-            work = work_named(view, id, only)
+            work = replace(work_named(view, id, only), after_retraction=after_retraction)
             if order == "newest":
                 page, following, caveats = _newest(work, timelines, after, limit)
             else:
@@ -151,7 +157,8 @@ def routes(states: Sequence[Path]) -> APIRouter:
                 page, caveats = list(map(Entry.model_validate_json, entries)), []
                 page, following = page[:limit], page[limit - 1].doi if len(page) > limit else None
             if describe:
-                _describe(work, page)
+                for entry, said in zip(page, _describe(work, page), strict=True):
+                    entry.after_retraction = _is_after(work.notice, said)
             return Citers(
                 kind=work.ref.kind,
                 id=work.doi if work.alias else work.ref.normalised,
@@ -183,6 +190,10 @@ def routes(states: Sequence[Path]) -> APIRouter:
                 for cited, kind, entry in found[:limit]
             ]
             _describe(work, page)
+            own = view.descriptions([work.doi]).get(work.doi)
+            notices = view.notices(entry.doi for entry in page)
+            for each in page:
+                each.after_retraction = _is_after(notices.get(each.doi), own)
             return References(
                 doi=work.doi,
                 repaired_from=work.repaired_from,
@@ -194,28 +205,38 @@ def routes(states: Sequence[Path]) -> APIRouter:
             )
 
     @router.get("/years")
-    def years(id: Id, only: Only = None, identifiers_only: IdentifiersOnly = False) -> Years:
+    def years(
+        id: Id,
+        only: Only = None,
+        identifiers_only: IdentifiersOnly = False,
+        after_retraction: AfterRetraction = False,
+    ) -> Years:
         """A work's citations by the year in which the citing works were published."""
         with view_of(states, identifiers_only) as view:
-            timeline, caveats = timelines.years(work := work_named(view, id))
-            found = [
-                Year(year=year, citation_count=sum(counts.values()), counts=counts)
-                for year, counts in timeline.by_year(only).items()
-            ]
+            work = replace(work_named(view, id), after_retraction=after_retraction)
+            timeline, caveats = timelines.years(work)
             return Years(
                 doi=work.doi,
                 repaired_from=work.repaired_from,
-                years=found,
+                years=year_answers(timeline, only),
                 caveats=view.caveats() + caveats,
             )
 
     return router
 
 
-def _work(work: CitedWork) -> Work:
+def year_answers(timeline: Timeline, only: Only) -> list[Year]:
+    return [
+        Year(year=year, citation_count=sum(counts.values()), counts=counts)
+        for year, counts in timeline.by_year(only).items()
+    ]
+
+
+def work_answer(work: CitedWork) -> Work:
     found = summed_up(work)
     values = {field.name: getattr(found, field.name) for field in fields(found)}
-    return Work.model_validate(values | {"description": Described.of(found.description)})
+    values |= {"description": Described.of(found.description), "notice": Noticed.of(found.notice)}
+    return Work.model_validate(values)
 
 
 def _newest(
@@ -231,7 +252,13 @@ def _newest(
     return [Entry.model_validate_json(entry) for _, entry in rows], following, caveats
 
 
-def _describe(work: CitedWork, entries: Sequence[Entry]) -> None:
+def _describe(work: CitedWork, entries: Sequence[Entry]) -> list[Description | None]:
+    """Give the entries their descriptions, and return those."""
     described = work.view.descriptions(entry.doi for entry in entries)
     for entry in entries:
         entry.describe(described.get(entry.doi))
+    return [described.get(entry.doi) for entry in entries]
+
+
+def _is_after(notice: Notice | None, citing: Description | None) -> Literal[True] | None:
+    return True if notice and citing and notice.precedes(citing.date) else None

@@ -84,6 +84,7 @@ def _send(lease: PartitionLease, changes: ExtractOutput) -> None:
     outbox = lease.outbox
     outbox.registry([*changes.registrations, *changes.for_sinks])
     outbox.descriptions([*changes.descriptions, *cited_lists(lease.table, changes)])
+    outbox.statements(changes.statements)
     outbox.questions([*changes.holdings, *changes.questions])
     outbox.letters(changes.claims)
     outbox.citations(changes.first, first=True)

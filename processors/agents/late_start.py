@@ -22,6 +22,7 @@ from citecore.kafka.parts import whole_value
 from citecore.kafka.reading import read_pages
 from citecore.kafka.sender import KIND
 from citecore.kafka.topics import Topics
+from citecore.statements import Statement
 from processors.agents.host.changelog import changelog_pages
 from processors.agents.host.lease import PartitionLease
 from processors.agents.host.processor import Processor
@@ -31,7 +32,7 @@ log = logging.getLogger(__name__)
 
 _PLACE = b"\0winners"
 """The row with the `_Place` from which to go on learning; empty once all is learnt."""
-_descriptions: Reader[Described | Citing] = Reader(Described | Citing)
+_descriptions: Reader[Described | Citing | Statement] = Reader(Described | Citing | Statement)
 
 
 class _Place(msgspec.Struct):

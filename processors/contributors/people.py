@@ -1,10 +1,10 @@
 """The authors and editors of a record, in one form for Crossref and DataCite."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import msgspec
 
-from citecore.describing.fields import Object, listed, objects, parse, text, texts
+from citecore.describing.fields import Object, objects, orcids_among, parse, text, texts
 from citecore.descriptions import Rank
 from citecore.ids import schemes
 from citecore.records import Record
@@ -59,7 +59,7 @@ def _of_datacite(entry: Object, is_editor: bool) -> Person:
     """DataCite's `name` is `Family, Given` for a person, and often all that there is."""
     family, given = text(entry.get("familyName")), text(entry.get("givenName"))
     identifiers = entry.get("nameIdentifiers")
-    claims = _well_formed(_orcids_among(identifiers)) if identifiers else ()
+    claims = _well_formed(orcids_among(identifiers)) if identifiers else ()
     if (family and given) or not (name := text(entry.get("name"))):
         return Person(family, given, "", claims, is_editor)
     if text(entry.get("nameType")).lower() == "organizational":
@@ -68,15 +68,6 @@ def _of_datacite(entry: Object, is_editor: bool) -> Person:
         family, given = map(str.strip, name.split(","))
         return Person(family, given, "", claims, is_editor)
     return Person("", "", name, claims, is_editor)
-
-
-def _orcids_among(identifiers: object) -> Iterator[str]:
-    """An ISNI has the shape and the check digit of an iD, so something must say "ORCID"."""
-    for identifier in listed(identifiers):
-        entry = identifier if isinstance(identifier, dict) else {"nameIdentifier": identifier}
-        value = text(entry.get("nameIdentifier"))
-        if "orcid" in (value + text(entry.get("nameIdentifierScheme"))).lower():
-            yield value
 
 
 def _well_formed(written: Iterable[str]) -> tuple[str, ...]:

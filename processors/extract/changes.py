@@ -7,6 +7,7 @@ from citecore.aliases import Alias, Claim, Recall
 from citecore.descriptions import Described
 from citecore.events import Question, Registration, WorkCitations
 from citecore.keys import Asking, Holding
+from citecore.statements import Statement
 
 
 class Loss(NamedTuple):
@@ -32,6 +33,7 @@ class ExtractOutput:
     registrations: list[Registration] = field(default_factory=list)
     for_sinks: list[Alias | Recall] = field(default_factory=list)
     descriptions: list[Described] = field(default_factory=list)
+    statements: list[Statement] = field(default_factory=list)
     holdings: list[Holding] = field(default_factory=list)
     questions: list[Question | Asking] = field(default_factory=list)
     claims: list[Claim] = field(default_factory=list)

@@ -11,13 +11,14 @@ import orjson
 from xxhash import xxh3_128_hexdigest
 
 from citecore.citations import Citations, citation_key
-from citecore.describing.works import described
+from citecore.describing import works
 from citecore.descriptions import Described
 from citecore.entries import EntryMatch, encode_entry
 from citecore.events import DeadLetter, Registration, Version
 from citecore.ids.skeleton import skeleton, skeletons
 from citecore.records import MAX_RECORD_BYTES, Record
 from citecore.sieves import Sieve
+from citecore.statements import Stated
 from processors.extract import fast_lane, reference_lists
 from processors.extract.mining import hints, references
 from processors.extract.mining.matches import FoundMatch, RegisteredDois
@@ -67,6 +68,7 @@ class CitingWork(msgspec.Struct, array_like=True, gc=False):
     open_matches: list[PlacedMatch]
     """The doubtful ones, and the sure ones with which they may come to share an entry."""
     described: Described | None = None
+    stated: Stated | None = None
 
 
 class Extracted(msgspec.Struct, array_like=True):
@@ -75,6 +77,8 @@ class Extracted(msgspec.Struct, array_like=True):
     """Of DataCite records, and of aliases."""
     dead_letters: list[DeadLetter] = []
     descriptions: list[Described] = []
+    """Of DataCite records."""
+    stated: list[Stated] = []
     """Of DataCite records."""
 
 
@@ -105,8 +109,9 @@ def extract(
             batch.dead_letters.append(record)
             continue
         if record.schema != "crossref":
-            description = described(record, NO_LIST) if scope.describes else None
-            batch.descriptions += [description] if description else ()
+            if scope.describes and (said := works.read(record, NO_LIST)):
+                batch.descriptions.append(said[0])
+                batch.stated.append(said[1])
             if record.registry:
                 batch.registrations.append(Registration(record.doi, record.registry))
             on_record(record, None)
@@ -124,8 +129,8 @@ def extract(
         else:
             on_record(record, scanned)
             _add_citations(work, scanned, scope.repair)
-        if scope.describes:
-            work.described = described(record, work.version)
+        if scope.describes and (said := works.read(record, work.version)):
+            work.described, work.stated = said
         batch.works.append(work)
     return batch
 

@@ -9,7 +9,7 @@ from citecore.aliases import Claim
 from citecore.events import Correction, Question, Registration, WorkCitations
 from citecore.keys import ALIAS, SKELETON, Asking, Holders, Holding, skeleton_holdings
 from citecore.storage.tables import Table
-from processors.extract import stage
+from processors.extract import stage, statements
 from processors.extract.changes import ExtractOutput
 from processors.extract.filing import all_keys
 from processors.extract.work_rows import TO_REPLAY, WorkRow, decode_row, encode_row
@@ -26,6 +26,7 @@ def correct(table: Table, corrections: Iterable[Correction], changes: ExtractOut
         if registry := "crossref" if encoded else correction.registry:
             changes.registrations.append(Registration(doi, registry))
             changes.holdings += skeleton_holdings([doi])
+        changes.statements += statements.restate(table, doi, correction.stray_statements)
         stage.restate_prime(doi, row, changes)
         if encoded:
             _restate(doi, row, changes)

@@ -20,7 +20,7 @@ from citecore.letters import Letter, addressee
 from citecore.matched import Finding, Matched
 from citecore.records import is_future
 from citecore.storage.tables import Table
-from processors.extract import filing
+from processors.extract import filing, statements
 from processors.extract.changes import ExtractOutput, Loss
 from processors.extract.citing import NO_LIST, CitingWork, Extracted
 from processors.extract.work_rows import Naming, WorkRow, checks_of, decode_row, encode_row
@@ -35,14 +35,18 @@ def update(table: Table, works: Sequence[CitingWork], changes: ExtractOutput, no
     """
     keys = [work.doi.encode() for work in works]
     stored = dict(zip(keys, table.get_many(keys), strict=True))
+    stated = []
     for key, work in zip(keys, works, strict=True):
         encoded = stored[key]
         row = _update(work, decode_row(encoded), changes, now) if encoded else _first(work, changes)
         if work.described and (not encoded or _describes(work.described.rank, row)):
             row.described = work.described.rank
             changes.descriptions.append(work.described)
+        if work.stated and (not encoded or _is_newest(work.stated.rank, row)):
+            stated.append(work.stated)
         if (updated := encode_row(row)) != encoded:
             stored[key] = table.changes[key] = updated
+    changes.statements += statements.update(table, stated)
     Awaited(table).admit_records([work.described for work in works if work.described])
 
 
@@ -50,6 +54,7 @@ def take(table: Table, batch: Extracted, changes: ExtractOutput, now: float) -> 
     """`update` with a batch's works, and pass on the rest of it."""
     changes.registrations += batch.registrations
     changes.descriptions += batch.descriptions
+    changes.statements += statements.update(table, batch.stated)
     update(table, batch.works, changes, now)
 
 
@@ -81,9 +86,11 @@ def restate_prime(doi: str, row: WorkRow, changes: ExtractOutput) -> None:
 
 def _describes(rank: Rank, row: WorkRow) -> bool:
     """Whether a description is of the row's newest version, and outranks the last one."""
-    if row.newest and rank.is_older_than("crossref", row.newest):
-        return False
-    return not row.described or rank > row.described
+    return _is_newest(rank, row) and (not row.described or rank > row.described)
+
+
+def _is_newest(rank: Rank, row: WorkRow) -> bool:
+    return not (row.newest and rank.is_older_than("crossref", row.newest))
 
 
 def _row_of(work: CitingWork) -> WorkRow:

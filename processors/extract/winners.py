@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from citecore.awaited import Awaited, Winner
 from citecore.descriptions import Described, Description, Rank
-from citecore.events import Version
+from citecore.events import RULES_WITH_STATEMENTS, Version
 from citecore.records import is_future
 from citecore.storage.tables import Table
 from processors.extract import filing, stage
@@ -44,6 +44,7 @@ def upgrade(
     """Mend rows of formats 1 and 2.
 
     A work that was described by a losing version, or by none, loses its description and is awaited.
+    One that has made no statements yet keeps its description, and is awaited too.
     An alias asks whether its primes go in a circle.
     """
     awaited = []
@@ -56,6 +57,8 @@ def upgrade(
                 row.described = winner.lowest_rank()
                 blank = Described(doi=doi, rank=row.described, description=Description())
                 changes.descriptions.append(blank)
+        elif winner and row.described and row.described.rules < RULES_WITH_STATEMENTS:
+            awaited.append(Winner(doi, "crossref", winner.record))
         if filing.claimant(doi, row):
             stage.restate_prime(doi, row, changes)
         if (updated := encode_row(row)) != encoded:

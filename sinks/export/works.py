@@ -15,6 +15,7 @@ import pyarrow
 from citecore.aliases import final_prime
 from citecore.citations import RANK, cited_of
 from citecore.entries import count_codes, provenance_codes
+from citecore.notices import NOTICE_COLUMNS
 from citecore.registry import REGISTRY_OF_ROW
 from citecore.storage.rocks import Row
 from sinks.export import metadata
@@ -47,14 +48,25 @@ DESCRIBED = {
     "issue": _TEXT,
     "pages": _TEXT,
     "retracted": pyarrow.bool_(),
+    "print_date": _TEXT,
+    "online_date": _TEXT,
+    "member": _TEXT,
 }
-"""A column for each field of `Description`. A new field needs only a line here."""
+"""A column for each of these fields of `Description`. A plain one needs only a line here."""
+_AUTHORS = pyarrow.list_(pyarrow.struct({"name": _TEXT, "orcid": _TEXT}))
 
 _COUNTED_SCHEMA = pyarrow.schema(
     {"doi": _TEXT, "registry": _TEXT} | dict.fromkeys(("citation_count", *_PROVENANCES), _COUNT)
 )
 SCHEMA = pyarrow.schema(
-    [*_COUNTED_SCHEMA, ("cites_count", _COUNT), ("year", pyarrow.int16()), *DESCRIBED.items()]
+    [
+        *_COUNTED_SCHEMA,
+        ("cites_count", _COUNT),
+        ("year", pyarrow.int16()),
+        *DESCRIBED.items(),
+        ("all_authors", _AUTHORS),
+        *((name, _TEXT) for name in NOTICE_COLUMNS),
+    ]
 )
 
 
@@ -155,4 +167,12 @@ def _described(view: View, count_cited: CountCited, counted: Any) -> Any:
     for name in DESCRIBED:
         values = (getattr(said, name) if said else None for said in descriptions)
         columns[name] = [None if value == "" else value for value in values]
+    authors = (said.all_authors if said else None for said in descriptions)
+    columns["all_authors"] = [own and [each._asdict() for each in own] for own in authors]
+    columns |= {name: [None] * len(dois) for name in NOTICE_COLUMNS}
+    for row, notice in enumerate(map(view.notices(dois).get, dois)):
+        if notice:
+            for name, cell in notice.cells().items():
+                columns[name][row] = cell
+            columns["retracted"][row] = notice.retracts or columns["retracted"][row]
     return pyarrow.RecordBatch.from_pydict(columns, SCHEMA)

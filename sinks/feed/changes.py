@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from citecore.citations import Kind, MatchType, Provenance, Registry, citation_key
 from citecore.entries import match_type_of, provenance_of
 from citecore.events import FORMAT
+from citecore.notices import Notice
 from citecore.registry import News
 
 NO_ENTRY = msgspec.Raw(b"null")
@@ -20,12 +21,12 @@ MINED = frozenset({"mined"})
 
 
 class Change(msgspec.Struct, gc=False):
-    """A citation was added, changed or retracted; or a cited DOI turned `valid`."""
+    """A citation was added, changed or retracted; a DOI turned `valid`, or got a `notice`."""
 
     format: int
     seq: int
     time: str
-    op: Literal["add", "change", "retract", "valid"]
+    op: Literal["add", "change", "retract", "valid", "notice"]
     cited: str
     registry: Registry | None
     """Of `cited` at this moment. None: it is in no index, so its citations count as failed."""
@@ -47,10 +48,14 @@ class Change(msgspec.Struct, gc=False):
     """If the citation rests on no identifier."""
     previous_match_type: MatchType | UnsetType = UNSET
     """The same before a `change`."""
+    retracted: bool | UnsetType = UNSET
+    """With the op `notice`: whether `cited` is now retracted, withdrawn or removed."""
+    notice: Notice | UnsetType | None = UNSET
+    """With that op: what now stands against it. None: nothing does any longer."""
 
     @property
     def key(self) -> bytes | None:
-        """The key of its citation. None for `valid`."""
+        """The key of its citation. None for `valid` and `notice`."""
         return citation_key(self.cited, self.kind, self.citing or "") if self.kind else None
 
 
@@ -61,6 +66,25 @@ decoder = msgspec.json.Decoder(Change)
 def changes_to_valid(news: Iterable[News], time: str) -> list[Change]:
     """Return the lines, without their `seq`, that say that cited DOIs have been registered."""
     return [Change(FORMAT, 0, time, "valid", new.doi, new.registry) for new in news]
+
+
+def changes_of_notices(
+    notices: Mapping[str, Notice | None], registries: Mapping[str, Registry | None], time: str
+) -> list[Change]:
+    """Return the lines, without their `seq`, that give these works' new notices."""
+    return [
+        Change(
+            FORMAT,
+            0,
+            time,
+            "notice",
+            doi,
+            registries[doi],
+            retracted=bool(notice and notice.retracts),
+            notice=notice,
+        )
+        for doi, notice in notices.items()
+    ]
 
 
 def changes_of_citations(
@@ -117,7 +141,7 @@ def _narrowed(changes: Iterable[tuple[Change, bool, bool]]) -> list[Change]:
     """Return what a reader sees, given whether it follows each citation now, and did before."""
     seen = []
     for change, is_in, was_in in changes:
-        if change.op == "valid" or (is_in and (was_in or change.op != "change")):
+        if not change.kind or (is_in and (was_in or change.op != "change")):
             seen.append(change)
         elif is_in:
             seen.append(replace(change, op="add", previous=None, previous_match_type=UNSET))

@@ -6,7 +6,7 @@ from pathlib import Path
 from citecore.runtime.clock import Clock
 from sinks.feed.gaps import Gap, announcing, read_gaps
 from sinks.feed.read import latest_seq
-from sinks.feed.write import current_file
+from sinks.feed.write import current_file, has_notices
 
 
 class SkippedFeed:
@@ -14,6 +14,7 @@ class SkippedFeed:
 
     def __init__(self, state: Path) -> None:
         self._state, self._gaps = state, read_gaps(state)
+        self.has_notices = has_notices(state)
         self.last_seq = latest_seq(state)
         """A store raises it if it has numbered changes that are not in the feed's files."""
 

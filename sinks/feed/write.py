@@ -36,6 +36,16 @@ def feed_id(state: Path) -> str | None:
         return None
 
 
+def has_notices(state: Path, choice: bool | None = None) -> bool:
+    """Whether a state's feed gets `notice` lines. A writer's `choice` is remembered."""
+    mark = current_file(state).with_name("notices")
+    if choice:
+        mark.touch()
+    elif choice is not None:
+        mark.unlink(missing_ok=True)
+    return mark.exists()
+
+
 def last_line(file: BinaryIO) -> tuple[bytes, bytes]:
     """A file's last whole line, and the unfinished one after it."""
     size, length = file.seek(0, os.SEEK_END), 1 << 16
@@ -56,6 +66,7 @@ class Feed:
             with replacing(current_file(state).with_name("id")) as file:
                 file.write(f"{secrets.token_hex(8)}\n".encode())
         remove_drafts(current_file(state).parent)
+        self.has_notices = has_notices(state, settings.notices)
         compress = remember_choice(state, settings.compress)
         paths = [current_file(state, view) for view in ("", "_asserted", "_mined")]
         self._views = [_View(path, settings) for path in paths]

@@ -29,6 +29,7 @@ from citecore.events import (
 from citecore.kafka.parts import whole_value
 from citecore.kafka.settings import Kafka
 from citecore.runtime import metrics
+from citecore.statements import Statement
 
 
 class _Citation(Event, tag="citation"):
@@ -44,7 +45,15 @@ class _CurrentCitation(_Citation, tag="citation", kw_only=True):
 
 
 RegistryEvent = (
-    Registration | Verdict | Contributors | Alias | Recall | Described | Citing | Recount
+    Registration
+    | Verdict
+    | Contributors
+    | Alias
+    | Recall
+    | Described
+    | Citing
+    | Statement
+    | Recount
 )
 E = TypeVar("E", bound=RegistryEvent)
 _registry: Reader[RegistryEvent] = Reader(RegistryEvent)

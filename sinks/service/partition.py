@@ -13,6 +13,7 @@ from citecore.descriptions import Citing, Described
 from citecore.events import Contributors, DeadLetter, Recount, Registration, Verdict
 from citecore.kafka.layout import INPUTS
 from citecore.kafka.settings import Kafka
+from citecore.statements import Statement
 from sinks.feed.changes import Change
 from sinks.feed.skipped import SkippedFeed
 from sinks.feed.write import Feed
@@ -151,6 +152,7 @@ class SinkPartition:
         update.note_recalls([*events(Alias), *events(Recall)])
         update.describe(events(Described))
         update.list_cited(events(Citing))
+        update.file_statements(events(Statement))
         update.cite([self.batch.first], [self.batch.revised])
         update.compare()
         update.add_count_changes(update.count_changes())

@@ -16,11 +16,13 @@ from citecore.aliases import Alias, Recall
 from citecore.citations import Citations, Registry, cited_of_each
 from citecore.descriptions import Citing, Described
 from citecore.events import Registration, Verdict
+from citecore.notices import Notice
 from citecore.registry import REGISTRY_OF_ROW, News, register
+from citecore.statements import Statement
 from citecore.storage.rocks import Database
-from sinks.feed.changes import Change, changes_of_citations, changes_to_valid
+from sinks.feed.changes import Change, changes_of_citations, changes_of_notices, changes_to_valid
 from sinks.feed.pieces import Piece, write_piece
-from sinks.store import described, kept, recalls
+from sinks.store import described, kept, recalls, statements
 from sinks.store.census import ByProvenance
 
 SAMPLE = b"sample "
@@ -67,6 +69,8 @@ class UpdateSettings(NamedTuple):
     has_feed: bool
     with_due: bool
     """The store keeps a list of the cited works to ask doi.org about."""
+    with_notices: bool = False
+    """A change to a work's notice is one for the feed."""
 
 
 class UpdateSummary(NamedTuple):
@@ -94,6 +98,10 @@ class StoreUpdate:
         self._news: list[News] = []
         self._turned_valid: list[News] = []
         self._newest: described.Newest = {}
+        self._updated: set[str] = set()
+        """The works whose notice may have changed."""
+        self._notices: dict[str, Notice | None] = {}
+        """After `compare`: those that have changed, if they are for the feed."""
         self._count_changes: list[tuple[str, ByProvenance]] = []
 
     def register(self, events: Sequence[Registration | Verdict]) -> list[News]:
@@ -108,6 +116,9 @@ class StoreUpdate:
     def list_cited(self, events: Iterable[Citing]) -> None:
         described.list_cited(self._database.table(described.CITES), events)
 
+    def file_statements(self, events: Iterable[Statement]) -> None:
+        self._updated |= statements.file(self._database.table(statements.STATEMENTS), events)
+
     def note_recalls(self, events: Iterable[Alias | Recall]) -> None:
         recalls.note(self._database.table(recalls.TABLE), events)
 
@@ -119,7 +130,9 @@ class StoreUpdate:
             self._revised.update(citations)
 
     def compare(self) -> None:
-        """Find which citations differ from the stored ones, and which cited DOIs turn valid."""
+        """Find which citations and notices differ from the stored, and which DOIs turn valid."""
+        notices = statements.settle_notices(self._database, self._updated)
+        self._notices = notices if self._settings.with_notices else {}
         citations, revised, self._revised = self._citations, self._revised, {}
         unknown = [key for key in revised if citations.pop(key, None) is None]
         stored = dict(zip(unknown, self._database.table("citations").stored(unknown), strict=True))
@@ -148,7 +161,8 @@ class StoreUpdate:
         self._count_changes += changes
 
     def line_count(self) -> int:
-        return len(self._turned_valid) + len(self._citations) if self._settings.has_feed else 0
+        count = len(self._turned_valid) + len(self._notices) + len(self._citations)
+        return count if self._settings.has_feed else 0
 
     def lines(self, time: str, elsewhere: Iterable[Registered] = ()) -> Iterator[list[Change]]:
         """Return the feed's lines, without their `seq`. `elsewhere` is of the other shards."""
@@ -156,7 +170,8 @@ class StoreUpdate:
             return
         yield changes_to_valid(self._turned_valid, time)
         keys = list(self._citations)
-        registries = self._registries(keys, elsewhere)
+        registries = self._registries([*keys, *map(str.encode, self._notices)], elsewhere)
+        yield changes_of_notices(self._notices, registries, time)
         for start in range(0, len(keys), _LINES_AT_ONCE):
             some = keys[start : start + _LINES_AT_ONCE]
             old, new = list(map(self._replaced.get, some)), list(map(self._citations.get, some))
@@ -183,7 +198,7 @@ class StoreUpdate:
             self._newest,
             kept.recount(database, self._count_changes, with_due=settings.with_due),
             has_recalls=bool(database.table(recalls.TABLE).changes),
-            has_lines=bool(citations or self._turned_valid),
+            has_lines=bool(citations or self._turned_valid or self._notices),
             piece=write_piece(settings.directory, lines, first_seq),
         )
 

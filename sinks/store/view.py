@@ -18,13 +18,14 @@ from citecore.entries import as_self_citation, match_type_of
 from citecore.ids import doi as dois
 from citecore.kafka import control
 from citecore.kafka.layout import INPUTS, Offsets
+from citecore.notices import Notice
 from citecore.registry import REGISTRY_OF_ROW
 from citecore.runtime.closing import Closable
 from citecore.storage.rocks import Database, Row
 from citecore.storage.table_files import TableFile, table_files
 from sinks.loads import read_unfinished_loads
 from sinks.standing import Load
-from sinks.store import described, kept, recalls
+from sinks.store import described, kept, recalls, statements
 from sinks.store.locate import Partitions
 from sinks.store.pages import LongWork, Page, as_pages, by_work, kind_of, merged
 from sinks.store.splitting import split_points
@@ -199,13 +200,18 @@ class View(Closable):
 
     def citations_at(self, keys: Sequence[bytes]) -> list[Row]:
         """Return, in order, each of these keys that is stored and shown, with its entry."""
+        rows = zip(keys, self.rows_at("citations", keys), strict=True)
+        return self._as_shown([(key, entry) for key, entry in rows if entry])
+
+    def rows_at(self, table: str, keys: Sequence[bytes]) -> list[bytes | None]:
+        """Return the rows of a table whose keys are placed by what comes before their first tab."""
         placed: dict[Database, list[bytes]] = defaultdict(list)
         for key in keys:
             placed[self.database_of(cited_of(key).decode())].append(key)
         found: dict[bytes, bytes | None] = {}
         for database, own in placed.items():
-            found.update(zip(own, database.table("citations").get_many(own), strict=True))
-        return self._as_shown([(key, entry) for key in keys if (entry := found[key])])
+            found.update(zip(own, database.table(table).get_many(own), strict=True))
+        return [found[key] for key in keys]
 
     def read(self, table: str, asked: list[bytes]) -> list[bytes | None]:
         """A table's row for each of these sorted DOIs, from whichever partition has it."""
@@ -221,10 +227,41 @@ class View(Closable):
         return list(map(found.get, asked))
 
     def descriptions(self, works: Iterable[str]) -> dict[str, Description]:
-        """Return the description of each of these folded DOIs that has one."""
+        """Return the description of each of these folded DOIs that has one, with its notice."""
         asked = sorted({doi.encode() for doi in works})
         rows = zip(asked, self.read(described.DESCRIPTIONS, asked), strict=True)
-        return {doi.decode(): said for doi, row in rows if (said := described.description_in(row))}
+        found = {doi.decode(): said for doi, row in rows if (said := described.description_in(row))}
+        notices = self.notices(found)
+        return {doi: described.with_notice(said, notices.get(doi)) for doi, said in found.items()}
+
+    def notices(self, works: Iterable[str]) -> dict[str, Notice]:
+        """Return the notice of each of these folded DOIs that has one, described or not."""
+        asked = sorted({doi.encode() for doi in works})
+        rows = zip(asked, self.read(statements.NOTICES, asked), strict=True)
+        return {doi.decode(): statements.decode_notice(row) for doi, row in rows if row}
+
+    def all_notices(self) -> Iterator[tuple[str, Notice]]:
+        """Return each work that has a notice, with it, in the order of the DOIs."""
+        rows = heapq.merge(*(database.scan(statements.NOTICES) for database in self.databases()))
+        return ((doi.decode(), statements.decode_notice(row)) for doi, row in rows)
+
+    def statements_about(
+        self, subject: str, kind: str, after: str = ""
+    ) -> Iterator[tuple[str, str]]:
+        """Return the owners of such statements, in order and `after` a DOI, with their values."""
+        table = self.database_of(subject).table(statements.STATEMENTS)
+        rows = statements.about(table, subject, kind, after)
+        return ((owner.decode(), value.decode()) for owner, value in rows)
+
+    def has_earlier_descriptions(self) -> bool:
+        """Whether some works are known to have made no statements, as an earlier release read them.
+
+        An embedded state counts them. Sinks cannot, so their stores are judged by their first rows.
+        """
+        database = self.database(0)
+        if self.partitions.load is None and Awaited(database.table("works")).shortfalls():
+            return True
+        return any(map(described.starts_with_earlier, self.databases()))
 
     def much_cited(self) -> Iterator[tuple[bytes, int]]:
         """`cited TAB kind` and the number of citations, of each work whose counts are kept."""

@@ -9,7 +9,8 @@
 | `kept`      | see `kept.py`               |                                 |
 | `recalls`   | see `recalls.py`            |                                 |
 
-`described.py` has two more. `update.py` works out a commit's changes, and this module commits them.
+`described.py` and `statements.py` have two more each. `update.py` works out a commit's changes, and
+this module commits them.
 """
 
 from collections.abc import Iterable
@@ -22,13 +23,22 @@ from citecore.events import Contributors
 from citecore.storage.rocks import Database
 from sinks.feed.skipped import SkippedFeed
 from sinks.feed.write import Feed
-from sinks.store import described, kept, recalls
+from sinks.store import described, kept, recalls, statements
 from sinks.store.outbox import FeedOutbox
 from sinks.store.update import SAMPLE, Additions, StoreCounts, UpdateSettings, UpdateSummary
 
 __all__ = ["SAMPLE", "Additions", "CitationStore", "StoreCounts"]
 
-TABLES = ("citations", "index", "prefixes", "orcids", kept.TABLE, recalls.TABLE, *described.TABLES)
+TABLES = (
+    "citations",
+    "index",
+    "prefixes",
+    "orcids",
+    kept.TABLE,
+    recalls.TABLE,
+    *described.TABLES,
+    *statements.TABLES,
+)
 
 OFFSETS = b"offsets"
 """The meta row in which a sink keeps the next offset of each topic."""
@@ -74,7 +84,9 @@ class CitationStore:
         self.recalls = recalls.DueEntries(self.database)
         self._feed = feed if isinstance(feed, Feed) else None
         self._skipped = feed if isinstance(feed, SkippedFeed) else None
-        self.settings = UpdateSettings(path, self._feed is not None, with_due)
+        self.settings = UpdateSettings(
+            path, self._feed is not None, with_due, bool(feed and feed.has_notices)
+        )
         self._has_lines = False
         """Whether the next commit has changes that are for the feed, if that is written."""
         if feed:

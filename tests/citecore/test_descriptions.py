@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from citecore import records
 from citecore.describing import crossref
-from citecore.describing.works import described, details_of
+from citecore.describing.works import details_of, read
 from citecore.descriptions import Description
 from processors.extract.citing import NO_LIST
 from producers.destinations.kafka import slim
@@ -45,11 +45,13 @@ def test_both_registries_are_read_into_one_form():
     assert details_of(decoded(work(DOI, **WORK))).description == Description(
         "Tides of Mare & marsh at p < 0.05 and n > 3",
         ["Example0, A.", "Example1, A.", "Example2, A."], 4, "2019-03", "journal-article",
-        "Journal of Examples", ["0000-0019", "0000-0027"], "12", "", "3-9",
+        "Journal of Examples", ["0000-0019", "0000-0027"], "12", "", "3-9", False,
+        ["Example3, A."], [], "", "", "",
     )  # fmt: skip
     assert details_of(decoded(dataset(DOI, **DATASET))).description == Description(
         "Readings", ["Example Institute", "Sample, Bo"], 2, "2021-05-06",
         "computational-notebook", "Example Repository",
+        more_authors=[], orcids=[], member="", print_date="", online_date="",
     )  # fmt: skip
     assert details_of(decoded(dataset(DOI, "draft", **DATASET))) is None
 
@@ -66,6 +68,60 @@ def test_both_registries_are_read_into_one_form():
 def test_a_work_is_retracted_and_not_its_notice(field, notice, is_retracted):
     record = decoded(work(DOI, **WORK, **{field: [notice]}))
     assert details_of(record).description.retracted is is_retracted
+
+
+def said_by(record):
+    return read(decoded(record), NO_LIST)[0].description
+
+
+@pytest.mark.parametrize(
+    ("title", "subtitle", "expected"),
+    [
+        ("SLUICE", "canal pricing", "SLUICE: canal pricing"),
+        ("Why tides?", "A <i>short</i> answer", "Why tides? A short answer"),
+        ("Tides: a review", "A Review", "Tides: a review"),
+        (
+            "Isolates of<i>Salmonella ficta</i>from goats",
+            "",
+            "Isolates of Salmonella ficta from goats",
+        ),
+        ("Mouse<i>t</i>haplotypes", "", "Mouse t haplotypes"),
+        ("Furan-2(3<i>H</i>)-ones at <i>p</i>H 7", "", "Furan-2(3H)-ones at pH 7"),
+        ("<scp>T</scp>reebase in In<i>x</i>Ga", "", "Treebase in InxGa"),
+        ("In<m:math>\n <m:mi>N</m:mi>\n</m:math>-fibres", "", "InN-fibres"),
+        ("Solitons in<math> <mi>N</mi> </math>-fibres", "", "Solitons in N-fibres"),
+        ("Of <math><mi>τ</mi><annotation>\\tau</annotation></math> pairs", "", "Of τ pairs"),
+        ("<emph type='1'>In vivo</emph> List<T>", "", "In vivo List<T>"),
+        ("CO&lt;sub&gt;2&lt;/sub&gt; at pH &lt; 5 &amp;amp; up", "", "CO2 at pH < 5 & up"),
+    ],
+)
+def test_a_title_is_whole_and_plain(title, subtitle, expected):
+    assert said_by(work(DOI, title=[title], subtitle=[subtitle])).title == expected
+
+
+def test_dates_and_venues_beyond_journals():
+    thesis = {"type": "dissertation", "issued": {"date-parts": [[None]]}, "publisher": "Library"}
+    thesis |= {"approved": {"date-parts": [[2020, 5, 25]]}}
+    said = said_by(work(DOI, **thesis, institution=[{"name": "University"}], member=78))
+    assert (said.date, said.venue, said.member) == ("2020-05-25", "University", "78")
+    assert said_by(work(DOI, **thesis)).venue == "Library"
+    dates = {"published-print": {"date-parts": [[2020, 2]]}, "published-online": WORK["issued"]}
+    said = said_by(work(DOI, **WORK | dates))
+    assert (said.date, said.print_date, said.online_date) == ("2019-03", "2020-02", "2019-03")
+
+
+def test_authors_are_kept_up_to_the_limit_and_all_are_stated():
+    orcids = [f"0000-0000-0000-{n:04}" for n in range(120)]
+    people = [{"family": f"F{n}", "ORCID": orcids[n] if n % 2 else None} for n in range(120)]
+    described, stated = read(decoded(work(DOI, title=["T"], author=people)), NO_LIST)
+    said = described.description
+    assert (said.authors, said.author_count, len(said.all_authors)) == (
+        ["F0", "F1", "F2"],
+        120,
+        100,
+    )
+    assert said.all_authors[-2:] == [("F98", None), ("F99", orcids[99])]
+    assert list(stated.statements) == [f"orcid:{orcid}\thas" for orcid in orcids[1::2]]
 
 
 JSON = st.recursive(
@@ -85,19 +141,39 @@ def test_a_wrongly_typed_field_costs_no_other_and_kafka_is_sent_all_that_counts(
     for record in map(decoded, (work(DOI, **WORK | odd), dataset(DOI, **DATASET | odd))):
         details = details_of(record)
         assert details == details_of(decoded(slim(record)))
+        assert read(record, NO_LIST) == read(decoded(slim(record)), NO_LIST)
         assert details.description.title or odd.keys() & {"title", "titles"}
 
 
 TEXT = st.sampled_from(
-    ["", " ", "a", " a", "a ", "a  b", "a ,", "a\xa0", "&lt;", "<i>", "a" * 1001]
+    [
+        "",
+        " ",
+        "a",
+        " a",
+        "a ",
+        "a  b",
+        "a ,",
+        "a\xa0",
+        "&lt;",
+        "<i>",
+        "a" * 1001,
+        "RETRACTED: a",
+        "0000-0002-1825-0097",
+    ]
 )
-PEOPLE = st.lists(st.dictionaries(st.sampled_from(["family", "given", "name"]), TEXT), max_size=2)
+PEOPLE = st.lists(
+    st.dictionaries(st.sampled_from(["family", "given", "name", "ORCID"]), TEXT), max_size=2
+)
 ODD_FIELD = st.one_of(
-    st.tuples(st.sampled_from(["title", "container-title", "ISSN"]), st.lists(TEXT, max_size=6)),
-    st.tuples(st.sampled_from(["type", "volume", "issue", "page"]), TEXT),
+    st.tuples(
+        st.sampled_from(["title", "subtitle", "container-title", "ISSN"]),
+        st.lists(TEXT, max_size=6),
+    ),
+    st.tuples(st.sampled_from(["type", "volume", "issue", "page", "member"]), TEXT),
     st.tuples(st.sampled_from(["author", "editor"]), PEOPLE),
     st.tuples(
-        st.sampled_from(["issued", "published-print"]),
+        st.sampled_from(["issued", "published-print", "published-online"]),
         st.builds(lambda parts: {"date-parts": [parts]}, st.lists(st.integers(0, 13), max_size=4)),
     ),
 )
@@ -108,8 +184,9 @@ ODD_FIELD = st.one_of(
 def test_the_quick_way_to_a_description_gives_what_the_general_one_does(odd):
     usual = WORK | {"title": ["Tides"], "volume": "12", "published-print": {"date-parts": [[2018]]}}
     record = decoded(work(DOI, **usual | dict(odd)))
-    general = crossref._any_description(record, crossref.fields(record))
-    assert described(record, NO_LIST).description == details_of(record).description == general
+    assert crossref.description(record) == crossref._any_description(
+        record, crossref.fields(record)
+    )
 
 
 def test_a_field_that_is_not_utf_8_costs_no_other():

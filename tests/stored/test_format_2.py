@@ -133,6 +133,26 @@ def test_an_embedded_state_opens_whole_and_takes_updates(tmp_path, fresh, archiv
     assert "no fault" in run("verify", "--state", state).stderr
 
 
+def test_its_works_lack_the_newer_fields_and_say_so_until_they_are_replayed(tmp_path, caplog):
+    unpack(STORED / "embedded.tar.xz", tmp_path)
+    state = tmp_path / "state"
+    run("replay", write_jsonl(tmp_path / "one", [work("10.5555/one")]), "--state", state)
+    assert MAIN in run("verify", "--state", state).stdout.split()
+    with citestream.open(state) as index:
+        assert (index.description(MAIN).retracted, index.description(MAIN).all_authors) == (
+            True,
+            None,
+        )
+        assert MAIN in index.retracted() and not any(index.dois(issn="1234-5679"))
+    assert "until they are replayed" in caplog.text
+    run("replay", STORED / "before.jsonl", "--state", state)
+    caplog.clear()
+    with citestream.open(state) as index:
+        assert len(index.description(MAIN).all_authors) == 4
+        assert MAIN in index.dois(issn="1234-5678")
+    assert not caplog.text
+
+
 @pytest.mark.parametrize("has_states", [True, False], ids=["states and topics", "topics alone"])
 def test_services_go_on_where_they_were(deployment, tmp_path, fresh, has_states):
     restore_topics(deployment)

@@ -25,7 +25,7 @@ from citestream.operations.verify.tables import CHANGED, StageFacts
 from processors.agents import works_topic
 from processors.agents.host.changelog import changelog_pages
 from processors.agents.host.intake import Message
-from processors.extract import citing
+from processors.extract import citing, statements
 from processors.extract import stage as extract
 from processors.extract.changes import ExtractOutput
 from processors.extract.work_rows import TO_REPLAY, decode_row, encode_row
@@ -104,7 +104,7 @@ def _copy_range(
 
 
 def _is_of_partition(key: bytes) -> bool:
-    return key.startswith(b"\0") and not key.startswith(ROW_PREFIX)
+    return key.startswith(b"\0") and not key.startswith((ROW_PREFIX, statements.ROW_PREFIX))
 
 
 def _mark_changed(topics: Topics, stage: str, ends: Offsets, scratch: Database) -> bool:

@@ -3,7 +3,7 @@
 from citecore.awaited import ROW_PREFIX, TABLE_OF_NEED
 from citecore.runtime.workers import Pool
 from citecore.storage.rocks import Database
-from citestream.operations.verify import citations, counts, key_join, matching, works
+from citestream.operations.verify import citations, counts, key_join, matching, statements, works
 from citestream.operations.verify.findings import Findings
 from citestream.operations.verify.scans import WORKS, Scan, run_checks
 from citestream.operations.verify.tables import StageFacts, shared
@@ -29,7 +29,9 @@ def check_all(
         findings.has_earlier_joins = tables.has_earlier_joins
         strays = {1: (Scan("citations"), citations.find_strays)}
         others = (
-            each for part in (works, key_join, matching, counts) for each in part.checks(tables)
+            each
+            for part in (works, statements, key_join, matching, counts)
+            for each in part.checks(tables)
         )
         checks = {0: (WORKS, citations.check_works), **dict(enumerate(others, 2))}
         totals = run_checks(checks, handle, pool, findings)

@@ -20,6 +20,7 @@ Fault = Literal[
     "unanswered",
     "unlisted",
     "stray-key",
+    "stray-statement",
     "mismatched",
     "untold",
     "miscounted",
@@ -32,8 +33,9 @@ _MEANINGS: dict[Fault, str] = {
     "unanswered": "works that have missed, or would miss, an answer about a key",
     "unlisted": "works that are not listed under a key that they hold",
     "stray-key": "keys that list a work which does not hold them",
+    "stray-statement": "stored statements or notices that no record bears out",
     "mismatched": "references that are matched otherwise than their keys' works call for",
-    "untold": "works whose prime, authors or list of references a store has not been told",
+    "untold": "works whose prime, authors, references or statements a store has not been told",
     "miscounted": "kept counts that differ from what they count",
 }
 _AWAITED = "awaited"
@@ -46,7 +48,7 @@ class Discrepancy(NamedTuple):
     doi: str
     fault: Fault
     detail: bytes = b""
-    """A citation's key, a registry, a join's key or a reference's id, as the fault calls for."""
+    """A citation's key, a registry, a join's key, a reference's id or a statement's start."""
 
 
 class Findings:
@@ -109,6 +111,7 @@ class Findings:
                     registry,
                     details["stray-key"],
                     details["mismatched"],
+                    stray_statements=details["stray-statement"],
                 )
         if any(self.match_miscount):
             yield Correction("", [], False, miscount=self.match_miscount)

@@ -43,6 +43,7 @@ class Extractor:
             works=batch.works,
             registrations=[*batch.registrations],
             descriptions=batch.descriptions,
+            stated=batch.stated,
             targets=subjects.holders,
             reference_lists=subjects.citers,
         )

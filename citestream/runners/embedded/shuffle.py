@@ -22,6 +22,7 @@ from citecore.events import Correction, Question, Registration, Verdict
 from citecore.join import Retell
 from citecore.keys import Asking, Holding, home_of_question
 from citecore.letters import Letter, addressee
+from citecore.statements import Stated, Statement
 from processors.extract.citing import CitingWork
 from processors.match.join.events import Citer, Holder, JoinEvent, home_of
 from sinks.store.census import ByProvenance
@@ -42,6 +43,9 @@ class Events(msgspec.Struct, array_like=True):
     """Rows of works, by DOI, that an earlier release has written."""
     registrations: list[Registration | Verdict] = []
     descriptions: list[Described] = []
+    stated: list[Stated] = []
+    """Of DataCite records. A Crossref work carries its own."""
+    statements: list[Statement] = []
     holdings: list[Holding] = []
     questions: list[Question | Asking] = []
     retellings: list[Retell] = []
@@ -63,7 +67,9 @@ class Events(msgspec.Struct, array_like=True):
         subjects = len(self.targets) + sum(len(each.questions) for each in self.reference_lists)
         citations = sum(map(_weight_of, self.works))
         retold = _CITATIONS_A_RETELLING * (len(self.retellings) + len(self.match_retellings))
-        return len(self) + citations + _CITATIONS_A_SUBJECT * subjects + retold
+        stated = (*self.stated, *(work.stated for work in self.works))
+        statements = sum(len(each.statements) for each in stated if each)
+        return len(self) + citations + statements + _CITATIONS_A_SUBJECT * subjects + retold
 
 
 def _weight_of(work: CitingWork) -> int:
@@ -81,6 +87,8 @@ _HOMES: dict[str, Callable[[Any], str]] = {
     "earlier_rows": itemgetter(0),
     "registrations": _doi,
     "descriptions": _doi,
+    "stated": _doi,
+    "statements": attrgetter("subject"),
     "holdings": attrgetter("key"),
     "questions": home_of_question,
     "retellings": home_of_question,

@@ -10,7 +10,7 @@ from citecore.keys import skeleton_holdings
 from citecore.storage.rocks import Database
 from citestream.runners.embedded.shuffle import Events
 from processors.extract import stage as extract
-from processors.extract import winners
+from processors.extract import statements, winners
 from processors.extract.changes import ExtractOutput
 from processors.extract.corrections import correct
 from processors.losses import log_losses
@@ -48,9 +48,11 @@ class Stages:
         out.holdings += extracted.holdings
         out.questions += extracted.questions
         out.letters += extracted.claims
+        out.statements += extracted.statements
 
         news = self._update.register([*events.registrations, *extracted.registrations])
         self._update.describe([*events.descriptions, *extracted.descriptions])
+        self._update.file_statements(events.statements)
         self._update.note_recalls([*aliases, *events.recalls])
         self._update.cite(
             (work.citations for work in extracted.first),
@@ -82,6 +84,7 @@ class Stages:
 
     def _extract(self, events: Events) -> ExtractOutput:
         extracted, works = ExtractOutput(), self._works
+        extracted.statements += statements.update(works, events.stated)
         extract.update(works, events.works, extracted, self._now)
         extract.hear(works, events.letters, extracted)
         correct(works, events.corrections, extracted)

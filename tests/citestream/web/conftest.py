@@ -7,6 +7,7 @@ from tests.support import library
 from tests.support.cli import eventually, run, start
 from tests.support.data import text, work, write_jsonl
 from tests.support.loopback import free_port
+from tests.support.stating import FIRST
 
 MARKUP = "<img src=x onerror=\"document.title='run'\"><b>Bold</b>"
 
@@ -35,6 +36,15 @@ def shelf(tmp_path_factory):
 def old_sink(tmp_path_factory):
     """A client of a served sink of format 1, which has no descriptions or reference lists."""
     with served(library.of_format_1(tmp_path_factory.mktemp("old"), "sink")) as client:
+        yield client
+
+
+@pytest.fixture(scope="session")
+def stating(tmp_path_factory):
+    """A client of a served state with a journal, an author and a retracted work."""
+    folder = tmp_path_factory.mktemp("stating")
+    run("replay", write_jsonl(folder / "works", FIRST), "--state", folder / "state", "--workers=1")
+    with served(folder / "state") as client:
         yield client
 
 

@@ -30,7 +30,8 @@ def tables(pipeline, tmp_path):
 
 
 def test_every_field_of_a_description_has_a_column():
-    assert tuple(DESCRIBED) == Description.__struct_fields__
+    in_other_columns = {"more_authors", "orcids", "notice"}
+    assert DESCRIBED.keys() == set(Description.__struct_fields__) - in_other_columns
 
 
 @pytest.mark.parametrize("with_matched", [True, False])
@@ -53,6 +54,12 @@ def test_a_row_says_what_a_lookup_says(tables, tmp_path, with_matched):
         **{"year": 2019, "date": "2019-04-02", "type": "journal-article", "retracted": True},
         **{"venue": "Coastal Examples", "issns": ["1234-5678"]},
         **{"volume": "12", "issue": "3", "pages": "45-67"},
+        **dict.fromkeys(["print_date", "online_date", "member", "retracted_on", "notice_date"]),
+        **{"notice_kind": "retraction", "notice_doi": "10.5555/notice"},
+        "all_authors": [
+            {"name": name, "orcid": None}
+            for name in ("Alpha, First", "Beta, B.", "Gamma, G.", "Delta, D.")
+        ],
     }
     assert works[f"10.48550/arxiv.{ARXIV}"]["citation_count"] == 2
     assert (works[WITHHELD]["cites_count"], works[WITHHELD]["volume"]) == (None, None)

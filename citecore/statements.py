@@ -1,0 +1,51 @@
+"""What one record says of something else: of another work, a journal or a person.
+
+A statement is *owned* by the newest version of the record that makes it, and filed under its
+*subject*. Several records may make the same one, and it stands while one of them does.
+
+1. `citecore.describing` reads all that a record states, as `Stated`.
+2. The owner's extractor keeps the newest of those, and sends a `Statement` for each difference
+   (`processors/extract/statements.py`).
+3. The sink of the subject's partition files it (`sinks/store/statements.py`).
+
+| subject      | kind     | says that the owner                  | value                    |
+|--------------|----------|--------------------------------------|--------------------------|
+| `issn:<id>`  | `has`    | has appeared in this serial          | its other ISSNs, by spaces |
+| `orcid:<id>` | `has`    | is by this person                    | empty                    |
+| a DOI        | `update` | knows of a retraction or the like    | see `citecore.notices`   |
+"""
+
+from typing import Annotated
+
+import msgspec
+
+from citecore.descriptions import Rank
+from citecore.events import Doi, Event
+
+HAS, UPDATE = "has", "update"
+ISSN, ORCID = "issn:", "orcid:"
+
+Statements = dict[str, str]
+"""Values by `subject TAB kind`."""
+_KeyPart = Annotated[str, msgspec.Meta(pattern=r"^[^\x00-\x1f]+\Z")]
+
+
+class Stated(msgspec.Struct, array_like=True, gc=False):
+    """All that one version of a record states."""
+
+    doi: str
+    rank: Rank
+    statements: Statements
+
+
+class Statement(Event, tag="statement"):
+    """Replaces what `owner` has said of this kind about `subject`. No `value` takes it back."""
+
+    subject: _KeyPart
+    kind: _KeyPart
+    owner: Doi
+    value: str | None
+
+    @property
+    def key(self) -> bytes:
+        return f"{self.subject}\t{self.kind}\t{self.owner}".encode()
