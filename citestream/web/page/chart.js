@@ -31,8 +31,8 @@ function barView({ name, total, counts }, highest, hasLabel, hasCount) {
   return element("div", { role: "listitem", "aria-label": said, title: said }, stack, hasLabel && element("small", {}, name));
 }
 
-/** Draw the `years` of /api/years. */
-export function showChart(years) {
+/** Draw the `years` of /api/years, in the figure whose ids have this `prefix`. */
+export function showChart(years, prefix = "") {
   const dated = years.filter(({ year }) => year);
   const undated = years.find(({ year }) => !year)?.citation_count;
   const bars = dated.length ? barsOf(dated) : [];
@@ -40,8 +40,8 @@ export function showChart(years) {
   const peak = bars.findIndex(({ total }) => total === highest);
   const step = Math.ceil(bars.length / MOST_LABELS);
   const hasCount = (n) => bars[n].total > 0 && (step <= 2 && highest < 1000 ? true : n === peak);
-  fill("chart", bars.map((bar, n) => barView(bar, highest, n % step === 0, hasCount(n))));
-  $("chart").hidden = !bars.length;
+  fill(`${prefix}chart`, bars.map((bar, n) => barView(bar, highest, n % step === 0, hasCount(n))));
+  $(`${prefix}chart`).hidden = !bars.length;
   const unknown = undated ? ` The year is unknown for ${number(undated)}.` : "";
-  $("years-caption").textContent = `Citations by the year of the citing work.${unknown}`;
+  $(`${prefix}years-caption`).textContent = `Citations by the year of the citing work.${unknown}`;
 }

@@ -4,6 +4,21 @@ import { element, label, tag, workLink } from "./elements.js";
 
 const MATCH_TYPES = { bibliographic: "matched without an identifier", url: "matched by its URL" };
 
+/** What each kind of notice makes of a work. */
+export const NOTICES = {
+  retraction: "retracted",
+  withdrawal: "withdrawn",
+  removal: "removed",
+  partial_retraction: "partly retracted",
+  expression_of_concern: "under an expression of concern",
+  reinstatement: "reinstated",
+};
+
+export function noticeTag(description) {
+  const said = NOTICES[description?.notice?.kind];
+  return description?.retracted ? tag("retracted", said) : said && tag("note", said);
+}
+
 export function authorsOf({ authors, author_count }) {
   return authors.join("; ") + (authors.length && author_count > authors.length ? " et al." : "");
 }
@@ -29,11 +44,11 @@ function noteOf({ repair, match_type, agreed = [] }) {
 }
 
 /** An entry of /api/citers or /api/references. `caption` says whose reference its text is. */
-export function entryView({ doi, kind, provenance, matches, author_self_citation, description }, caption) {
+export function entryView({ doi, kind, provenance, matches, author_self_citation, description, after_retraction }, caption) {
   const id = label(kind, doi);
   const notes = [...new Set(matches.map(noteOf)), author_self_citation && "shares an author"].filter(Boolean);
   const about = description ? [authorsOf(description), sourceOf(description), description.title && id] : ["Title and date unknown"];
-  const tags = [description?.retracted && tag("retracted"), tag(provenance), ...notes.map((note) => tag("note", note))];
+  const tags = [noticeTag(description), after_retraction && tag("retracted", "cited after retraction"), tag(provenance), ...notes.map((note) => tag("note", note))];
   return element(
     "li",
     {},

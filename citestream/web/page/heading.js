@@ -1,7 +1,7 @@
 // What stands above a work's list: its description, its counts, and the choice of list.
 
 import { $, REASONS, REGISTRIES, address, element, fill, label, number, say, workLink } from "./elements.js";
-import { authorsOf, sourceOf } from "./entries.js";
+import { NOTICES, authorsOf, sourceOf } from "./entries.js";
 
 const doiAddress = (doi) => `https://doi.org/${doi.split("/").map(encodeURIComponent).join("/")}`;
 
@@ -9,6 +9,27 @@ function standingOf({ registry, reason, description }) {
   if (!registry) return `Not in this index: ${REASONS[reason]}.`;
   const kind = description?.type ? ` as ${description.type}` : "";
   return `Registered with ${REGISTRIES[registry]}${kind}.${description ? "" : " Its title and date are unknown to this index."}`;
+}
+
+const retracts = (notice) => ["retraction", "withdrawal", "removal"].includes(notice?.kind);
+
+function showNotice({ description, notice }) {
+  const isRetracted = description?.retracted || retracts(notice);
+  const { kind = "retraction", date, doi } = (isRetracted === retracts(notice) && notice) || {};
+  const text = `This work is ${NOTICES[kind]}${date ? `, since ${date}` : ""}.`;
+  const said = () => [element("span", {}, text, ...(doi ? [" ", workLink(doi, "See the notice")] : []))];
+  fill("work-retracted", isRetracted ? said() : []);
+  fill("work-notice", !isRetracted && notice ? said() : []);
+  $("work-retracted").hidden = !isRetracted;
+  $("work-notice").hidden = isRetracted || !notice;
+}
+
+function showSets(description) {
+  const link = (chosen, text) => element("a", { href: address(chosen) }, text);
+  const journal = (description?.issns ?? []).slice(0, 1).map((issn) => link({ issn }, description.venue || issn));
+  const people = (description?.all_authors ?? []).filter(({ orcid }) => orcid).map(({ name, orcid }) => link({ orcid }, name));
+  fill("work-sets", [...journal, ...people].map((each, n) => element("span", {}, n ? " · " : "More from ", each)));
+  $("work-sets").hidden = !journal.length && !people.length;
 }
 
 export function showHeading(work) {
@@ -19,7 +40,8 @@ export function showHeading(work) {
   say("work-source", description && sourceOf(description));
   say("work-alias", work.alias && `${work.alias} is an alias of this work.`);
   say("work-standing", standingOf(work));
-  $("work-retracted").hidden = !description?.retracted;
+  showNotice(work);
+  showSets(description);
   const links = [element("a", { href: doiAddress(doi) }, `doi.org/${doi}`)];
   if (work.kind === "doi" && doi.startsWith("10.48550/arxiv.")) {
     links.push(element("span", {}, " · ", workLink(label("arxiv", doi), "Include the citations of its arXiv id")));
@@ -40,6 +62,9 @@ export function showControls(work, wanted) {
   ]);
   const views = [["All", "", all], ["Asserted", "asserted", all - counts.mined], ["Mined", "mined", counts.mined]];
   fill("views", views.map(([name, view, count]) => link(wanted.list ? name : `${name} ${number(count)}`, "only", view)));
+  $("later").hidden = Boolean(wanted.list) || !(wanted.after_retraction || (retracts(work.notice) && work.notice.date));
+  $("after-retraction").checked = Boolean(wanted.after_retraction);
+  $("after-retraction").onchange = ({ target }) => (location.hash = address({ ...wanted, after_retraction: target.checked && "true" }));
   $("identifiers-only").checked = Boolean(wanted.identifiers_only);
   $("identifiers-only").onchange = ({ target }) => (location.hash = address({ ...wanted, identifiers_only: target.checked && "true" }));
 }

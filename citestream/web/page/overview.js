@@ -1,6 +1,7 @@
 // The parts of the page that are about the whole index.
 
 import { $, PROVENANCES, REASONS, REGISTRIES, api, element, fill, label, number, say, sum, tag, workLink } from "./elements.js";
+import { NOTICES, noticeTag } from "./entries.js";
 
 const OUTPUTS = {
   crossref: "Crossref DOIs",
@@ -9,7 +10,7 @@ const OUTPUTS = {
   failed: "DOIs not in this index",
   "arxiv-failed": "arXiv ids not in this index",
 };
-const OPS = { add: "added", change: "changed", retract: "removed", valid: "registered" };
+const OPS = { add: "added", change: "changed", retract: "removed", valid: "registered", notice: "notice" };
 const SHOWN_CHANGES = 15;
 
 const cell = (kind, ...children) => element("td", { class: kind }, ...children);
@@ -46,7 +47,7 @@ export async function showOverview() {
 
 function leaderView({ kind, id, citation_count, registry, description }) {
   const link = workLink(label(kind, id), description?.title);
-  const marks = [!registry && tag("note", "not in this index"), description?.retracted && tag("retracted")];
+  const marks = [!registry && tag("note", "not in this index"), noticeTag(description)];
   return row(cell("", link, " ", ...marks), cell("number", number(citation_count)));
 }
 
@@ -67,10 +68,11 @@ export function showReach({ basis, times }) {
 
 function changeView(change) {
   const cited = workLink(label(change.kind, change.cited));
+  const news = change.op === "valid" ? ` with ${REGISTRIES[change.registry]}` : ` is ${NOTICES[change.notice?.kind] ?? "no longer marked"}`;
   return row(
     cell("quiet", change.time.slice(11, 19)),
     cell("op", OPS[change.op]),
-    change.op === "valid" ? cell("", cited, ` with ${REGISTRIES[change.registry]}`) : cell("", workLink(change.citing), " → ", cited),
+    change.kind ? cell("", workLink(change.citing), " → ", cited) : cell("", cited, news),
     cell("number", change.provenance && tag(change.provenance)),
   );
 }

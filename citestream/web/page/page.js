@@ -2,6 +2,7 @@
 
 import { $, address, api, element, showCaveats } from "./elements.js";
 import { showChanges, showMostCited, showOverview, showReach } from "./overview.js";
+import { followSet, setNamed, showMoreOfSet, showSet } from "./set.js";
 import { followWork, rememberPlace, sayBehind, showMore, showWork } from "./work.js";
 
 const REST_FACTOR = 3;
@@ -26,6 +27,7 @@ async function followIndex() {
   const hasChanged = reach.version !== version;
   version = reach.version;
   await followWork(hasChanged);
+  await followSet(hasChanged);
 }
 
 let countedVersion = null;
@@ -34,11 +36,14 @@ async function followMostCited() {
   if (asked !== countedVersion) countedVersion = (await showMostCited()) ? asked : null;
 }
 
+const showAddress = () => Promise.all([showWork(), showSet()]);
+
 $("search").onsubmit = (event) => {
   event.preventDefault();
   const before = location.href;
-  location.hash = address({ id: $("query").value.trim(), identifiers_only: $("identifiers-only").checked && "true" });
-  if (location.href === before) showWork();
+  const text = $("query").value.trim();
+  location.hash = address(setNamed(text) || { id: text, identifiers_only: $("identifiers-only").checked && "true" });
+  if (location.href === before) showAddress();
 };
 $("query").oninput = async () => {
   const q = $("query").value.trim();
@@ -46,6 +51,7 @@ $("query").oninput = async () => {
   $("suggestions").replaceChildren(...found.map((doi) => element("option", { value: doi })));
 };
 $("more").onclick = showMore;
+$("set-more").onclick = showMoreOfSet;
 
 let scrolling;
 history.scrollRestoration = "manual"; // the browser would scroll before the list is back
@@ -54,9 +60,9 @@ window.onscroll = () => {
   scrolling = setTimeout(rememberPlace, 400);
 };
 for (const leaving of ["click", "submit"]) document.addEventListener(leaving, rememberPlace, true);
-window.onhashchange = showWork;
+window.onhashchange = showAddress;
 
-showWork();
+showAddress();
 repeat(followIndex, 2);
 repeat(showOverview, 10);
 repeat(followMostCited, 2);

@@ -40,8 +40,8 @@ class Visit {
   }
 
   get parameters() {
-    const { only, identifiers_only } = this.wanted;
-    return { id: label(this.work.kind, this.work.id), only, identifiers_only };
+    const { only, identifiers_only, list, after_retraction } = this.wanted;
+    return { id: label(this.work.kind, this.work.id), only, identifiers_only, after_retraction: !list && after_retraction };
   }
 
   /** Run `read` after the readings that are under way, so that two never mix their pages. */
@@ -98,7 +98,8 @@ class Visit {
     }
     const [listed, counted] = await Promise.allSettled([this.showList(), this.got(api("years", this.parameters))]);
     if (listed.reason || counted.reason) throw listed.reason ?? counted.reason;
-    say("list-note", counted.value.years.some(({ year }) => year) && "Newest first.");
+    const isNoneLater = this.wanted.after_retraction && !this.entries.length;
+    say("list-note", isNoneLater ? "None of these citers is known to be later than a retraction." : counted.value.years.some(({ year }) => year) && "Newest first.");
     showChart(counted.value.years);
     $("years").hidden = false;
   }

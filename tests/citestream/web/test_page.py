@@ -10,6 +10,7 @@ from tests.citestream.web.conftest import served
 from tests.support.cli import run
 from tests.support.data import work, write_jsonl
 from tests.support.library import ALIAS, BY_TEXT, MAIN, ODD, REFERENCE, TITLE, WITHHELD, article
+from tests.support.stating import ONLINE, ORCID, PAPER
 from tests.support.tools import chromium
 
 pytestmark = pytest.mark.slow
@@ -290,3 +291,28 @@ def test_an_open_work_follows_kafkas_sinks_and_says_when_they_stop(deployment, p
         for name in ("sink", "sink-2"):
             deployment.stop(name)
         expect(page.locator("#caveats")).to_contain_text(re.compile("has stopped|current copy"))
+
+
+def test_from_a_journal_to_a_retracted_work_and_its_author_by_keyboard(stating, page):
+    page.goto(str(stating.base_url))
+    search(page, ONLINE)
+    expect(page.locator("#set-title")).to_have_text("Examples")
+    expect(page.locator("#set-counts")).to_contain_text("index: 3. Citations of them: 3.")
+    expect(page.locator("#set-chart > div")).to_have_count(2)
+    download = page.locator("#set-download").get_attribute("href")
+    assert PAPER in stating.get(download).text
+    tab_to(page, page.locator("#set-works li:has(.retracted) a"))
+    page.keyboard.press("Enter")
+    expect(page.locator("#work-retracted")).to_contain_text("retracted, since 2020-06-05")
+    expect(page.locator("#set")).to_be_hidden()
+    expect(page.locator("#citers li")).to_have_count(3)
+    expect(page.locator("#citers .retracted")).to_have_text("cited after retraction")
+    tab_to(page, page.locator("#after-retraction"))
+    page.keyboard.press("Space")
+    expect(page.locator("#citers li")).to_have_count(1)
+    tab_to(page, page.locator("#work-sets a").last)
+    page.keyboard.press("Enter")
+    expect(page.locator("#set-title")).to_have_text("Carberry, J.")
+    expect(page.locator("#set-works li")).to_have_count(3)
+    search(page, ORCID[:-1] + "8")
+    expect(page.locator("#problem")).to_contain_text("wrong check digit")
