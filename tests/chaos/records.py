@@ -58,8 +58,12 @@ def asserted(doi, key, by="publisher"):
 
 
 def citing(doi, version=1, references=()):
+    """Each version takes back the statements of the last, which `verify` checks at the end."""
     listed = (reference.fields for reference in references)
-    return Record(doi, work(doi, *listed, indexed=version), (doi,), version, tuple(references))
+    notice = {"DOI": f"10.5555/noticed.{version % 3}", "type": "retraction"}
+    stated = {"ISSN": [f"0000-000{1 + version % 3}"], "update-to": [notice]}
+    fields = work(doi, *listed, indexed=version, **stated)
+    return Record(doi, fields, (doi,), version, tuple(references))
 
 
 def article(number, version=1, suffix=""):
