@@ -7,7 +7,7 @@
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -46,6 +46,8 @@ class Named(NamedTuple):
     """Of the work itself."""
     repaired_from: str | None = None
     """The text, if it is not exactly `ref`."""
+    repair: str | None = None
+    """The rule of mining that led from that text to `ref`, if one did."""
 
 
 def identify(text: str, known: KnownDois) -> Named:
@@ -82,6 +84,24 @@ def works_named(text: str, known: KnownDois, *, is_reference: bool = False) -> l
     raise RefParseError(_why_no_id(text, matches))
 
 
+def works_in_reference(reference: str | Mapping[str, object], known: KnownDois) -> list[Named]:
+    """Return the works that the identifiers in free text, or in a reference's fields, name.
+
+    Raises `AmbiguousIdError` if none is known, and a repair may lead to several.
+    """
+    if isinstance(reference, str):
+        try:
+            return works_named(reference, known, is_reference=True)
+        except AmbiguousIdError:
+            raise
+        except RefParseError:
+            return []
+    works = works_cited(matches := find_matches(reference, known.repairs), known)
+    if not any(is_known(work.doi, known) for work in works):
+        _refuse_ambiguous_repair("the reference's DOI", matches, known)
+    return works
+
+
 def works_cited(matches: list[FoundMatch], known: KnownDois) -> list[Named]:
     """Return the works that the index credits for one reference's `matches`, each once.
 
@@ -92,7 +112,8 @@ def works_cited(matches: list[FoundMatch], known: KnownDois) -> list[Named]:
         if is_doi(reading.doi):  # and no shortDOI
             bare = reading.doi.removeprefix(arxiv.DOI_PREFIX * (match.kind == "arxiv"))
             work = _named(Ref(match.kind, bare), known)
-            works.setdefault(work.doi, _repaired(work, reading.repair and reading.raw_match))
+            work = _repaired(work, reading.repair and reading.raw_match)
+            works.setdefault(work.doi, work._replace(repair=reading.repair))
     return list(works.values())
 
 
