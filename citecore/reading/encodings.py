@@ -3,6 +3,8 @@
 import codecs
 import os
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import product
 
 from citecore.errors import SettingsError
 
@@ -39,6 +41,18 @@ def chosen() -> str | None:
     """Return the encoding that the user gave in place of a guess, if any."""
     name = os.environ.get(VARIABLE)
     return codec_name(name) if name else None
+
+
+def reproducing(text: str, data: bytes) -> tuple[str, str] | None:
+    """Return the byte-order mark, if any, and the encoding with which `text` gives `data` again."""
+    unmarked = (name for name in WIDE if name not in MARKED)
+    for name, mark in product(
+        ("utf-8", chosen() or "ascii", *unmarked, *_CODE_PAGES), ("", "\ufeff")
+    ):
+        with suppress(UnicodeError):
+            if (mark + text).encode(name, "surrogateescape") == data:
+                return mark, name
+    return None
 
 
 def codec_name(name: str) -> str:

@@ -74,28 +74,13 @@ class Listed(msgspec.Struct, gc=False):
         return f"{self.unit} {self.number}"
 
 
-def read_lines(path: Path) -> Iterator[tuple[int, str]]:
-    """Yield each line of a text file or `STDIN`, also an empty one, with its number.
-
-    Raises `InputError`, naming the file and line, at what cannot be read as text.
-    """
-    for file in files_in(_source(path)):
-        head = file.peek(1024)
-        if foreign := kinds.foreign_format(head) or (b"\0" in head and "it has zero bytes"):
-            raise InputError(f"{file.name} is not plain text: {foreign}")
-        for number, line in enumerate(text.lines(file), 1):
-            if text.is_undecodable(line):
-                raise InputError(f"{file.name}, line {number}: the line {text.UNDECODABLE}")
-            yield number, line.rstrip("\r\n")
-
-
 def read_ids(path: Path, reading: Reading) -> Iterator[Listed]:
     """Yield, as they are typed, the id cells of a text, CSV, Parquet or workbook file, or `STDIN`.
 
     Empty cells and those with a `fault` are among them. Raises `InputError` as `listed` does.
     """
     names = [reading.column] if reading.column else _ID_COLUMNS
-    for cell in listed(_source(path), names, reading):
+    for cell in listed(source_of(path), names, reading):
         if _SHORTENED_ARXIV_ID.fullmatch(cell.text):
             cell.fault = f"{cell.text} is too short for an arXiv id: did a spreadsheet drop a zero?"
         yield cell
@@ -213,7 +198,8 @@ def _with_headings(header: Header, above: list[tuple[int, str]]) -> Header:
     return header
 
 
-def _source(path: Path) -> Path | Stream:
+def source_of(path: Path) -> Path | Stream:
+    """Return the path, or standard input for `STDIN`."""
     return Stream(sys.stdin.buffer, "stdin") if path == STDIN else path
 
 

@@ -53,13 +53,14 @@ def narrowed(stream: Stream) -> Stream:
     return stream
 
 
-def lines(stream: Stream) -> Iterator[str]:
+def lines(stream: Stream, *, is_prose: bool = False) -> Iterator[str]:
     """The lines of a `narrowed` stream, each with its LF, CRLF or CR.
 
     A byte that is not in the file's encoding is kept as a stand-in: check `is_undecodable` on what
-    you use. Raises `InputError` at a line of over `MAX_LINE_BYTES`.
+    you use. Raises `InputError` at a line of over `MAX_LINE_BYTES`. If it `is_prose`, a code page
+    is guessed from many lines, whose language tells more than one name does.
     """
-    return chain.from_iterable(io.StringIO(text, newline="") for text in _texts(stream))
+    return chain.from_iterable(io.StringIO(text, newline="") for text in _texts(stream, is_prose))
 
 
 def in_utf8(stream: Stream) -> Stream:
@@ -101,12 +102,12 @@ def _transcoded(stream: Stream, encoding: str) -> Iterator[bytes]:
     yield decoder.decode(b"", final=True).encode(errors="surrogateescape")
 
 
-def _texts(stream: Stream) -> Iterator[str]:
+def _texts(stream: Stream, is_prose: bool = False) -> Iterator[str]:
     """Runs of whole lines. The first run that is not ASCII settles the file's encoding."""
     encoding = "utf-8" if stream.is_utf8 else None
     for first_line, block in _blocks(stream):
         if not (encoding or block.isascii()):
-            encoding = _encoding(block, stream.name, first_line)
+            encoding = _encoding(block, stream.name, first_line, is_prose)
         yield block.decode(encoding or "ascii", "surrogateescape")
 
 
@@ -128,7 +129,7 @@ def _blocks(stream: Stream) -> Iterator[tuple[int, bytes]]:
         yield line, bytes(pending)
 
 
-def _encoding(block: bytes, name: str, first_line: int) -> str:
+def _encoding(block: bytes, name: str, first_line: int, is_prose: bool) -> str:
     """Return the encoding of a file, going by the first line of `block` that is not ASCII.
 
     More lines would let one stray byte outvote a file of UTF-8, and mix the languages of names.
@@ -140,6 +141,8 @@ def _encoding(block: bytes, name: str, first_line: int) -> str:
         return chosen
     if not encoding or encoding in ("utf-8", *encodings.WIDE):  # damage then shows line by line
         return "utf-8"
+    if is_prose and (of_all := encodings.detect(block)) not in (None, "utf-8", *encodings.WIDE):
+        encoding = of_all or encoding
     _warn_of_guess(name, encoding, number, line)
     return encoding
 

@@ -7,7 +7,6 @@ import pyarrow.parquet
 import pytest
 
 from citecore.errors import InputError
-from citecore.reading.lists import read_lines
 from citestream.reader.id_lists import IdLists, kept_cells
 from citestream.reader.identifiers import exact_ref
 from tests.support.saving import NAMED_ENCODINGS, WAYS, as_csv, as_ods, as_xlsx, zipped
@@ -214,14 +213,4 @@ def test_a_hidden_sheet_is_left_out(saved):
 
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(InputError, match=r"cannot read .*absent: No such file"):
-        list(read_lines(tmp_path / "absent"))
-
-
-@pytest.mark.parametrize(
-    ("content", "cause"),
-    [(b"\x89PNG\r\n", "a picture"), (b"\x7fELF\x02\x01\x01\0\0", "zero bytes")],
-)
-def test_a_binary_file_has_no_lines(tmp_path, content, cause):
-    (tmp_path / "list").write_bytes(content)
-    with pytest.raises(InputError, match=f"list is not plain text: .*{cause}"):
-        next(read_lines(tmp_path / "list"))
+        read_ids(tmp_path / "absent")

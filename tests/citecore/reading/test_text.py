@@ -4,13 +4,14 @@ import pytest
 
 from citecore.errors import InputError
 from citecore.reading import encodings, tables, text
-from citecore.reading.lists import read_lines
+from citecore.reading.archives import files_in
 from citecore.reading.streams import Stream
 
 
 def lines_of(tmp_path, content):
     (tmp_path / "text").write_bytes(content)
-    return list(read_lines(tmp_path / "text"))
+    lines = (line for file in files_in(tmp_path / "text") for line in text.lines(file))
+    return [(number, line.rstrip("\r\n")) for number, line in enumerate(lines, 1)]
 
 
 @pytest.mark.parametrize(
@@ -72,14 +73,13 @@ def test_a_first_accent_after_megabytes_is_read_right(tmp_path, caplog, encoding
     ],
     ids=["after a mark", "half a pair", "not in the code page"],
 )
-def test_a_damaged_character_is_refused_with_its_line(tmp_path, content):
-    with pytest.raises(InputError, match="text, line 2: the line is not in the encoding of the"):
-        lines_of(tmp_path, content)
+def test_a_damaged_character_shows_in_its_line(tmp_path, content):
+    assert [n for n, line in lines_of(tmp_path, content) if text.is_undecodable(line)] == [2]
 
 
 def test_a_stray_byte_in_utf8_is_not_replaced(tmp_path):
-    with pytest.raises(InputError, match="text, line 2: the line is not in the encoding of the"):
-        lines_of(tmp_path, "Zoë\n".encode() + b"Jos\xe9\n")
+    lines = lines_of(tmp_path, "Zoë\n".encode() + b"Jos\xe9\n")
+    assert [n for n, line in lines if text.is_undecodable(line)] == [2]
 
 
 def test_a_binary_file_that_looks_like_utf16_is_not_taken_for_a_cut_one(caplog):
