@@ -13,6 +13,7 @@ CACHE_MIB = 128
 MAX_CACHE_MIB = 1 << 22
 CACHE_VARIABLE = "CITESTREAM_CACHE_SIZE"
 """Holds `--cache-size` for this process, and so for every process that it starts."""
+CROSSREF_API = "https://api.crossref.org"
 
 
 @dataclass(frozen=True)

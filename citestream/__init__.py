@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from citecore.ids.ref import CanonicalRef, Ref, RefParseError
     from citecore.notices import Notice
     from citecore.settings import HttpFallback
+    from citestream.checking.rows import Checked
+    from citestream.checking.run import Checker
     from citestream.matches import DoiIndex, Match, extract_matches
     from citestream.reader.bibliography import Catalogue, Lookup
     from citestream.reader.citations import Citation, Evidence
@@ -39,6 +41,8 @@ __all__ = [
     "BrokerError",
     "CanonicalRef",
     "Catalogue",
+    "Checked",
+    "Checker",
     "Citation",
     "CitestreamError",
     "Description",
@@ -69,6 +73,8 @@ _HOMES = {
     "citecore.ids.ref": ("CanonicalRef", "Ref", "RefParseError"),
     "citecore.settings": ("HttpFallback",),
     "citestream.reader.bibliography": ("Catalogue", "Lookup"),
+    "citestream.checking.rows": ("Checked",),
+    "citestream.checking.run": ("Checker",),
     "citestream.matches": ("DoiIndex", "Match", "extract_matches"),
     "citestream.reader.citations": ("Citation", "Evidence"),
     "citestream.reader.index": ("Index",),

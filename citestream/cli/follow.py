@@ -1,7 +1,6 @@
 """The `follow` commands."""
 
 import math
-import os
 import re
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
@@ -11,7 +10,7 @@ import click
 from citecore.errors import SettingsError
 from citecore.kafka.settings import Kafka
 from citecore.runtime.clock import stopped_by_signals
-from citecore.settings import FeedSettings, Following
+from citecore.settings import CROSSREF_API, FeedSettings, Following
 from citestream.cli import options, service_options
 from citestream.cli.help import Group
 from citestream.cli.options import POSITIVE, SECONDS, Command, group, option, utc_time
@@ -162,7 +161,7 @@ def follow() -> None:
 
 
 @follow.command()
-@option("--api-url", default="https://api.crossref.org", metavar="URL", help="Crossref's API.")
+@option("--api-url", default=CROSSREF_API, metavar="URL", help="Crossref's API.")
 @option("--filter", "filters", multiple=True, metavar="FILTER", help="Such as member:78.")
 @_shared_options
 def crossref(api_url: str, filters: tuple[str, ...], **settings: Any) -> None:
@@ -172,8 +171,7 @@ def crossref(api_url: str, filters: tuple[str, ...], **settings: Any) -> None:
     """
     from producers.follow.apis import Crossref
 
-    token = os.environ.get("CITESTREAM_CROSSREF_TOKEN", "").strip().removeprefix("Bearer ")
-    _run(Crossref(api_url, ",".join(filters), token or None), **settings)
+    _run(Crossref.with_token(api_url, ",".join(filters)), **settings)
 
 
 @follow.command()

@@ -1,6 +1,7 @@
 """What differs between the two APIs: how to ask for a window, and where the next cursor is."""
 
 import ipaddress
+import os
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -123,6 +124,12 @@ class Crossref:
         if self.token and not _is_private(self.url):
             raise SettingsError("the Plus token is sent only over https")
 
+    @classmethod
+    def with_token(cls, url: str, filter: str = "") -> "Crossref":
+        """Return the API with the Metadata Plus token that the environment has, if any."""
+        token = os.environ.get("CITESTREAM_CROSSREF_TOKEN", "").strip().removeprefix("Bearer ")
+        return cls(url, filter, token or None)
+
     def headers(self) -> Mapping[str, str]:
         return {"Crossref-Plus-API-Token": f"Bearer {self.token}"} if self.token else {}
 
@@ -144,6 +151,10 @@ class Crossref:
 
     def record_request(self, doi: str) -> tuple[str, Mapping[str, str]]:
         return f"{_route(self.url, 'works')}/{quote(doi, safe='')}", {}
+
+    def search_request(self, reference: str, rows: int) -> tuple[str, Mapping[str, str]]:
+        """Return the request for the works that are most like a reference."""
+        return _route(self.url, "works"), {"query.bibliographic": reference, "rows": str(rows)}
 
     def page(self, query: Query, reply: "Reply") -> ApiPage:
         found = _decode(reply.body, _CrossrefPage).message

@@ -31,6 +31,14 @@ class NotFoundError(RejectedError):
     """HTTP 404."""
 
 
+class MovedError(ServiceError):
+    """HTTP 301 or 308, with which Crossref answers for an alias."""
+
+    def __init__(self, message: str, location: str = "") -> None:
+        super().__init__(message)
+        self.location = location
+
+
 class UnavailableError(ServiceError):
     """Every try failed in a way that may pass."""
 
@@ -141,6 +149,8 @@ def _check(url: str, response: Response) -> None:
         raise ReplyFailedError(f"HTTP {status}")
     if status != 200:
         reason = headers.get("location") or _readable(body[:2000])
+        if status in (301, 308):
+            raise MovedError(f"{url} answered HTTP {status}: {reason}", headers.get("location", ""))
         error = {400: RejectedError, 404: NotFoundError}.get(status, ServiceError)
         raise error(f"{url} answered HTTP {status}: {reason}")
     if len(body) > MAX_PAGE_BYTES:
