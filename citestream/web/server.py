@@ -21,7 +21,7 @@ from citecore.runtime.health import Health
 from citecore.storage.state import read_manifest, with_slots
 from citestream import __version__
 from citestream.reader.identifiers import AmbiguousIdError
-from citestream.web import api, downloads, extent, matching, sets, works
+from citestream.web import api, checking, downloads, extent, matching, sets, works
 from citestream.web.opencitations import routes as opencitations
 from citestream.web.survey import Survey
 from sinks.store.locate import locate
@@ -39,7 +39,7 @@ _HEADERS = {
 
 
 def serve(given: Sequence[Path], host: str, port: int) -> None:
-    """The states of `process match` may be among those given, for the route `/api/match`."""
+    """The states of `process match` may be among those given, for `/api/match` and `/api/check`."""
     states = [state for state in given if read_manifest(with_slots([state])[0])["role"] != "match"]
     locate(states or given)
     try:
@@ -72,6 +72,7 @@ def _app(states: Sequence[Path], with_processors: Sequence[Path], survey: Survey
         *(module.routes(states) for module in (works, downloads, sets, extent)),
         api.routes(states, survey),
         matching.routes(with_processors),
+        checking.routes(with_processors),
     ):
         app.include_router(router, prefix="/api", dependencies=[Depends(_refuse_repeats)])
     app.include_router(opencitations.routes(states), prefix="/index")

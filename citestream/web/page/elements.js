@@ -53,11 +53,11 @@ export const workLink = (id, text) => element("a", { href: address({ id }) }, te
 export const label = (kind, id) => (kind === "arxiv" ? `arXiv:${id.replace("10.48550/arxiv.", "")}` : id);
 
 /** The answer of a route. An error has any `status`, and `isPassing` if asking again may help. */
-export async function api(route, parameters = {}) {
+export async function api(route, parameters = {}, request = {}) {
   const silence = () => {
     throw Object.assign(new Error("The server does not answer: see that citestream serve is running."), { isPassing: true });
   };
-  const reply = await fetch(`api/${route}?${query(parameters)}`).catch(silence);
+  const reply = await fetch(`api/${route}?${query(parameters)}`, request).catch(silence);
   if (reply.ok) return reply.json().catch(silence);
   const { detail, candidates } = await reply.json().catch(() => ({}));
   const message = typeof detail === "string" ? detail : `The server answered ${reply.status}.`;

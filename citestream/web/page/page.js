@@ -1,5 +1,6 @@
 // Starts the page, and keeps it up to date.
 
+import { startChecking } from "./check.js";
 import { $, address, api, element, showCaveats } from "./elements.js";
 import { showChanges, showMostCited, showOverview, showReach } from "./overview.js";
 import { followSet, setNamed, showMoreOfSet, showSet } from "./set.js";
@@ -62,6 +63,7 @@ window.onscroll = () => {
 for (const leaving of ["click", "submit"]) document.addEventListener(leaving, rememberPlace, true);
 window.onhashchange = showAddress;
 
+startChecking();
 showAddress();
 repeat(followIndex, 2);
 repeat(showOverview, 10);

@@ -316,3 +316,29 @@ def test_from_a_journal_to_a_retracted_work_and_its_author_by_keyboard(stating, 
     expect(page.locator("#set-works li")).to_have_count(3)
     search(page, ORCID[:-1] + "8")
     expect(page.locator("#problem")).to_contain_text("wrong check digit")
+
+
+def test_a_pasted_or_uploaded_bibliography_is_checked(page, shelf):
+    page.set_viewport_size({"width": 380, "height": 800})
+    page.goto(str(shelf.base_url))
+    page.get_by_text("Check a bibliography").click()
+    invented = f"Nobody, A. (2001). <b>Nets</b> predict every flood. Hydrology, 5, 17. doi:{MAIN}"
+    page.locator("#check-text").fill(f"{REFERENCE}\n{invented}")
+    page.get_by_role("button", name="Check").click()
+    rows = page.locator("#check-rows li")
+    expect(rows.locator(".tag:first-child")).to_have_text(["addable", "other-work"])
+    expect(rows.nth(1)).to_contain_text("<b>Nets</b>")
+    expect(page.locator("#check-summary")).to_contain_text("The index holds")
+    assert fits(page)
+
+    def upload(content):
+        file = {"name": "refs", "mimeType": "text/plain", "buffer": content}
+        page.locator("#check-file").set_input_files(file)
+
+    upload(b"%PDF-1.7")
+    expect(page.locator("#check-problem")).to_contain_text("it is a PDF")
+    expect(rows).to_have_count(0)
+    upload(f"@misc{{müller, doi = {{{MAIN}}}}}".encode("utf-16"))
+    expect(rows).to_contain_text(["müller"])
+    rows.get_by_role("link", name=MAIN).click()
+    expect(page.locator("#work-id")).to_contain_text(MAIN)
