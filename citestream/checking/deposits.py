@@ -56,7 +56,7 @@ class Scope(NamedTuple):
         if self.prefixes and prefix(record.doi) not in self.prefixes:
             return False
         if self.issns and self.issns.isdisjoint(
-            map(_bare_issn, crossref.description(record).issns)
+            map(_bare_issn, crossref.details(record).description.issns)
         ):
             return False
         if not self.members:

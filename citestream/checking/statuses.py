@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 from citecore.describing.fields import text as text_of
-from citecore.descriptions import Description
 from citecore.ids.arxiv import DOI_PREFIX
 from citecore.ids.doi import fold, strip_label
 from citestream.checking.accusing import is_doubtful, is_other_work
@@ -156,13 +155,9 @@ class _Judgement:
             cells["agreed"] = fields_with("agrees", levels)
             cells["contradicted"] = fields_with("contradicts", levels)
         if doi and (said := self._finder.description(doi)):
-            cells |= {"title": said.title or None, **_retraction(said)}
+            cells["title"] = said.title or None
+            cells |= {"retracted": said.retracted, "retracted_on": said.retracted_on}
         return replace(self._row, status=status, given_doi=self._given, doi=doi, **cells)
-
-
-def _retraction(said: Description) -> dict[str, object]:
-    """Return a row's cells about retraction. A description has no date for it."""
-    return {"retracted": said.retracted, "retracted_on": None}
 
 
 def _is_arxiv(work: Named) -> bool:
