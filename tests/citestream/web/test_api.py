@@ -49,7 +49,7 @@ def test_statuses(site, method, path, status):
 def test_every_route_is_described(site):
     described = site.get("/openapi.json").json()["paths"]
     own = "work works works.csv citers citers.csv references references.csv years"
-    own += " search overview most-cited reach changes match set set/years set.csv"
+    own += " search overview most-cited reach changes match check set set/years set.csv"
     operations = ("citations", "references", "citation-count", "reference-count")
     assert described.keys() == {
         *(f"/api/{name}" for name in own.split()),
