@@ -15,8 +15,8 @@ from sinks.store.census import Census
 from sinks.store.counting import kept_census, take_census
 from sinks.store.locate import locate
 from sinks.store.overview import Overview, overview_of
+from sinks.store.update import StoreCounts
 from sinks.store.view import View
-from sinks.store.write import StoreCounts
 
 log = logging.getLogger(__name__)
 

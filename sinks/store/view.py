@@ -29,7 +29,8 @@ from sinks.store import described, kept, recalls, statements
 from sinks.store.locate import Partitions
 from sinks.store.pages import LongWork, Page, as_pages, by_work, kind_of, merged
 from sinks.store.splitting import split_points
-from sinks.store.write import FIRST_LOAD, SAMPLE, StoreCounts, read_counts, read_offsets
+from sinks.store.update import SAMPLE, StoreCounts
+from sinks.store.write import FIRST_LOAD, read_counts, read_offsets
 
 POSTPONED = "postponed"
 """An embedded state's table of the events that one commit has left for the next."""

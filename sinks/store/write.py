@@ -25,9 +25,7 @@ from sinks.feed.skipped import SkippedFeed
 from sinks.feed.write import Feed
 from sinks.store import described, kept, recalls, statements
 from sinks.store.outbox import FeedOutbox
-from sinks.store.update import SAMPLE, Additions, StoreCounts, UpdateSettings, UpdateSummary
-
-__all__ = ["SAMPLE", "Additions", "CitationStore", "StoreCounts"]
+from sinks.store.update import Additions, StoreCounts, UpdateSettings, UpdateSummary
 
 TABLES = (
     "citations",

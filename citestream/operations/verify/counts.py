@@ -15,8 +15,9 @@ from citestream.operations.verify.tables import Tables, TablesHandle
 from sinks.store import kept
 from sinks.store.census import Census
 from sinks.store.pages import by_work
+from sinks.store.update import Additions, StoreCounts
 from sinks.store.view import KeyRange
-from sinks.store.write import Additions, StoreCounts, read_counts
+from sinks.store.write import read_counts
 
 INDEX = Scan.under("index", b"")
 

@@ -10,8 +10,9 @@ from citecore.keys import skeleton_holdings
 from citecore.storage.rocks import Database
 from citestream.runners.embedded.shuffle import Events
 from processors.extract import stage as extract
-from processors.extract import statements, winners
+from processors.extract import winners
 from processors.extract.changes import ExtractOutput
+from processors.extract.citing import Extracted
 from processors.extract.corrections import correct
 from processors.losses import log_losses
 from processors.match.join.events import Subjects
@@ -51,7 +52,7 @@ class Stages:
         out.statements += extracted.statements
 
         news = self._update.register([*events.registrations, *extracted.registrations])
-        self._update.describe([*events.descriptions, *extracted.descriptions])
+        self._update.describe(extracted.descriptions)
         self._update.file_statements(events.statements)
         self._update.note_recalls([*aliases, *events.recalls])
         self._update.cite(
@@ -84,8 +85,10 @@ class Stages:
 
     def _extract(self, events: Events) -> ExtractOutput:
         extracted, works = ExtractOutput(), self._works
-        extracted.statements += statements.update(works, events.stated)
-        extract.update(works, events.works, extracted, self._now)
+        batch = Extracted(
+            works=events.works, descriptions=events.descriptions, stated=events.stated
+        )
+        extract.take(works, batch, extracted, self._now)
         extract.hear(works, events.letters, extracted)
         correct(works, events.corrections, extracted)
         earlier_rows = ((doi.encode(), row) for doi, row in events.earlier_rows)

@@ -2,8 +2,8 @@ import pytest
 
 from citecore.storage.rocks import Database
 from sinks.store.locate import Partitions
+from sinks.store.update import SAMPLE
 from sinks.store.view import View
-from sinks.store.write import SAMPLE
 
 WORKS = [b"10.5555/%04d" % number for number in range(2000)]
 
