@@ -34,8 +34,8 @@ class ListRow(msgspec.Struct, array_like=True, gc=False):
 
 class ReferenceRow(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     reference: bytes
-    keys: list[str] | None = None
-    """See `probed_keys`."""
+    keys: tuple[str, ...] = ()
+    """Those that it has probed, but for its DOIs'. Other rules would make others of it."""
     dois: list[str] = []
     unanswered: list[str] = []
     """Those of `dois` of which it is not known yet whether they are registered."""
@@ -82,7 +82,7 @@ class Asker:
                 continue
             version, known = citer.version, set(old.ids)
             gone = [f"{citer.doi}\t{id_}" for id_ in old.ids if id_ not in citer.questions]
-            for asker, row in self._rows(gone).items():
+            for asker, row in self._rows(gone).items() if gone else ():
                 self._drop(asker, row)
             ids = [
                 id_
@@ -101,15 +101,15 @@ class Asker:
         for offer in offers:
             by_asker[offer.asker].append(offer)
         for asker, row in self._rows(list(by_asker)).items():
-            of_dois = [offer for offer in by_asker[asker] if offer.key[0] == DOI_KEY]
-            if any(offer.targets for offer in of_dois):
+            own = by_asker[asker]
+            if any(offer.targets for offer in own if offer.key[0] == DOI_KEY):
                 self._drop(asker, row)
                 continue
             before = _encode(row)
             if not row.unanswered:
-                self._weigh(asker, row, [o for o in by_asker[asker] if o.key[0] != DOI_KEY])
+                self._weigh(asker, row, [offer for offer in own if offer.key in row.keys])
             else:
-                answered = {offer.key[1:] for offer in of_dois}
+                answered = {offer.key[1:] for offer in own if offer.key[0] == DOI_KEY}
                 row.unanswered = [doi for doi in row.unanswered if doi not in answered]
                 if not row.unanswered:
                     row.keys = keys_of(row.reference, row.part)
@@ -140,14 +140,16 @@ class Asker:
 
     def _add(self, asker: str, question: OpenReference) -> bool:
         """Store a reference and probe for it. Returns False, and does not, if it has no key."""
-        reference, dois, part, year = msgspec.structs.astuple(question)
+        reference, dois, part = question.reference, question.dois, question.part
         # Most DOIs turn out to be registered, so a reference's own keys wait for that answer.
-        if keys := [DOI_KEY + doi for doi in dois] or keys_of(reference, part):
-            row = ReferenceRow(reference, None, dois, dois, part=part, year=year)
-            self._table.put(f"R{asker}".encode(), _encode(row))
-            self._probe(asker, row, keys)
-            self._counts.unidentified += 1
-        return bool(keys)
+        keys = () if dois else keys_of(reference, part)
+        if not (dois or keys):
+            return False
+        row = ReferenceRow(reference, keys, dois, dois, {}, None, part, question.year)
+        self._table.changes[f"R{asker}".encode()] = _encode(row)
+        self._probe(asker, row, keys or [DOI_KEY + doi for doi in dois])
+        self._counts.unidentified += 1
+        return True
 
     def _drop(self, asker: str, row: ReferenceRow) -> None:
         self._table.delete(f"R{asker}".encode())
@@ -155,11 +157,12 @@ class Asker:
         self._counts.unidentified -= 1
         self._choose(asker, row, None, None)
 
-    def _probe(self, asker: str, row: ReferenceRow, keys: list[str], is_open: bool = True) -> None:
-        has_issn = b"issn" in row.reference.lower()
-        self._out.events += [
-            Probe(key=key, asker=asker, is_open=is_open, has_issn=has_issn) for key in keys
-        ]
+    def _probe(
+        self, asker: str, row: ReferenceRow, keys: Iterable[str], is_open: bool = True
+    ) -> None:
+        has_issn, send = b'"ISSN"' in row.reference, self._out.events.append
+        for key in keys:
+            send(Probe(key=key, asker=asker, is_open=is_open, has_issn=has_issn))
 
     def _weigh(self, asker: str, row: ReferenceRow, offers: list[Offer]) -> None:
         if not offers:
@@ -186,18 +189,6 @@ class Asker:
         self._out.matched.append(Matched(citing=citing, reference_id=id_, finding=finding))
 
 
-def probed_keys(row: ReferenceRow) -> list[str]:
-    """Return the keys that a reference has probed, but for those of its DOIs.
-
-    A row keeps them only if it has DOIs, which mostly get registered soon, or is of format 2:
-    they would be a third of the rows. So a release that changes the keys must also remove the
-    askers that this one has left under them.
-    """
-    if row.unanswered:
-        return []
-    return keys_of(row.reference, row.part) if row.keys is None else row.keys
-
-
 def all_keys(row: ReferenceRow) -> list[str]:
     """Return the keys that a reference has probed, those of its DOIs included."""
-    return [*(DOI_KEY + doi for doi in row.dois), *probed_keys(row)]
+    return [*(DOI_KEY + doi for doi in row.dois), *row.keys]

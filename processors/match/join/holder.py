@@ -53,7 +53,7 @@ def update(table: Table, news: Sequence[Holder | Alias]) -> Iterator[Listing]:
             continue
         stored[key] = table.changes[key] = _encode(row)
         new = row.listed()
-        only_issns = old.keys() == new.keys() and _differ_in_issns_alone(old, new)
+        only_issns = bool(old) and old.keys() == new.keys() and _differ_in_issns_alone(old, new)
         for held in old | new:
             if old.get(held) != new.get(held):
                 yield Listing(key=held, doi=each.doi, target=new.get(held), only_issns=only_issns)

@@ -54,13 +54,15 @@ class Owner:
             elif key not in registered:
                 changes.append((key, asker if probe.has_issn else NO_ISSN + asker, b""))
         rows = self.join.ask(changes)
-        for probe in probes:
+        held = {key for key, row in rows.items() if row.holders and row.few_holders}
+        answered = held.union(dois)
+        for probe in [probe for probe in probes if probe.key in answered]:
             key, asker = probe.key, probe.asker
             if key in registered:
                 yield _registered(key, asker)
-            elif probe.is_open and (rows[key].few_holders or key[0] == DOI_KEY):
+            elif probe.is_open and key in held:
                 yield self._whole(key, rows[key], asker)
-            elif rows[key].few_holders:
+            elif probe.is_open or key in held:
                 # An asker that leaves is told that there are none: it may be back by then, with
                 # an earlier offer, and would hear nothing if the key had been emptied meanwhile.
                 yield Offer(key=key, asker=asker, targets={}, is_whole=True)

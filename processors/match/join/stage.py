@@ -63,7 +63,7 @@ class Matcher:
         for event in events:
             by_type[type(event)].append(event)
         offers = by_type[Offer]
-        holder.fill_in(table, (offer.targets for offer in offers))
+        holder.fill_in(table, [offer.targets for offer in offers if offer.targets])
         asker.hear(offers)
         asker.save()
         out.events += owner.announce(registered)

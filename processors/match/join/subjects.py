@@ -1,8 +1,9 @@
 """From a record to what the match stage needs of it. Stateless, so any worker can do it."""
 
+import re
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import cast
+from functools import lru_cache
 
 import msgspec
 import orjson
@@ -16,7 +17,7 @@ from processors.extract.citing import NO_LIST, ScannedList, scan_list
 from processors.extract.mining.references import asserted_by
 from processors.match.join.events import Citer, Holder, OpenReference, Subjects
 from processors.match.rules import keys
-from processors.match.rules.clues import clues_of, count_parts
+from processors.match.rules.clues import MAX_CHARACTERS, REMEMBERED, clues_of, count_parts
 from processors.match.rules.targets import encode_target, target_of
 
 
@@ -46,10 +47,22 @@ def add_subjects(subjects: Subjects, record: Record, scanned: ScannedList | None
         subjects.holders.append(Holder(record.doi, rank_of(record, version), [], b""))
 
 
-def keys_of(reference: bytes, part: int) -> list[str]:
-    return sorted(keys.asked_by(clues_of(orjson.loads(reference), part)))
+def keys_of(reference: bytes, part: int) -> tuple[str, ...]:
+    """Return the keys of a reference that is given as JSON."""
+    if len(reference) > 2 * MAX_CHARACTERS:  # too large to remember
+        return _keys_of.__wrapped__(reference, part)
+    return _keys_of(_NAME.sub(b'"key":0', reference, 1), part)
 
 
+@lru_cache(REMEMBERED)
+def _keys_of(reference: bytes, part: int) -> tuple[str, ...]:
+    return tuple(sorted(keys.asked_by(clues_of(orjson.loads(reference), part))))
+
+
+_NAME = re.compile(rb'"key":"[^"\\]*+"')
+"""The field in which the copies of a reference differ."""
+_ID_DIGITS = 12
+"""Of a reference's id, which is in each of its rows. It must differ only within one work."""
 _encode = msgspec.msgpack.Encoder().encode
 
 
@@ -59,28 +72,31 @@ def _open_references(scanned: ScannedList, year: int) -> dict[str, OpenReference
     mined: dict[int, set[str]] = {position: set() for position in to_mine}
     for each in placed:
         mined[each.position].update(reading.doi for reading in each.match.readings)
-    found = {}
-    for position, fields in enumerate(listed.usual if listed else ()):
-        if position not in mined and plain[position] and not _may_need_matching(fields):
-            continue
-        assert listed
-        line, text = listed.lines[position], cast(object, fields.unstructured)
+    found: dict[str, OpenReference] = {}
+    if not listed:
+        return found
+    lines, seed = listed.lines, RULES | year << 32
+    for position, (fields, doi) in enumerate(zip(listed.usual, plain, strict=True)):
+        text: object = fields.unstructured
         if position in mined:
-            reference, dois = orjson.loads(line), sorted(mined[position])
+            dois = sorted(mined[position])
+            reference = orjson.loads(lines[position])
             text = reference.get("unstructured")
             if reference.get("DOI") and dois and asserted_by(reference) == "crossref":
                 continue
+        elif not doi:
+            dois = []
+        elif fields.doi_asserted_by != "crossref" and _says_enough(fields):
+            dois = [doi.decode()]
         else:
-            dois = [plain[position].decode()] if plain[position] else []
-        for part in range(1, count_parts(text) + 1):
-            id_ = xxh3_64_hexdigest(line, seed=RULES | part << 16 | year << 32)
+            continue
+        for part in range(1, count_parts(text) + 1) if text else (1,):
+            id_ = xxh3_64_hexdigest(line := lines[position], seed | part << 16)[:_ID_DIGITS]
             found[id_] = OpenReference(line, dois, part, year)
     return found
 
 
-def _may_need_matching(reference: reference_lists.Reference) -> bool:
-    """Whether a reference with a DOI says enough to be matched, should that DOI be wrong."""
-    if reference.doi_asserted_by == "crossref":
-        return False
-    texts = (reference.unstructured, reference.article_title, reference.volume_title)
-    return any(isinstance(text, str) for text in (*texts, reference.first_page, reference.URL))
+def _says_enough(reference: reference_lists.Reference) -> bool:
+    """Whether a reference with a DOI could be matched, should that DOI be wrong."""
+    title = reference.article_title or reference.volume_title
+    return bool(title or reference.unstructured or reference.first_page or reference.URL)

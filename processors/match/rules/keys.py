@@ -12,7 +12,8 @@
 | `u` | the landing page                                              |
 
 A title counts by the letters of its content words, so that hyphens and lost spaces do no harm.
-Every key that a reference asks for costs a row. So one with a title does without `j`.
+Every key that a reference asks for costs a row. So one with a title does without `j`, and without
+`a` if it has both `t` and `v`.
 """
 
 import re
@@ -24,7 +25,7 @@ from processors.match.rules.layout import layout_of
 from processors.match.rules.numbers import Number, numbers_in
 from processors.match.rules.targets import Target
 from processors.match.rules.words import (
-    content,
+    content_letters,
     digits_of,
     is_group,
     split,
@@ -39,85 +40,102 @@ _WITH_AUTHOR, _ALONE = 12, 24
 """Letters of a title."""
 _ENOUGH_CHARACTERS = 90
 """Of a title as it is written, to have those letters."""
+_MOST_WORDS = 16
+"""Likewise, of a work's title."""
 _NO_FAMILY = word_set(
     "and et al van von de der den del da di du la le dos jr sr dr mr prof ed eds ii iii"
 )
+_USUAL_NAME = re.compile(r"(?>[A-Z]{1,3}\b[. ]*)*+([A-Z][a-z]++)(?:,.*| [A-Z]{1,3}\.?)?")
 _NAME_WORD = re.compile(r"[A-Za-z]{2,}")
 _GLUED_INITIALS = re.compile(r"(?<=[a-z])[A-Z]+\b")
 _FIRST_OF_SEVERAL = re.compile(r"[,;&]| and ")
 _PHRASE_END = re.compile(r"[.,:;?!(\[\"]| -")
 _VENUE = re.compile(r"\D*")
 _JOURNAL_AS_INITIAL = re.compile(r"\b[JZ]\.? (?:\w+\.? )?$")
-_SENTENCE_END = re.compile(r"[a-z]{4}[.?,]\"? (?=[A-Z])|\" ")
+_SENTENCE_END = re.compile(r"[.?,\"](?:(?<=[a-z]{4}[.?,])\"? (?=[A-Z])|(?<=\") )")
 
 
 def held_by(target: Target, url: str) -> set[str]:
     """Return the keys of a work."""
-    keys = {f"i{isbn}" for isbn in target.isbns}
+    keys = {"i" + isbn for isbn in target.isbns} if target.isbns else set()
     if url and (form := urls.landing(url)):
         keys.add(URL_KEY + form)
-    # A group that signs first is often left out.
-    names = target.authors[: 1 + (bool(target.authors) and is_group(target.authors[0].split()))]
-    authors = [name.rpartition(" ")[2] for name in names]
-    words = target.title.split()
-    main = "".join(content(words[: target.main_words]))
-    keys.update(f"a{author} {main[:_WITH_AUTHOR]}" for author in authors if main)
+    authors = [target.authors[0].rpartition(" ")[2]] if target.authors else []
+    if target.authors[1:] and is_group(target.authors[0].split()):  # which is often left out
+        authors.append(target.authors[1].rpartition(" ")[2])
+    _add_title_keys(keys, target, authors)
+    if target.page or target.number:
+        _add_page_keys(keys, target, authors)
+    if authors and target.venues and not ((target.page or target.number) and target.years):
+        keys.add(f"a{authors[0]} {target.venues[0].replace(' ', '')[:_WITH_AUTHOR]}")  # no title
+    return keys
+
+
+def _add_title_keys(keys: set[str], target: Target, authors: list[str]) -> None:
+    words, starts = target.title.split(), []
+    if target.main_words < min(len(words), _MOST_WORDS):
+        starts.append(content_letters(words[: target.main_words]))
     for title in (words, *map(str.split, target.other_titles)):
-        if whole := "".join(content(title[:16])):
-            keys.update(f"a{author} {whole[:_WITH_AUTHOR]}" for author in authors)
+        starts.append(whole := content_letters(title[:_MOST_WORDS]))
         if len(whole) >= _ALONE:
-            keys.add(f"t{whole[:_ALONE]}")
+            keys.add("t" + whole[:_ALONE])
         elif whole and not authors:
             keys.update(f"n{year} {whole[:_WITH_AUTHOR]}" for year in target.years)
-    pages = [digits_of(page) for page in (target.page, target.number) if page]
+    for author in authors:
+        for start in filter(None, starts):
+            keys.add(f"a{author} {start[:_WITH_AUTHOR]}")
+
+
+def _add_page_keys(keys: set[str], target: Target, authors: list[str]) -> None:
     volumes = [digits_of(target.volume)] if target.volume else []
-    if target.issue and target.volume in map(str, target.years):  # cited as `05 (2019) 123`
-        volumes.append(digits_of(target.issue))
-    for page in pages:
-        for author in authors:
-            keys.update(f"v{author} {volume} {page}" for volume in volumes)
-            years = target.years[-1:] if volumes else target.years
-            keys.update(f"y{author} {year} {page}" for year in years)
-        for venue in target.venues[:2]:
-            keys.update(f"j{volume} {page} {_initials(venue.split())}" for volume in volumes)
-    if authors and target.venues and not (pages and target.years):  # for a style with no title
-        keys.add(f"a{authors[0]} {target.venues[0].replace(' ', '')[:_WITH_AUTHOR]}")
-    return keys
+    if target.issue and len(target.volume) == 4 and target.volume in map(str, target.years):
+        volumes.append(digits_of(target.issue))  # cited as `05 (2019) 123`
+    for page in map(digits_of, filter(None, (target.page, target.number))):
+        for volume in volumes:
+            for author in authors:
+                keys.add(f"v{author} {volume} {page}")
+            for venue in target.venues[:2]:
+                keys.add(f"j{volume} {page} {_initials(venue.split())}")
+        for year in target.years[-1:] if volumes else target.years:
+            for author in authors:
+                keys.add(f"y{author} {year} {page}")
 
 
 def asked_by(clues: Clues) -> set[str]:
     """Return the keys of a reference."""
-    keys = {URL_KEY + form for form in clues.urls} | {f"i{isbn}" for isbn in clues.isbns}
+    keys = set[str]()
+    if clues.urls or clues.isbns:
+        keys = {URL_KEY + form for form in clues.urls} | {"i" + isbn for isbn in clues.isbns}
     text, name, names_end, is_sure = clues.text, clues.author, 0, bool(clues.author)
     titles = [clues.title[:_ENOUGH_CHARACTERS]] if clues.title else []
-    if clues.is_free_text:
+    has_title = len(clues.title) > _ALONE
+    if clues.is_free_text and not (name and has_title and clues.page and clues.volume):
         layout = layout_of(text)
         name, names_end = name or layout.first_name, layout.names_end
         is_sure |= layout.is_sure
         titles = titles or [text[at : at + _ENOUGH_CHARACTERS] for at in layout.starts]
-    if clues.page and clues.volume:
-        years, page, volumes = [clues.year], digits_of(clues.page), [digits_of(clues.volume)]
-    else:
-        years, numbers = numbers_in(clues, range(names_end, names_end), names_end)
-        page, volumes = _page_and_volumes(numbers)
-    year, authors = years[0] if years else 0, _families(name)
-    if clues.title or not clues.is_free_text:
-        has_title = len(clues.title) > _ALONE
-    else:
+    year, page, volumes = _numbers(clues, names_end)
+    if clues.is_free_text and not clues.title:
         has_title = not page or _has_sentence(text, names_end)
+    authors = _families(name) if name else []
+    is_complete = bool(has_title and is_sure and volumes and page and len(titles) == 1)
     for title in titles:
-        whole, starts = _title_starts(title, is_whole=bool(clues.title))
-        if not (has_title or clues.title) and volumes:  # these are probably the venue's words
-            starts = starts[-1:]
-        is_long = len(whole) >= _ALONE
-        keys.update(f"a{name} {start}" for name in authors[: 2 - is_long] for start in starts)
-        if is_long:
-            keys.add(f"t{whole[:_ALONE]}")
+        whole = content_letters(split(title))
+        if is_long := len(whole) >= _ALONE:
+            keys.add("t" + whole[:_ALONE])
+        if authors and whole and not (is_long and is_complete and clues.title):
+            starts = [whole[:_WITH_AUTHOR]] if clues.title else _starts(title, whole)
+            if not (has_title or clues.title) and volumes:  # these are probably the venue's words
+                starts = starts[-1:]
+            for author in authors[: 2 - is_long]:
+                for start in starts:
+                    keys.add(f"a{author} {start}")
     if not is_sure and (clues.title or clues.is_free_text):
         keys.update(_keys_with_no_author(clues, year))
     if page:
         for author in authors[: 2 - has_title]:
-            keys.update(f"v{author} {volume} {page}" for volume in volumes)
+            for volume in volumes:
+                keys.add(f"v{author} {volume} {page}")
             if year and not (volumes and (has_title or clues.volume)):
                 keys.add(f"y{author} {year} {page}")
         if volumes and not (has_title and is_sure):
@@ -126,20 +144,30 @@ def asked_by(clues: Clues) -> set[str]:
     return keys
 
 
+def _numbers(clues: Clues, start: int) -> tuple[int, str, list[str]]:
+    """Return the year, the page, and the numbers that may be the volume."""
+    if not clues.is_free_text or (clues.page and clues.volume):
+        volumes = [digits_of(clues.volume)] if clues.volume else []
+        return clues.year, digits_of(clues.page), volumes if clues.page else []
+    years, numbers = numbers_in(clues, range(start, start), start)
+    page, volumes = _page_and_volumes(numbers) if numbers else ("", [])
+    return years[0] if years else 0, page, volumes
+
+
 def _keys_with_no_author(clues: Clues, year: int) -> Iterator[str]:
     title = clues.title or clues.text[:_ENOUGH_CHARACTERS]
-    whole, starts = _title_starts(title, is_whole=bool(clues.title))
-    if len(whole) >= _ALONE:
+    if len(whole := content_letters(split(title))) >= _ALONE:
         yield f"t{whole[:_ALONE]}"
     may_end_soon = not clues.title and _PHRASE_END.search(title, 3, 2 * _ALONE)
-    if year and (len(whole) < _ALONE or may_end_soon):
+    if year and whole and (len(whole) < _ALONE or may_end_soon):
+        starts = [whole[:_WITH_AUTHOR]] if clues.title else _starts(title, whole)
         yield from (f"n{year} {start}" for start in starts[:2])
 
 
 def _families(name: str) -> list[str]:
     """Return the one or two words that may be the family name, the likelier first."""
-    if name.istitle() and name.isalpha():
-        return [surname(name.lower())]
+    if (usual := _USUAL_NAME.fullmatch(name)) and (lower := usual[1].lower()) not in _NO_FAMILY:
+        return [surname(lower)]
     words = _NAME_WORD.findall(_GLUED_INITIALS.sub("", _FIRST_OF_SEVERAL.split(name, 1)[0]))
     full = [word for word in words if len(word) > 3 or not word.isupper()] or words[:1]
     names = [surname(lower) for word in full if (lower := word.lower()) not in _NO_FAMILY]
@@ -147,25 +175,24 @@ def _families(name: str) -> list[str]:
     return names[-1:] + names[:1] if len(names) > 1 else names
 
 
-def _title_starts(title: str, is_whole: bool) -> tuple[str, list[str]]:
-    """Return a title's letters, and the starts under which its work may be.
+def _starts(text: str, letters: str) -> list[str]:
+    """Return the starts under which the work may be whose title begins a text with these letters.
 
-    In free text, a short title ends at one of the next marks, and the venue follows.
+    A short title ends at one of the next marks, and the venue follows.
     """
-    whole = "".join(content(split(title)))
-    starts = [whole[:_WITH_AUTHOR]] if whole else []
-    for mark in () if is_whole else _PHRASE_END.finditer(title, 3, _ALONE):
-        head = "".join(content(split(title[: mark.start()])))
-        if len(head) >= _WITH_AUTHOR or len(starts) > 2:
+    starts, at = [letters[:_WITH_AUTHOR]], 3
+    while len(starts) < 3 and (mark := _PHRASE_END.search(text, at, _ALONE)):
+        if len(head := content_letters(split(text[: mark.start()]))) >= _WITH_AUTHOR:
             break
         if len(head) > 2 and head not in starts:
             starts.append(head)
-    return whole, starts
+        at = mark.end()
+    return starts
 
 
 def _has_sentence(text: str, start: int) -> bool:
     """Whether what follows the authors is long enough for a title, and more comes after it."""
-    return bool(_SENTENCE_END.search(text, start + _ALONE, len(text) - _WITH_AUTHOR))
+    return bool(_SENTENCE_END.search(text, start + _ALONE + 4, len(text) - _WITH_AUTHOR))
 
 
 def _page_and_volumes(numbers: list[Number]) -> tuple[str, list[str]]:

@@ -29,7 +29,7 @@ _LABEL = re.compile(
 )
 _LETTERS = re.compile(r"(?<![a-z])[a-z]{1,4}$")
 _ROMAN = re.compile(r"\b[IVXLC]{2,8}(?=[,:.( ]+\d)")
-_YEAR = re.compile(r"(?<!\d)(?:1[6-9]|20)\d\d(?!\d)")
+_YEAR = re.compile(r"(?:1[6-9]|20)\d\d(?<!\d{5})(?!\d)")
 
 
 class Number(msgspec.Struct, gc=False):

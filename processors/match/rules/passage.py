@@ -5,7 +5,7 @@ from bisect import bisect_left
 from functools import lru_cache
 from itertools import accumulate, compress, count
 
-from processors.match.rules.clues import FIELD_END, Clues
+from processors.match.rules.clues import FIELD_END, Clues, without_noise
 from processors.match.rules.layout import Layout, layout_of
 
 _WORD = re.compile(r"([A-Za-z]{5,}(?=\d)|[A-Za-z0-9]+)")
@@ -17,6 +17,8 @@ class Passage:
 
     def __init__(self, clues: Clues) -> None:
         self.clues, text = clues, clues.text
+        if not clues.is_free_text:
+            text = FIELD_END.join(map(without_noise, text.split(FIELD_END)))
         pieces = _WORD.split(text)
         self.cased = pieces[1::2]
         """The words as they are written."""
@@ -31,7 +33,9 @@ class Passage:
         """The offset of each word in `letters`, and that of their end."""
         self.in_text = list(accumulate(map(len, pieces)))[::2]
         """Likewise in the text."""
-        self.layout = layout_of(text) if clues.is_free_text else _layout_of_fields(clues)
+        self.layout = (
+            layout_of(text) if clues.is_free_text else _layout_of_fields(clues.author, text)
+        )
         self.names_end = self.position(self.layout.names_end)
         self.title_end = 0 if clues.is_free_text else self.position(text.rindex(FIELD_END))
         """The position after a title that has a field of its own."""
@@ -62,6 +66,6 @@ class Passage:
         return min((at for at in self.breaks if at > start), default=start)
 
 
-def _layout_of_fields(clues: Clues) -> Layout:
-    end = clues.text.index(FIELD_END)
-    return Layout(clues.author, bool(clues.author), False, end, (end,))
+def _layout_of_fields(author: str, text: str) -> Layout:
+    end = text.index(FIELD_END)
+    return Layout(author, bool(author), False, end, (end,))

@@ -2,6 +2,7 @@
 
 import re
 from enum import IntEnum
+from functools import lru_cache
 
 import msgspec
 
@@ -23,13 +24,13 @@ _NEVER_MEANT = word_set(
     " report-component peer-review grant"
 )
 """Types whose title or address a reference has only because it cites something else."""
-_MAIN_TITLE_END = re.compile(r"[:?!(\[]|\.\s|\s-+\s")
+_MAIN_TITLE_END = re.compile(r"[:?!(\[.-](?:(?<![.-])|(?<=\.)\s|(?<=\s-)-*\s)")
 _MAX_TITLE_WORDS = 48
 _WITHDRAWN = re.compile(
     r"\W*(?:retracted|withdrawn|removed)(?: \w+)? ?[:\]]\s*(?=\S)", re.IGNORECASE
 )
 _CHAPTER_NUMBER = re.compile(r"(?:chapter )?\d\d?[.:]? +(?=[A-Z])", re.IGNORECASE)
-_SERIES = re.compile(r"(?<=\w[\w.,:] )[A-H]\b")
+_SERIES = re.compile(r"[A-H](?<=\w[\w.,:] .)\b")
 _EDITION = re.compile(
     r"[,:( ]+(\d+|[a-z]+)(?:(?<=\d)[a-z]{2})? (?:edition|ed\.)\)?$", re.IGNORECASE
 )
@@ -105,23 +106,21 @@ def target_of(details: Details) -> Target | None:
         stated, word = stated[: named_edition.start()], named_edition[1].lower()
         edition = str(ORDINALS.index(word) + 1) if word in ORDINALS else edition or number_in(word)
     title, subtitle = split(stated), words_of(details.subtitle)
-    main = split(_MAIN_TITLE_END.split(stated.lstrip("([:"), 1)[0])
-    if "".join(subtitle[:3]) not in "".join(title):  # else it is a running head
+    main_end = _MAIN_TITLE_END.search(stated, len(stated) - len(stated.lstrip("([:")))
+    main_words = len(split(stated[: main_end.start()]) if main_end else title)
+    if subtitle and "".join(subtitle[:3]) not in "".join(title):  # else it is a running head
         title += subtitle
-    others = (words_of(other)[:_MAX_TITLE_WORDS] for other in details.other_titles)
-    names = (_family(name) for name in said.authors)
-    written = (said.venue, details.short_venue, details.second_venue, details.institution)
-    named = (" ".join(venue_words(words_of(name))) for name in written if name)
-    venues = list(dict.fromkeys(filter(None, named)))
+    others = [words_of(other)[:_MAX_TITLE_WORDS] for other in details.other_titles]
+    venues = _venues(said.venue, details.short_venue, details.second_venue, details.institution)
     form = _form(said, venues)
     series = _SERIES.search(said.venue) if form is Form.ARTICLE else None
     first_page, _, last_page = in_ascii(said.pages).partition("-")
     return Target(
         title=" ".join(title[:_MAX_TITLE_WORDS]),
-        main_words=len(main),
-        authors=[" ".join(map(surname, name[-4:])) for name in names if name],
+        main_words=main_words,
+        authors=list(filter(None, map(_family, said.authors))),
         years=details.years,
-        venues=venues,
+        venues=list(venues),
         issns=[issn.replace("-", "").lower() for issn in said.issns],
         volume=number_in(said.volume),
         issue=number_in(said.issue),
@@ -138,12 +137,21 @@ def target_of(details: Details) -> Target | None:
     )
 
 
-def _family(name: str) -> list[str]:
-    words = words_of(name.partition(",")[0])
-    return words[:-1] if words[1:] and words[-1] in _SUFFIXES else words
+def _family(name: str) -> str:
+    family = name.partition(",")[0]
+    if family.isascii() and family.isalpha():
+        return surname(family.lower())
+    words = words_of(family)
+    return surname(" ".join((words[:-1] if words[1:] and words[-1] in _SUFFIXES else words)[-4:]))
 
 
-def _form(said: Description, venues: list[str]) -> Form:
+@lru_cache(4096)
+def _venues(*written: str) -> tuple[str, ...]:
+    named = (" ".join(venue_words(words_of(name))) for name in written if name)
+    return tuple(dict.fromkeys(filter(None, named)))
+
+
+def _form(said: Description, venues: tuple[str, ...]) -> Form:
     kind = said.type
     if kind in ("posted-content", "preprint") or (venues and _PREPRINT_SERVER.match(venues[0])):
         return Form.PREPRINT

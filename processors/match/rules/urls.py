@@ -28,8 +28,10 @@ def landing(url: str) -> str:
 
 def in_text(text: str) -> dict[str, str]:
     """The first few addresses in a text: each as it is written, by its `landing` form."""
+    if not (signs := list(filter(text.__contains__, ("://", "ww.", "WW.")))):
+        return {}
     found: dict[str, str] = {}
-    for written in URL.findall(text) if "://" in text or "www." in text.lower() else ():
+    for written in URL.findall(text, text.rfind(" ", 0, min(map(text.find, signs))) + 1):
         url = _without_punctuation(written)
         if len(found) < _MOST_A_REFERENCE and (form := landing(url)):
             found.setdefault(form, url)

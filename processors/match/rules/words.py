@@ -31,7 +31,7 @@ _NUMBER = re.compile(
       | (?P<roman> \b[ivxlc]{1,9}\b )""",
     re.VERBOSE,
 )
-_NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
+_NOT_ASCII = re.compile(r"[^\x00-\x7f][^\x00-\x7f]*")  # which is sought faster than with `+`
 _BEFORE_ASCII = str.maketrans({"\u2014": " - ", "\ufffd": "", "\u00ab": '"', "\u00bb": '"'})
 _TEX = re.compile(r"""\\(?:math\w+|text\w\w|emph|bf|it|rm|em|[cvuHk](?=\{)|["'`^~=.])|[\\{}$]""")
 _ROMAN = {"i": 1, "v": 5, "x": 10, "l": 50, "c": 100}
@@ -39,7 +39,9 @@ _ROMAN = {"i": 1, "v": 5, "x": 10, "l": 50, "c": 100}
 
 def in_ascii(text: str) -> str:
     """Return the text transliterated and without TeX. An apostrophe does not part a word."""
-    return transliterated(text).replace("'", "").replace("`", "")
+    if not text.isascii() or "\\" in text or "{" in text:
+        text = transliterated(text)
+    return text.replace("'", "").replace("`", "")
 
 
 def transliterated(text: str) -> str:
@@ -69,6 +71,11 @@ def split(ascii_text: str) -> list[str]:
 def content(words: Iterable[str]) -> list[str]:
     """Without stop words and numbers."""
     return [word for word in words if word not in STOP_WORDS and word[0].isalpha()]
+
+
+def content_letters(words: Iterable[str]) -> str:
+    """Return the `content` words with nothing between them."""
+    return "".join([word for word in words if word >= "a" and word not in STOP_WORDS])
 
 
 def venue_words(words: Iterable[str]) -> list[str]:
