@@ -23,6 +23,8 @@ UNDECODABLE = "is not in the encoding of the rest of the file. Save it as UTF-8,
 
 _HEAD_BYTES = 32
 """Few, since chardet disregards a byte-order mark if it sees a damaged character after it."""
+_FORMAT_BYTES = 512
+"""A workbook shows only in the name of its first member, after a header that looks like UTF-16."""
 _STAND_IN = re.compile("[\udc80-\udcff]")
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _PLAIN_START = re.compile(rb"[\t-\r -~]{8}")
@@ -35,7 +37,7 @@ codecs.register_error(_WITH_STAND_IN, lambda error: ("\udcff", cast(UnicodeDecod
 def narrowed(stream: Stream) -> Stream:
     """Return the stream without its byte-order mark, and in UTF-8 if it was in UTF-16 or UTF-32."""
     head = stream.peek(_HEAD_BYTES)
-    if not head or _PLAIN_START.match(head) or kinds.foreign_format(head):
+    if not head or _PLAIN_START.match(head) or kinds.foreign_format(stream.peek(_FORMAT_BYTES)):
         return stream
     encoding = encodings.detect(head)
     if encoding not in encodings.MARKED:

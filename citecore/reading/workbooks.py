@@ -15,6 +15,9 @@ log = logging.getLogger(__name__)
 _MAX_BYTES = 256 << 20
 _LINE_BREAK = "\u2028"
 """Stands for a line break in a cell, so that the number of a line is that of its row."""
+_INSPECTED_BYTES = 4 << 20
+_NO_RESULT = re.compile(rb'(?<!t="str")><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+"""A formula as a program writes it. One that has been worked out to an empty text has `str`."""
 _NEEDS_QUOTES = re.compile(r'\A |["\t]')
 
 
@@ -53,9 +56,19 @@ def _in_memory(workbook: Stream) -> io.BytesIO:
     if len(data := workbook.read(_MAX_BYTES + 1)) > _MAX_BYTES:
         raise InputError(f"{workbook.name} is over {_MAX_BYTES >> 20} MiB: save it as CSV")
     if data.startswith(kinds.ZIP):
-        with zips.open_zip(Stream(io.BytesIO(data), workbook.name)):  # refuses a bomb
-            pass
+        with zips.open_zip(Stream(io.BytesIO(data), workbook.name)) as archive:  # refuses a bomb
+            if any(map(_lacks_results, archive.files(archive.entries))):
+                log.warning(
+                    "%s has formulas with no saved result, which are read as blank: open it in a"
+                    " spreadsheet program, and save it",
+                    workbook.name,
+                )
     return io.BytesIO(data)
+
+
+def _lacks_results(member: Stream) -> bool:
+    is_sheet = "xl/worksheets/" in member.name
+    return is_sheet and bool(_NO_RESULT.search(member.peek(_INSPECTED_BYTES)))
 
 
 def _line(row: Iterable[object]) -> str:

@@ -26,6 +26,8 @@ class IdLists:
     skip_bad_rows: bool = False
     _kept: dict[str, None] = field(default_factory=dict)
     """The names of the lists' columns, in order."""
+    _spellings: dict[str, str] = field(default_factory=dict)
+    """The first spelling of each name: `DOI` on one sheet and `doi` on the next are one column."""
     _bad_rows: int = 0
 
     def rows(self, paths: Iterable[Path]) -> Iterator[Asked]:
@@ -91,7 +93,9 @@ class IdLists:
         for number, (heading, text) in enumerate(cell.cells, 1):
             if heading or text:
                 is_own = heading and heading not in cells
-                cells[heading if is_own else f"{heading or 'column'}_{number}"] = text
+                name = heading if is_own else f"{heading or 'column'}_{number}"
+                known = self._spellings.setdefault(name.casefold(), name)
+                cells[name if known in cells else known] = text
         self._kept.update(dict.fromkeys(cells))
         return tuple(cells.items())
 

@@ -1,6 +1,9 @@
 import datetime
 import gzip
+import io
+import random
 import re
+import zipfile
 
 import pyarrow
 import pyarrow.parquet
@@ -214,3 +217,37 @@ def test_a_hidden_sheet_is_left_out(saved):
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(InputError, match=r"cannot read .*absent: No such file"):
         read_ids(tmp_path / "absent")
+
+
+def repacked(workbook, first, change=lambda member: member):
+    with zipfile.ZipFile(io.BytesIO(workbook)) as archive:
+        names = sorted(archive.namelist(), key=lambda name: name != first)
+        return zipped({name: change(archive.read(name)) for name in names})
+
+
+@pytest.mark.parametrize("first", ["[Content_Types].xml", "docProps/app.xml"])
+def test_a_workbook_is_not_taken_for_utf_16_whenever_it_was_saved(saved, first):
+    workbook, rng = repacked(as_xlsx({"Papers": [["DOI"], [A]]}), first), random.Random(1)
+    for _ in range(40):
+        time_and_date = rng.randbytes(4)
+        assert read_ids(saved(workbook[:10] + time_and_date + workbook[14:])) == [A]
+
+
+@pytest.mark.parametrize(
+    ("cell", "is_named"),
+    [
+        (b"><f>B1</f><v></v>", True),
+        (b"><f>B1</f><v />", True),
+        (b' t="str"><f>B1</f><v></v>', False),
+    ],
+)
+def test_formulas_that_were_never_worked_out_are_named(saved, caplog, cell, is_named):
+    workbook = as_xlsx({"Papers": [["DOI"], [A], [77]]})
+    workbook = repacked(workbook, "xl/workbook.xml", lambda xml: xml.replace(b"><v>77</v>", cell))
+    assert read_ids(saved(workbook)) == [A]
+    assert ("formulas with no saved result" in caplog.text) is is_named
+
+
+def test_sheets_that_spell_a_heading_differently_share_its_column(saved):
+    workbook = as_xlsx({"One": [["DOI", "Group"], [A, "x"]], "Two": [["group", "doi"], ["y", B]]})
+    assert kept(saved(workbook)) == [{"DOI": A, "Group": "x"}, {"DOI": B, "Group": "y"}]
