@@ -90,7 +90,7 @@ def notice_of(stated: Iterable[Update]) -> Notice | None:
     reinstatements = [each for each in updates if each.kind == "reinstatement"]
     last = max(reinstatements, key=lambda each: (each.date, each), default=None)
     if last:
-        updates = [each for each in updates if last.date and each.date > last.date]
+        updates = [each for each in updates if _is_after(each, last)]
     gravest = next(filter(None, ([u for u in updates if u.kind in k] for k in _BY_GRAVITY)), [])
     best = min(gravest, key=_preference, default=last)
     if not best or best.kind == "reversed":
@@ -99,5 +99,12 @@ def notice_of(stated: Iterable[Update]) -> Notice | None:
     return Notice(best.kind, best.date or None, best.notice or next(same, None))
 
 
+def _is_after(update: Update, reinstatement: Update) -> bool:
+    """Whether the dates show that. An inferred one may stem from the reinstatement's notice."""
+    date = reinstatement.date
+    return bool(date) and update.source != Source.INFERRED and update.date[: len(date)] > date
+
+
 def _preference(update: Update) -> tuple[object, ...]:
-    return not update.date, update.source, not update.notice, update.date, update
+    exact_first = update.date + "~"  # so 2020-06-05 comes before 2020
+    return not update.date, update.source, not update.notice, exact_first, update

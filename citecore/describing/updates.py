@@ -7,29 +7,23 @@ plays: a retracted work, a notice, or neither.
 
 import re
 from collections import defaultdict
-from typing import NamedTuple, cast, get_args
+from collections.abc import Sequence
+from typing import Literal, NamedTuple, cast, get_args
 
 from citecore.describing.fields import first_object, iso_date, objects, plain
+from citecore.describing.marks import Mark, is_notice_title, mark_in, may_be_notice_title
+from citecore.describing.marks import may_be_marked as may_be_marked
 from citecore.ids import doi as dois
 from citecore.notices import RETRACTING, NoticeKind, Source, Update
 
 _KINDS = frozenset(get_args(NoticeKind))
-_MARK = re.compile(
-    r"""
-    (?:(?P<opened>[\[(])|\W*)(?P<word>retracted|withdrawn|removed|temporary\ removal)
-    (?:\ (?:article|chapter|paper|book|manuscript|abstract))?
-    (?(opened)\s*[\]):]|(?:\s*[:\u2013\u2014]|\s+-\s|\W*\Z))
-    """,
-    re.IGNORECASE | re.VERBOSE,
-)
-_LAST_MARK = re.compile(r"[\[(](?P<word>retracted|withdrawn)(?: article)?[\])]\W*\Z", re.IGNORECASE)
-_CAPITAL_MARK = re.compile(r"(?P<word>RETRACTED|WITHDRAWN)(?: ARTICLE)? (?=.*[a-z])")
-_KIND_OF_MARK: dict[str, NoticeKind] = {"retracted": "retraction", "withdrawn": "withdrawal"}
-_NOTICE_TITLE = re.compile(
-    r"\W*(?:(?:notice|statement) of |editorial |publisher )?(?:retraction|withdrawal|removal)"
-    r"(?: notice| note| statement)?(?:\W*\Z|\s*[:\u2013\u2014-]| to\b| for\b| of:)",
-    re.IGNORECASE,
-)
+_MISSPELT = {
+    "retracted": "retraction",
+    "retration": "retraction",
+    "withdrawn": "withdrawal",
+    "removed": "removal",
+}
+_WORD = re.compile(r"\w+")
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -47,54 +41,78 @@ class _Link(NamedTuple):
         return self.source == Source.RETRACTION_WATCH
 
 
-def may_be_marked(title: str) -> bool:
-    """A quick test that all titles pass which mark their work as retracted."""
-    lower = title.lower()
-    return "retracted" in lower or "withdrawn" in lower or "remov" in lower
-
-
 def updates_in(
-    doi: str, title: str, published: str, update_to: object, updated_by: object
+    doi: str,
+    title: str,
+    published: str,
+    update_to: object = None,
+    updated_by: object = None,
+    is_signed: bool = True,
 ) -> dict[str, list[Update]]:
-    """Return a record's updates by the work that they are about."""
+    """Return a record's updates by the work that they are about. See `has_own_authors`."""
     outgoing, incoming = _links(doi, update_to), _links(doi, updated_by)
     incoming += (link for link in outgoing if not link.other)
     outgoing = [link for link in outgoing if link.other]
-    mark = _MARK.match(title) or _CAPITAL_MARK.match(title) or _LAST_MARK.search(title)
+    mark = mark_in(doi, title)
     retracts = [link for link in outgoing if link.type in RETRACTING]
     own = [link for link in incoming if link.type in RETRACTING]
-    is_retracted = any(link.is_checked or not link.other for link in own)
-    is_notice = not is_retracted and any(link.is_checked for link in retracts)
-    if mark and not is_notice:  # a notice may repeat the title after `Retracted:`
-        is_retracted |= not retracts or mark["word"].isupper() or "[" in mark[0]
-    is_notice |= not is_retracted and bool(mark or _NOTICE_TITLE.match(title))
+    role = _role(title, mark, is_signed, retracts, own)
 
     found: dict[str, list[Update]] = defaultdict(list)
     updaters, updated = ({link.other for link in links} for links in (incoming, outgoing))
     for link in outgoing:
-        if link.type not in RETRACTING or link.is_checked or is_notice:
+        if link.type not in RETRACTING or link.is_checked or role == "notice":
             found[link.other] += _as_updates(link, doi)
-        elif is_retracted:
+        elif role == "retracted":
             found[link.other].append(Update("reversed", Source.PUBLISHER, notice=doi))
         elif link.other not in updaters:
             found[link.other] += _as_updates(link, doi)
+    if role == "notice" or (outgoing and may_be_notice_title(title) and not role):
+        linked = [*outgoing, *own] if role else outgoing
+        others = {link.other for link in linked if link.other and link.type in _KINDS}
+        found[doi] += (Update("reversed", Source.PUBLISHER, notice=other) for other in others)
 
-    marked = _KIND_OF_MARK.get(mark["word"].lower(), "removal") if mark and is_retracted else None
+    marked = mark.kind if mark and role == "retracted" else None
     for link in incoming:
         is_mutual = link.other in updated
         if link.type not in RETRACTING or link.is_checked or not (is_mutual or not link.other):
             found[doi] += _as_updates(link, link.other)
-        elif is_retracted:  # such an entry often has the date of the work itself
+        elif role == "retracted":  # such an entry often has the date of the work itself
             date = link.date if _is_later(link.date, published) else ""
             kind = marked if marked and link.type == "retraction" else link.type
             found[doi] += _as_updates(link._replace(type=kind, date=date), link.other * bool(date))
     if marked:
         found[doi].append(Update(marked, Source.INFERRED))
     errata = [link for link in incoming if link.type == "erratum" and link.other]
-    if errata and any(not link.other for link in own):  # Elsevier's notices have this type
-        last = max(errata, key=lambda link: (link.date, link.other))
+    if errata and role == "retracted" and any(not link.other for link in own):
+        last = max(errata, key=lambda link: (link.date, link.other))  # Elsevier's notices are such
         found[doi].append(Update(marked or "retraction", Source.INFERRED, last.date, last.other))
     return {subject: updates for subject, updates in found.items() if updates}
+
+
+def has_own_authors(names: Sequence[str], venue: str) -> bool:
+    """Whether a record has an author other than its journal, which may be cut up as a name is."""
+    words = sorted(_WORD.findall(venue.lower()))
+    return any(sorted(_WORD.findall(name.lower())) != words for name in names)
+
+
+def _role(
+    title: str, mark: Mark | None, is_signed: bool, retracts: list[_Link], own: list[_Link]
+) -> Literal["retracted", "notice"] | None:
+    """Return the part that a record plays, given its retractions of others and those of itself."""
+    if any(link.is_checked for link in own):
+        return "retracted"
+    if retracts and not mark and may_be_notice_title(title):
+        return "notice"
+    if any(not link.other for link in own):
+        return "retracted"
+    if any(link.is_checked for link in retracts):
+        return "notice"
+    if not mark:
+        return "notice" if is_notice_title(title) else None
+    if retracts:
+        return "retracted" if mark.is_stamp and is_signed else "notice"
+    return "notice" if mark.is_heading and not (is_signed or own) else "retracted"
 
 
 def _links(own: str, field: object) -> list[_Link]:
@@ -103,9 +121,10 @@ def _links(own: str, field: object) -> list[_Link]:
         other, when = dois.normalise(plain(entry.get("DOI"))), first_object(entry.get("updated"))
         day = _ISO_DAY.match(plain(when.get("date-time")))
         is_checked = plain(entry.get("source")).lower() == "retraction-watch"
+        kind = re.sub("[ -]", "_", plain(entry.get("type")).lower())
         links.append(
             _Link(
-                re.sub("[ -]", "_", plain(entry.get("type")).lower()),
+                _MISSPELT.get(kind, kind),
                 Source.RETRACTION_WATCH if is_checked else Source.PUBLISHER,
                 iso_date(when) or (day[0] if day else ""),
                 other if other and other != own else "",

@@ -1,5 +1,6 @@
 import gzip
 import itertools
+import re
 from collections import Counter, defaultdict
 
 import orjson
@@ -9,9 +10,10 @@ from citecore import records
 from citecore.describing.works import read
 from citecore.notices import Notice, decode_updates, notice_of
 from processors.extract.citing import NO_LIST
-from tests.support.stating import NOTICE, PAPER, link, titled
+from tests.support.stating import NOTICE, PAPER, by_author, link, titled
 
 WATCH, DAY, COMMENT = "retraction-watch", "2020-06-05", "10.5555/comment"
+CONCERN = "expression_of_concern"
 RETRACTED = Notice("retraction", DAY, NOTICE)
 
 
@@ -51,7 +53,7 @@ CASES = {
     ),
     "a comment that the paper names": (
         [
-            titled(PAPER, title="RETRACTED: A study", to=[link(COMMENT)]),
+            titled(PAPER, title="RETRACTED: A study", to=[link(COMMENT)], **by_author()),
             titled(COMMENT, by=[link(PAPER)]),
         ],
         Notice("retraction"),
@@ -81,6 +83,61 @@ CASES = {
         [titled(PAPER, by=[back(2019)]), titled(NOTICE, to=[link(PAPER)])],
         RETRACTED,
     ),
+    "a notice that retracts itself too": (
+        [titled(NOTICE, title="Retraction Note: A study", to=[link(NOTICE), link(PAPER)])],
+        RETRACTED,
+    ),
+    "a notice with the mark in brackets": (
+        [titled(NOTICE, title="[Retracted] A study", to=[link(PAPER)], **by_author())],
+        RETRACTED,
+    ),
+    "a notice that quotes the marked title": (
+        [titled(NOTICE, title="Retraction notice to A study [RETRACTED]", to=[link(PAPER)])],
+        RETRACTED,
+    ),
+    "a notice that says so last, linked both ways": (
+        [titled(NOTICE, title="A study: Retraction", to=[link(PAPER)], by=[link(PAPER)])],
+        RETRACTED,
+    ),
+    "a notice whose only link is the wrong way round": (
+        [
+            titled(PAPER, title="A study (Retracted)"),
+            titled(NOTICE, title="Statement of Retraction", by=[link(PAPER)]),
+        ],
+        Notice("retraction"),
+    ),
+    "a paper with a plain title that names its notice": (
+        [titled(PAPER, to=[link(NOTICE)]), titled(NOTICE, title="Retraction", to=[link(PAPER)])],
+        RETRACTED,
+    ),
+    "a concern, linked both ways": (
+        [
+            titled(PAPER, to=[link(NOTICE, CONCERN)], by=[link(NOTICE, CONCERN)]),
+            titled(NOTICE, title="Expression of concern: A study", to=[link(PAPER, CONCERN)]),
+        ],
+        Notice(CONCERN, DAY, NOTICE),
+    ),
+    "a retracted paper about withdrawal": (
+        [titled(PAPER, title="Withdrawal: its signs in rats", by=[link(NOTICE)])],
+        RETRACTED,
+    ),
+    "a retracted paper about retraction": (
+        [titled(PAPER, title="Retraction of the eyelid", by=[link(NOTICE)])],
+        RETRACTED,
+    ),
+    "a misspelt type": ([titled(NOTICE, to=[link(PAPER, "Retracted")])], RETRACTED),
+    "the exact date over its year": (
+        [titled(PAPER, by=[link(NOTICE, date=(2020,))]), titled(NOTICE, to=[link(PAPER)])],
+        RETRACTED,
+    ),
+    "reinstated in the same year, on an unknown day": (
+        [titled(PAPER, by=[link(NOTICE), link("10.5555/back", "reinstatement", (2020,))])],
+        Notice("reinstatement", "2020", "10.5555/back"),
+    ),
+    "reinstated by a notice that is later printed as an erratum": (
+        [titled(PAPER, by=[link(PAPER), back(2021), link("10.5555/back", "erratum", (2021, 3))])],
+        Notice("reinstatement", "2021-01-01", "10.5555/back"),
+    ),
     "odd entries": (
         [titled(PAPER, by=[7, {"type": ["retraction"], "DOI": {}, "updated": "x"}])],
         Notice("retraction"),
@@ -95,26 +152,58 @@ def test_only_the_paper_has_a_notice_in_any_order(name):
         assert notices(order) == {PAPER: expected}
 
 
+TITLES = {
+    "retraction": """
+        RETRACTED ARTICLE: Tides | [Retracted] Tides | <b>Retracted</b>: Tides | Tides (Retracted)
+        RETRACTED Tides of the bay | Tides \u2013 RETRACTED | Tides [Retracted article] | RETRACTED
+        RETRACTED. Tides | ***RETRACTED*** Tides | Retracted\u2014Tides | RETRACTED: TIDES
+        This article has been retracted: Tides | Retracted and republished: Tides | Tides: Retracted
+        RETRACTED ON 5 MAY 2020: Tides | Tides (Retracted article. See vol. 3, pg. 4, 2010)
+        ARTIGO RETRATADO: Marés | [Artículo retractado] Mareas | Article rétracté : Marées
+        СТАТЬЯ ОТОЗВАНА: Приливы | РЕТРАГИРОВАНО: Приливы | 【已撤稿】潮汐 | GERİ ÇEKİLDİ: Gelgit
+    """,  # noqa: RUF001
+    "withdrawal": """
+        WITHDRAWN: Tides | Withdrawn | Abstract withdrawn | P-123 Withdrawn | Tides - WITHDRAWN
+        WITHDRAWN\u2014Administrative Duplicate Publication: Tides | Withdrawn by the author: Tides
+        (Withdrawn) Tides | RETIRADO: Mareas | ZURÜCKGEZOGEN: Gezeiten | Article retiré : Marées
+    """,
+    "removal": """
+        TEMPORARY REMOVAL: Tides | REMOVED: Tides | ISDN2014_0001: REMOVED: Tides | [Removed] Tides
+    """,
+    None: """
+        Retracted papers and their citers | WITHDRAWN CHILDREN AT SCHOOL | Retraction: Tides
+        Withdrawn-depressed mothers | Removed from home: foster care | Removed: a year in care
+        Retracted articles: who cites them? | Withdrawn, anxious and sad | Cousins (once removed)
+        Shy, anxious: withdrawn | Socially (withdrawn) children | Retracted nipples | Twice Removed
+        Retirada: o fim da guerra | Retirada de cateter | Retratado por Goya | 撤回权研究
+        Correction to: RETRACTED ARTICLE: Tides | Erratum: Tides [Retracted] | Withdrawal: Tides
+        Notice of Retraction: Tides | Tides \u2013 RETRACTION | 100 retracted papers | Tiradentes
+        Withdrawn 1990s drugs | THE CHILD: WITHDRAWN | Wisdom teeth (removed) | Removed 2 ways
+    """,
+}
+
+
 @pytest.mark.parametrize(
     ("title", "kind"),
     [
-        ("RETRACTED ARTICLE: Tides", "retraction"),
-        ("[Retracted] Tides", "retraction"),
-        ("<b>Retracted</b>: Tides", "retraction"),
-        ("RETRACTED Tides of the bay", "retraction"),
-        ("Tides (Retracted)", "retraction"),
-        ("WITHDRAWN: Tides", "withdrawal"),
-        ("Withdrawn", "withdrawal"),
-        ("TEMPORARY REMOVAL: Tides", "removal"),
-        ("Retracted papers and their citers", None),
-        ("WITHDRAWN CHILDREN AT SCHOOL", None),
-        ("Withdrawn-depressed mothers", None),
-        ("Removed from home: foster care", None),
-        ("Retraction: Tides", None),
+        (title.strip(), kind)
+        for kind, titles in TITLES.items()
+        for title in re.split(r"[|\n]", titles.strip())
     ],
 )
 def test_a_title_alone(title, kind):
-    assert notices([titled(PAPER, title=title)]) == ({PAPER: Notice(kind)} if kind else {})
+    found = notices([titled(PAPER, title=title, **by_author())])
+    assert found == ({PAPER: Notice(kind)} if kind else {})
+
+
+def test_a_publishers_own_way_with_titles():
+    ieee, spandidos = "10.1109/a.2009.1", "10.3892/a.2025.1"
+    works = [
+        titled(ieee, title="Notice of Retraction<BR>Tides"),
+        titled("10.1109/a.2009.2", title="Notice of Retraction"),
+        titled(spandidos, title="[Retracted] Tides"),
+    ]
+    assert notices(works) == {ieee: Notice("retraction")}
 
 
 @pytest.mark.parametrize(
