@@ -102,15 +102,20 @@ def plain(value: object, most: int = MAX_CHARACTERS) -> str:
         return str(value) if type(value) is int else ""
     if value.isprintable() and "&" not in value and "<" not in value and "  " not in value:
         return value.strip()[:most]
-    bare = without_markup(value[: 8 * most], common_only=True)
-    return " ".join(_CONTROL.sub(" ", bare).split())[:most]
+    return on_one_line(without_markup(value[: 8 * most], common_only=True))[:most]
+
+
+def on_one_line(text: str) -> str:
+    """Return the text with one space for each run of white space and control characters."""
+    return " ".join((text if text.isprintable() else _CONTROL.sub(" ", text)).split())
 
 
 def iso_date(written: Any) -> str:
     """Return a Crossref date as `2019`, `2019-09` or `2019-09-12`, or else an empty string."""
+    if not written:
+        return ""
     try:
-        parts = tuple(written["date-parts"][0][:3])
-        return date_of_parts(*parts) if parts else ""
+        return date_of_parts(*written["date-parts"][0][:3])
     except (TypeError, LookupError):
         return ""
 

@@ -30,6 +30,8 @@ _COMMON_TAG = re.compile(
     r"|inline-formula|tex-math|math|m[inot]|mrow|msu[bp])(?:\s[^<>]*)?/?>",
     re.IGNORECASE,
 )
+_PAIR = re.compile(r"<(i|b|su[bp]|scp)>([^<]*)</\1>")
+"""All the markup that most titles have."""
 _ASIDE = re.compile(r"<!--[^<]*?-->|<\?[a-z][^<>]*+>", re.IGNORECASE)
 _ENTITY = re.compile(r"&(#\d{1,7};|#[xX][\da-fA-F]{1,6};|\w{1,32};)")
 
@@ -60,6 +62,8 @@ def _character(entity: re.Match[str]) -> str:
 def _without_tags(text: str) -> str:
     if "<![CDATA[" in text:
         text = text.replace("<![CDATA[", "").replace("]]>", "")
+    if "<" not in (bare := _PAIR.sub(r"\2", text)):
+        return bare
     text = _ASIDE.sub("", text)
     closed = {tag["name"].lower() for tag in _TAG.finditer(text) if tag["closing"]}
 

@@ -2,7 +2,7 @@
 
 import re
 
-from citecore.describing.fields import MAX_CHARACTERS, listed, plain
+from citecore.describing.fields import MAX_CHARACTERS, on_one_line, plain
 from citecore.describing.markup import without_markup
 
 _MOST_MARKUP = 16 * MAX_CHARACTERS
@@ -16,8 +16,28 @@ _SET_OFF = re.compile(
     _FLAGS,
 )
 _WORD_END = re.compile(r"(?:[a-z]{2}|\b[aA]|[^\W\d][,:;])\Z")
-_WORD_START = re.compile(r"(?!th\b)[A-Za-z][a-z]|a |[A-Z]\.")
+_WORD_START = re.compile(r"(?!th\b)[A-Za-z][a-z]|a |[A-Z]\.|[\u0430-\u044f]")
 _WORDS = re.compile(r"[^\W\d]{4}|[^\W\d]{2}\.? [^\W\d]|[^\W\d]\. [^\W\d]")
+_ESCAPED_TAG = re.compile(r"&(?:amp;)*lt;(/?[a-zA-Z][^<>]{0,200}?)&(?:amp;)*gt;")
+_TEX_PREAMBLE = re.compile(
+    r"\\documentclass.*?\\begin\{document\}(?:\s*\\landscape)?|\\end\{document\}", re.DOTALL
+)
+_ISOTOPE = r"<sup>\d+</sup>\s*[A-Z][a-z]?\b"
+_INDENT = re.compile(
+    rf"""
+      \n\s*+(?=<su[bp]>)(?!{_ISOTOPE})
+    | (?<=>)\n\s*+(?=[,.;:?!)\]'\u2019]|[-\u2010/]\w|</)
+    | (?<=[-\u2010/(\[])\n\s*+(?=<)
+    | (?<=</su[bp]>)\n\s*+(?=[B-HK-Z]\b|[A-Z][A-Za-z]?\s*<sub>)
+    """,
+    re.VERBOSE,
+)
+"""The line breaks around tags in indented XML, where the title itself has no space."""
+_LOST_AT_INDEX = re.compile(
+    r"</su[bp]>(?=[A-Za-z][a-z]{4}|(?:and|as|at|by|for|from|in|of|on|to|with)\b)"
+    rf"|[a-z]{{2}}(?={_ISOTOPE})"
+)
+"""What a lost space comes after. `H<sub>2</sub>bdc` is one word."""
 _NOT_LETTERS = re.compile(r"[\W_]+")
 
 
@@ -35,16 +55,31 @@ def whole_title(title: object, subtitle: object) -> str:
 
 
 def _as_text(field: object) -> str:
-    written = next(iter(listed(field)), None)
+    written = field[0] if isinstance(field, list) and field else field
     if not isinstance(written, str) or ("<" not in written and "&" not in written):
         return plain(written)
-    text = _ANNOTATION.sub("", written[:_MOST_MARKUP])
+    text = written[:_MOST_MARKUP]
+    if "lt;" in text:
+        text = _ESCAPED_TAG.sub(r"<\1>", text)
+    if "<" in text:
+        text = _SET_OFF.sub(_with_spaces, _with_its_own_spaces(_with_each_formula_once(text)))
+    return on_one_line(without_markup(text))[:MAX_CHARACTERS]
+
+
+def _with_each_formula_once(text: str) -> str:
+    if "math" not in (lower := text.lower()) and "annotation" not in lower:
+        return text
+    text = _TEX_PREAMBLE.sub("", _ANNOTATION.sub("", text))
     if _MATHML.search(text):  # any TeX repeats it
         text = _MATHML.sub(lambda math: _BETWEEN_TAGS.sub("><", math[0]), _TEX.sub("", text))
-    bare = without_markup(_SET_OFF.sub(_with_spaces, text))
-    return " ".join("".join(c if c >= " " and c != "\x7f" else " " for c in bare).split())[
-        :MAX_CHARACTERS
-    ]
+    return text
+
+
+def _with_its_own_spaces(text: str) -> str:
+    """Return a text without the indents of XML, and with the spaces that its indices have lost."""
+    if "\n" in text:
+        text = _INDENT.sub("", text)
+    return _LOST_AT_INDEX.sub(r"\g<0> ", text) if "</su" in text else text
 
 
 def _with_spaces(element: re.Match[str]) -> str:
