@@ -1,27 +1,38 @@
 """ORCID iDs, ISSNs and ISBNs by their form alone. `schemes` also tests their check digits."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from functools import lru_cache
 
-_SEPARATORS = re.compile(r"[\s\-\u00ad\u2010-\u2015\u2212]+")
+_SEPARATORS = re.compile(r"[\s\-\u00ad\u200b-\u2015\u2060\u2212\ufeff]+")
+_AROUND = "\"'<>[].,;\u2018\u2019\u201c\u201d"
 _USUAL_ORCID = re.compile(r"https?://orcid\.org/((?:\d{4}-){3}\d{3}[\dX])", re.ASCII)
+_EDITION = r"PRINT|ONLINE|ELECTRONIC"
 
 
 def _reader(label: str, digits: str) -> Callable[[str], str]:
     """Makes a function that gives an id's bare digits, or nothing if it has another shape."""
-    shape = re.compile(rf"(?:{label})*({digits})/?(?:\([^()]*\))?", re.ASCII)
+    after = rf"/?(?:\([^()]*\)|{_EDITION}|[?#].*)?"
+    shape = re.compile(rf"(?:(?:{label})[:=]?)*({digits}){after}", re.ASCII)
 
     def read(text: str) -> str:
-        found = len(text) < 200 and shape.fullmatch(_SEPARATORS.sub("", text).upper())
+        if len(text) >= 200:
+            return ""
+        bare = _SEPARATORS.sub("", unicodedata.normalize("NFKC", text)).strip(_AROUND)
+        found = shape.fullmatch(bare.upper().replace("\u0425", "X"))  # Cyrillic
         return found[1] if found else ""
 
     return read
 
 
-_orcid_digits = _reader(r"ORCID:?|(?:HTTPS?://)?(?:WWW\.)?ORCID\.ORG/", r"\d{15}[\dX]")
-_issn_digits = _reader(r"(?:URN:|[EP])?ISSNL?:?|HTTPS?://[A-Z./]+/ISSN/", r"\d{7}[\dX]")
-isbn = _reader(r"(?:URN:|E)?ISBN(?:1[03])?:?|HTTPS?://[A-Z./]+/ISBN/", r"\d{13}|\d{9}[\dX]")
+_orcid_digits = _reader(
+    r"ORCID(?:ID)?|(?:HTTPS?://)?(?:WWW\.)?ORCID\.ORG/(?:MYORCID\?)?", r"\d{15}[\dX]"
+)
+_issn_digits = _reader(
+    rf"(?:URN:|[EP]|{_EDITION})?ISSNL?(?:\([A-Z]+\))?|HTTPS?://[A-Z./]+/ISSNL?/", r"\d{7}[\dX]"
+)
+isbn = _reader(r"(?:URN:|E)?ISBN(?:1[03])?|HTTPS?://[A-Z./]+/ISBN/", r"\d{13}|\d{9}[\dX]")
 
 
 def orcid(text: str) -> str:

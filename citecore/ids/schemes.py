@@ -1,4 +1,7 @@
-"""Identifier schemes. Each function gives the canonical form, or None for what is no such id."""
+"""Identifier schemes. Each function gives the canonical form, or None for what is no such id.
+
+`forms` reads the ids. This adds the check digits, whose library is slow to load.
+"""
 
 from collections.abc import Callable, Iterable
 from functools import lru_cache
