@@ -1,7 +1,6 @@
 """The API's routes about the works of a journal, of a person, or under a DOI prefix."""
 
 import codecs
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
@@ -11,13 +10,14 @@ from fastapi import APIRouter, Depends, Query, Response
 from pydantic import BaseModel, Field
 
 from citecore.errors import SettingsError
+from citecore.runtime.clock import Clock
 from citestream.reader.reports import REPORTS
 from citestream.reader.sets import Choice, WorkSet
 from citestream.reader.tables import csv_blocks
-from citestream.reader.timeline import START, Timeline, timeline_of
 from citestream.web.asking import After, Caveats, IdentifiersOnly, Limit, Next, Only, view_of
 from citestream.web.downloads import Bom, Csv
 from citestream.web.streaming import CSV, Body, Streamed
+from citestream.web.timelines import SetTimelines
 from citestream.web.works import Work, Year, work_answer, year_answers
 from sinks.lookup import CitedWork, fullest_ref
 from sinks.store.view import View
@@ -52,7 +52,7 @@ class SetYears(BaseModel):
 
 
 def routes(states: Sequence[Path]) -> APIRouter:
-    router = APIRouter()
+    router, timelines = APIRouter(), SetTimelines(Clock())
 
     @router.get("/set")
     def works_of_set(
@@ -77,17 +77,14 @@ def routes(states: Sequence[Path]) -> APIRouter:
     def years_of_set(
         choice: Chosen, only: Only = None, identifiers_only: IdentifiersOnly = False
     ) -> SetYears:
-        """The citations of all those works by the year of the citing work, by a pass over them."""
+        """The citations of all those works by the year of the citing work."""
         with view_of(states, identifiers_only) as view:
-            chosen, total, count = WorkSet(view, choice), Timeline(START, Counter()), 0
-            for work in _works(view, chosen, only):
-                total.counts.update(timeline_of(work).counts)
-                count += 1
+            (works, total), caveats = timelines.years(view, chosen := WorkSet(view, choice))
             return SetYears(
-                work_count=count,
-                citation_count=total.counts.total(),
+                work_count=works,
+                citation_count=sum(sum(year.values()) for year in total.by_year(only).values()),
                 years=year_answers(total, only),
-                caveats=view.caveats() + chosen.caveats,
+                caveats=view.caveats() + chosen.caveats + caveats,
             )
 
     @router.get("/set.csv", response_class=Csv)

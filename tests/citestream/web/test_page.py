@@ -7,6 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from citestream import Outputs, run_pipeline
 from tests.citestream.web.conftest import served
+from tests.support import stating as stated
 from tests.support.cli import run
 from tests.support.data import work, write_jsonl
 from tests.support.library import ALIAS, BY_TEXT, MAIN, ODD, REFERENCE, TITLE, WITHHELD, article
@@ -294,6 +295,29 @@ def test_an_open_work_follows_kafkas_sinks_and_says_when_they_stop(deployment, p
 
 
 def test_from_a_journal_to_a_retracted_work_and_its_author_by_keyboard(stating, page):
+    go_from_journal_to_author(page, stating)
+
+
+def test_a_journal_and_an_author_follow_kafkas_sinks(deployment, page, tmp_path):
+    for name in ("extract", "sink", "sink-2"):
+        deployment.start(name)
+    deployment.replay(stated.FIRST)
+    deployment.settle()
+    with served(tmp_path / "sink", tmp_path / "sink-2") as client:
+        go_from_journal_to_author(page, client)
+        search(page, ORCID)
+        expect(page.locator("#set-works li")).to_have_count(3)
+        expect(page.locator("#caveats")).to_be_hidden()
+        tab_to(page, paper := page.locator(f"#set-works a[href*='{PAPER.split('/')[1]}']"))
+        deployment.replay(stated.SECOND)
+        expect(page.locator("#set-counts")).to_contain_text("index: 1. Citations of them: 3.")
+        expect(page.locator("#set-works li")).to_have_count(1)
+        expect(page.locator("#set-works .retracted")).to_have_count(0)
+        expect(paper).to_be_focused()
+
+
+def go_from_journal_to_author(page, stating):
+    """With the keyboard alone. `stating` serves `stated.FIRST`."""
     page.goto(str(stating.base_url))
     search(page, ONLINE)
     expect(page.locator("#set-title")).to_have_text("Examples")
