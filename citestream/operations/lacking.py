@@ -4,11 +4,9 @@ from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from typing import get_args
 
-import msgspec
-
-from citecore.awaited import FACT, TABLE_OF_NEED, UPGRADE, Awaited, Need, Shortfall
+from citecore.awaited import TABLE_OF_NEED, UPGRADE, Awaited, Need, Shortfall
 from citecore.citations import Registry
-from citecore.kafka import control
+from citecore.kafka.shortfalls import shortfalls_told
 from citecore.storage.rocks import Database
 
 Lacking = dict[Need, list[tuple[Registry, Shortfall]]]
@@ -34,11 +32,7 @@ def in_state(database: Database) -> Lacking | None:
 
 def on_kafka(facts: Mapping[bytes, bytes]) -> Lacking:
     """Return what the processors have told the control topic."""
-    lacking: Lacking = {need: [] for need in get_args(Need)}
-    for need, found in lacking.items():
-        for fact in control.under(facts, FACT + need).values():
-            found += msgspec.json.decode(fact, type=dict[Registry, Shortfall]).items()
-    return lacking
+    return {need: shortfalls_told(facts, need) for need in get_args(Need)}
 
 
 def counts(lacking: Lacking) -> dict[Need, int]:

@@ -14,6 +14,7 @@ from citecore.errors import SettingsError
 from citecore.ids import forms
 from citecore.registry import REGISTRY_OF_ROW
 from citecore.statements import HAS, ISSN, ORCID
+from sinks import unstated
 from sinks.feed.read import doi_start
 from sinks.store import recalls
 from sinks.store.view import View
@@ -60,11 +61,8 @@ class WorkSet:
         self._subjects = [ISSN + issn for issn in self.issns]
         self._subjects += (ORCID + orcid for orcid in choice.orcids)
         self.caveats = [f"this index has no work with {name}" for name in self._unknown()]
-        if self._subjects and view.has_earlier_descriptions():
-            self.caveats.append(
-                "works that an earlier release has read are not found by ISSN or ORCID iD until"
-                " they are replayed: see `status`"
-            )
+        if self._subjects:
+            self.caveats += unstated.caveats(view, "are not found by ISSN or ORCID iD")
 
     def dois(self, after: str = "") -> Iterator[str]:
         """Return each of its works that comes `after` a DOI, once and in order."""

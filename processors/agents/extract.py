@@ -17,6 +17,7 @@ from citecore.runtime import metrics
 from citecore.runtime.health import Health
 from processors.agents import works_topic
 from processors.agents.agreement import agree_on_repair
+from processors.agents.earlier_datacite import find_earlier_datacite
 from processors.agents.host.intake import Message
 from processors.agents.host.lease import PartitionLease
 from processors.agents.host.processor import Processor
@@ -71,7 +72,11 @@ def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> No
 
     processor = Processor("extract", topics, state, health)
     agree_on_repair(topics, repair)
-    processor.run(stage, partial(upgrade_tables, processor, "extract", UPGRADE, _upgrade))
+    processor.run(
+        stage,
+        partial(upgrade_tables, processor, "extract", UPGRADE, _upgrade),
+        partial(find_earlier_datacite, processor),
+    )
 
 
 def _upgrade(lease: PartitionLease, rows: list[tuple[bytes, bytes]]) -> None:

@@ -14,25 +14,18 @@ from dataclasses import dataclass
 import msgspec
 
 from citecore.awaited import Winner
-from citecore.descriptions import Citing, Described
 from citecore.errors import BrokerError
-from citecore.events import Reader
-from citecore.kafka.outbox import DESCRIPTIONS
-from citecore.kafka.parts import whole_value
-from citecore.kafka.reading import read_pages
-from citecore.kafka.sender import KIND
 from citecore.kafka.topics import Topics
-from citecore.statements import Statement
 from processors.agents.host.changelog import changelog_pages
 from processors.agents.host.lease import PartitionLease
 from processors.agents.host.processor import Processor
+from processors.agents.registry_topic import described_pages
 from processors.extract.winners import of_datacite, winners_in
 
 log = logging.getLogger(__name__)
 
 _PLACE = b"\0winners"
 """The row with the `_Place` from which to go on learning; empty once all is learnt."""
-_descriptions: Reader[Described | Citing | Statement] = Reader(Described | Citing | Statement)
 
 
 class _Place(msgspec.Struct):
@@ -102,14 +95,9 @@ def _pages(topics: Topics, partition: int, place: _Place) -> Iterator[list[Winne
     """Return the winners in lists, and move `place` past each list before it is returned."""
     ends = topics.ends("extract-changelog", "registry")
     end = ends["registry", partition]
-    for page in filter(None, read_pages(topics.kafka, "registry", partition, place.registry, end)):
-        place.registry, newest = (page[-1].offset() or 0) + 1, list[Described]()
-        for message in page:
-            if dict(message.headers() or ()).get(KIND) == DESCRIPTIONS.encode():
-                value = whole_value(topics.kafka, message.value() or b"", message.headers())
-                events, _ = _descriptions.lines(value, "registry", "")  # sinks report bad lines
-                newest += (e for e in events if isinstance(e, Described))
-        if found := of_datacite((event.doi, event.rank) for event in newest):
+    for following, ranks in described_pages(topics.kafka, partition, place.registry, end):
+        place.registry = following
+        if found := of_datacite(ranks):
             yield found
     end = ends["extract-changelog", partition]
     for last, rows in changelog_pages(topics.kafka, "extract", partition, place.changelog, end):

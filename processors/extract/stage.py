@@ -55,6 +55,7 @@ def take(table: Table, batch: Extracted, changes: ExtractOutput, now: float) -> 
     changes.registrations += batch.registrations
     changes.descriptions += batch.descriptions
     changes.statements += statements.update(table, batch.stated)
+    Awaited(table).admit_records(batch.descriptions)
     update(table, batch.works, changes, now)
 
 

@@ -7,7 +7,7 @@ from citecore.descriptions import Described, Description, Rank
 from citecore.events import RULES_WITH_STATEMENTS, Version
 from citecore.records import is_future
 from citecore.storage.tables import Table
-from processors.extract import filing, stage
+from processors.extract import filing, stage, statements
 from processors.extract.changes import ExtractOutput
 from processors.extract.work_rows import WorkRow, decode_row, encode_row
 
@@ -36,6 +36,13 @@ def winners_in(rows: Iterable[tuple[bytes, bytes]], now: float) -> Iterator[Winn
 def of_datacite(described: Iterable[tuple[str, Rank]]) -> list[Winner]:
     """Return the winners of DataCite's records, which only their descriptions' ranks tell."""
     return [Winner.of(doi, rank) for doi, rank in described if not rank.is_crossref]
+
+
+def await_datacite(table: Table, described: Iterable[tuple[str, Rank]]) -> None:
+    """Wait for those of DataCite's records that were described before they made statements."""
+    earlier = of_datacite(each for each in described if each[1].rules < RULES_WITH_STATEMENTS)
+    stated = table.get_many([statements.ROW_PREFIX + winner.doi.encode() for winner in earlier])
+    Awaited(table).add([winner for winner, row in zip(earlier, stated, strict=True) if not row])
 
 
 def upgrade(

@@ -15,6 +15,7 @@ from citecore.kafka.layout import INPUTS, Offsets
 from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
 from citecore.runtime.clock import Clock
+from sinks import unstated
 from sinks.loads import write_unfinished_loads
 from sinks.standing import Load
 
@@ -73,9 +74,10 @@ class FirstLoad:
             self._clock.sleep(min(max(_REST_FACTOR * (self._clock.monotonic() - began), 0.2), 2))
 
     def _unfinished_replays(self, topics: Topics) -> list[str]:
-        """Return their names as of now, and keep the state's copy of them current."""
+        """Return their names as of now, and keep the state's copies of such facts current."""
         if (end := topics.ends("control")) != self._control_end:
-            names = control.unfinished_replays(topics.read_table("control"), time.time())
+            names = control.unfinished_replays(facts := topics.read_table("control"), time.time())
+            unstated.write_count(self._state, unstated.count_on_kafka(facts, topics.partitions))
             if names != self._unfinished or self._control_end is None:
                 write_unfinished_loads(self._state, names)
             self._control_end, self._unfinished = end, names

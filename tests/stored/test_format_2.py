@@ -20,6 +20,9 @@ import pytest
 import citestream
 from citecore.kafka import control
 from citecore.kafka.topics import Topics
+from sinks import unstated
+from sinks.store.locate import locate
+from sinks.store.view import View
 from tests.stored.restoring import (
     adopt_states,
     commit_ends,
@@ -151,6 +154,30 @@ def test_its_works_lack_the_newer_fields_and_say_so_until_they_are_replayed(tmp_
         assert len(index.description(MAIN).all_authors) == 4
         assert MAIN in index.dois(issn="1234-5678")
     assert not caplog.text
+
+
+def test_on_kafka_a_reader_warns_until_the_last_work_is_replayed(deployment, tmp_path):
+    def count():
+        with View(locate([tmp_path / "sink"])) as view:
+            return unstated.count_in(view)
+
+    def warnings():
+        return run("lookup", "--orcid=0000-0002-1825-0097", "--state", tmp_path / "sink").stderr
+
+    restore_topics(deployment)
+    adopt_states(deployment)
+    assert "any works that an earlier release has read" in warnings()
+    records = read_jsonl(STORED / "before.jsonl")
+    of_crossref = [record for record in records if "DOI" in record]
+    start_services(deployment)
+    deployment.replay(of_crossref)
+    deployment.settle()
+    eventually(lambda: count() == 2)
+    assert "2 works that an earlier release has read" in warnings()
+    assert "follow datacite --from" in run("status", *deployment.flags).stdout
+    deployment.replay(records)
+    eventually(lambda: count() == 0)
+    assert "earlier release" not in warnings()
 
 
 @pytest.mark.parametrize("has_states", [True, False], ids=["states and topics", "topics alone"])
