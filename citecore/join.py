@@ -14,6 +14,7 @@ So a usual key costs one read, and adding or removing a member costs the same in
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
+from operator import itemgetter
 from typing import Literal, NamedTuple
 
 import msgspec
@@ -67,6 +68,7 @@ class ChangedKey(NamedTuple):
     """Its `few_holders` before the change."""
 
 
+_key_of = itemgetter(0)
 _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(KeyRow).decode
 
@@ -92,12 +94,12 @@ class KeyJoin:
     def read(self, keys: Iterable[str]) -> dict[str, KeyRow]:
         """Return the rows of those of these keys that have a holder or an asker."""
         names = list(set(keys))
-        rows = self._table.get_many([(self._prefix + key).encode() for key in names])
+        rows = self._table.get_many(self._row_keys(names))
         return {key: decode_row(row) for key, row in zip(names, rows, strict=True) if row}
 
     def hold(self, changes: Sequence[Change]) -> list[ChangedKey]:
         """Add and remove holders. Returns the keys whose askers must be told."""
-        rows = self.read(change[0] for change in changes)
+        rows = self.read(map(_key_of, changes))
         asked = [(key, row) for key, row in rows.items() if row.askers]
         before = [None if row.few_holders is None else dict(row.few_holders) for _, row in asked]
         self._change("holders", rows, changes)
@@ -109,7 +111,7 @@ class KeyJoin:
 
     def ask(self, changes: Sequence[Change]) -> dict[str, KeyRow]:
         """Add and remove askers. Returns the row of each of their keys."""
-        self._change("askers", rows := self.read(change[0] for change in changes), changes)
+        self._change("askers", rows := self.read(map(_key_of, changes)), changes)
         return rows
 
     def askers(self, key: str, row: KeyRow, start: str = "", stop: str = LAST) -> list[str]:
@@ -170,9 +172,11 @@ class KeyJoin:
                 for member in few:
                     self.set_in_large(key, role, member, None)
                 setattr(rows[key], role, few)
-        prefix, stored = self._prefix, self._table.changes
-        for key, row in rows.items():
-            stored[(prefix + key).encode()] = _encode(row) if row.holders or row.askers else None
+        encoded = [_encode(row) if row.holders or row.askers else None for row in rows.values()]
+        self._table.changes.update(zip(self._row_keys(rows), encoded, strict=True))
+
+    def _row_keys(self, keys: Iterable[str]) -> list[bytes]:
+        return list(map(str.encode, map(self._prefix.__add__, keys)))
 
     def _scan(
         self, key: str, role: Role, start: str = "", stop: str = LAST

@@ -7,13 +7,14 @@
 """
 
 from collections.abc import Iterable
+from itertools import repeat
 from typing import Annotated
 
 import msgspec
 
 from citecore.events import Doi, Event, Question
 from citecore.ids.skeleton import skeleton, skeletons
-from citecore.join import Retell
+from citecore.join import Change, Retell
 
 FORMAT = 2
 """Of the events on internal topics that format 1 did not have."""
@@ -38,6 +39,9 @@ class Holding(Event, tag="holding", kw_only=True):
     held: bool = True
     format: int = FORMAT
 
+    def as_change(self) -> Change:
+        return self.key, self.doi, b"" if self.held else None
+
 
 class Asking(Event, tag="asking", kw_only=True):
     """The work `citing` wants to know who holds `key`."""
@@ -61,8 +65,13 @@ def home_of_question(event: Question | Asking | Holding | Retell) -> str:
     return event.doi if isinstance(event, Question) else event.key
 
 
-def skeleton_holdings(dois: Iterable[str]) -> list[Holding]:
-    """What newly registered DOIs hold. A bare prefix holds nothing."""
-    dois = [doi for doi in dois if "/" in doi]
-    keys = (SKELETON + each.decode() for each in skeletons([doi.encode() for doi in dois]))
-    return [Holding(key=key, doi=doi) for key, doi in zip(keys, dois, strict=True)]
+def skeleton_changes(registered: Iterable[str]) -> list[Change]:
+    """Return what makes each DOI a holder of its skeleton. A bare prefix holds nothing."""
+    dois = [doi for doi in registered if "/" in doi]
+    keys = map(SKELETON.__add__, map(bytes.decode, skeletons(list(map(str.encode, dois)))))
+    return list(zip(keys, dois, repeat(b"")))
+
+
+def skeleton_holdings(registered: Iterable[str]) -> list[Holding]:
+    """Return the `skeleton_changes` as events."""
+    return [Holding(key=key, doi=doi) for key, doi, _ in skeleton_changes(registered)]

@@ -103,11 +103,13 @@ def _attempt(job: Job, sources: Sources, outputs: Outputs, drops: bool) -> Summa
     ):
 
         def before_works() -> None:
-            if drops and is_arxiv:
-                index.keep_only_arxiv()
-            elif drops:
+            if drops and not is_arxiv:
                 index.keep_only(index.datacite_prefixes())
 
+        if drops and is_arxiv:
+            index.keep_only_arxiv(
+                whole_index=bool(outputs.crossref_index or outputs.datacite_index)
+            )
         with index.loading(pool, sources.gzipped_bytes):
             tally = sources.load(index, pool, job.strict, before_works=before_works)
         if index.kept_prefixes is not None and index.kept_prefixes != index.datacite_prefixes():

@@ -45,7 +45,7 @@ def run(
         ]
         outbox.questions(skeleton_holdings(news))
         outbox.letters(join.announce(news))
-        outbox.letters(join.hold([event for event in events if isinstance(event, Holding)]))
+        outbox.letters(join.hold([e.as_change() for e in events if isinstance(e, Holding)]))
         outbox.letters(join.ask([e for e in events if isinstance(e, Question | Asking)]))
         outbox.letters(join.retell([event for event in events if isinstance(event, Retell)]))
         outbox.questions(join.postponed())

@@ -13,8 +13,8 @@ rows of format 1.
 from collections.abc import Iterable, Sequence
 
 from citecore.events import Answer, Question
-from citecore.join import KeyJoin, KeyRow, Retell
-from citecore.keys import ALIAS, SKELETON, Asking, Holders, Holding
+from citecore.join import Change, KeyJoin, KeyRow, Retell
+from citecore.keys import ALIAS, SKELETON, Asking, Holders
 from citecore.registry import REGISTRY_OF_ROW
 from citecore.storage.tables import Table
 
@@ -39,12 +39,11 @@ class Validator:
             *(_holders(a.key, rows[a.key], a.citing) for a in of_keys if rows[a.key].holders),
         ]
 
-    def hold(self, holdings: Sequence[Holding]) -> list[Holders]:
+    def hold(self, changes: Sequence[Change]) -> list[Holders]:
         """Record who holds keys, and tell the askers of each key whose holders have changed."""
-        changed = self.keys.hold([(h.key, h.doi, b"" if h.held else None) for h in holdings])
         return [
             _holders(key, row, asker)
-            for key, row, _ in changed
+            for key, row, _ in self.keys.hold(changes)
             for asker in self.keys.askers(key, row)
         ]
 

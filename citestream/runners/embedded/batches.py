@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import msgspec
+
 from citecore.runtime.clock import Clock
 from citecore.runtime.closing import Closable
 from citecore.runtime.health import Heartbeat
@@ -14,6 +16,7 @@ from citecore.settings import BATCH_SIZE
 from citestream.runners.embedded import shuffle
 from citestream.runners.embedded.shards import ShardedBatch
 from citestream.runners.embedded.shuffle import Events, Held
+from citestream.runners.embedded.stages import Postponed
 from producers.destinations.protocol import Tally
 from sinks.store.view import POSTPONED
 from sinks.store.write import CitationStore
@@ -115,7 +118,7 @@ class Batches(Closable):
             return Events(letters=[*returned])
         events, table = Events(), self.store.database.table(POSTPONED)
         for key, row in self.store.database.scan(POSTPONED):
-            postponed = shuffle.decode_events(row)
+            postponed = msgspec.msgpack.decode(row, type=Postponed)
             events.retellings += postponed.retellings
             events.match_retellings += postponed.match_retellings
             table.delete(key)

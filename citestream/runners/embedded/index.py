@@ -17,6 +17,7 @@ from citecore.events import (
     Verdict,
     encode,
 )
+from citecore.ids import arxiv
 from citecore.kafka import control
 from citecore.records import is_future
 from citecore.runtime.clock import Clock
@@ -29,7 +30,7 @@ from citecore.storage.state import StateWriter
 from citestream.runners.embedded.batches import Batches
 from citestream.runners.embedded.extraction import Extraction, Extractor
 from citestream.runners.embedded.shuffle import BYTES_A_CITATION, Events
-from citestream.runners.embedded.stages import MATCH_TABLE, MATCHING
+from citestream.runners.embedded.stages import MATCH_TABLE, MATCHING, ONLY_PREFIX
 from citestream.runners.embedded.upgrades import Upgrades
 from processors.contributors.settings import OrcidSettings
 from processors.extract import citing
@@ -124,8 +125,14 @@ class EmbeddedIndex(Destination, Closable):
         scope = self._extractor.scope._replace(prefixes=self.kept_prefixes)
         self._extractor = replace(self._extractor, scope=scope)
 
-    def keep_only_arxiv(self) -> None:
-        """From now on, drop all but citations of arXiv ids. For a temporary state only."""
+    def keep_only_arxiv(self, *, whole_index: bool) -> None:
+        """From now on, drop all but citations of arXiv ids. For a temporary state only.
+
+        Unless `whole_index`, register only arXiv's DOIs: no other bears on these citations.
+        """
+        if not whole_index:
+            self._database.meta.put(ONLY_PREFIX, arxiv.DOI_PREFIX.partition("/")[0].encode())
+            self.commit()
         scope = self._extractor.scope._replace(only_arxiv=True)
         self._extractor = replace(self._extractor, scope=scope)
 

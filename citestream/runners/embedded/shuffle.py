@@ -8,6 +8,7 @@ one block for each shard. Only the blocks' places go through the parent.
 import os
 import uuid
 from collections.abc import Callable, Mapping
+from itertools import chain
 from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,8 +20,8 @@ from citecore.aliases import Alias, Recall
 from citecore.awaited import Winner
 from citecore.descriptions import Described
 from citecore.events import Correction, Question, Registration, Verdict
-from citecore.join import Retell
-from citecore.keys import Asking, Holding, home_of_question
+from citecore.join import Change, Retell
+from citecore.keys import Asking, home_of_question
 from citecore.letters import Letter, addressee
 from citecore.statements import Stated, Statement
 from processors.extract.citing import CitingWork
@@ -46,7 +47,7 @@ class Events(msgspec.Struct, array_like=True):
     stated: list[Stated] = []
     """Of DataCite records. A Crossref work carries its own."""
     statements: list[Statement] = []
-    holdings: list[Holding] = []
+    holdings: list[Change] = []
     questions: list[Question | Asking] = []
     retellings: list[Retell] = []
     targets: list[Holder] = []
@@ -65,18 +66,14 @@ class Events(msgspec.Struct, array_like=True):
     def weight(self) -> int:
         """Return about how much memory the stages need for these events, in citations."""
         subjects = len(self.targets) + sum(len(each.questions) for each in self.reference_lists)
-        citations = sum(map(_weight_of, self.works))
+        entries = list(chain.from_iterable(work.citations.values() for work in self.works))
+        in_doubt = [each.reference for work in self.works for each in work.open_matches]
+        size = sum(map(len, filter(None, entries + in_doubt)))
+        citations = max(len(entries), size // BYTES_A_CITATION)
         retold = _CITATIONS_A_RETELLING * (len(self.retellings) + len(self.match_retellings))
         stated = (*self.stated, *(work.stated for work in self.works))
         statements = sum(len(each.statements) for each in stated if each)
         return len(self) + citations + statements + _CITATIONS_A_SUBJECT * subjects + retold
-
-
-def _weight_of(work: CitingWork) -> int:
-    """Return a work's citations, or more if they are long. Its first entry stands for all."""
-    first = next(iter(work.citations.values()), None) or b""
-    in_doubt = sum([len(each.reference) for each in work.open_matches])
-    return (len(work.citations) * max(len(first), BYTES_A_CITATION) + in_doubt) // BYTES_A_CITATION
 
 
 _doi = attrgetter("doi")
@@ -89,7 +86,7 @@ _HOMES: dict[str, Callable[[Any], str]] = {
     "descriptions": _doi,
     "stated": _doi,
     "statements": attrgetter("subject"),
-    "holdings": attrgetter("key"),
+    "holdings": itemgetter(0),
     "questions": home_of_question,
     "retellings": home_of_question,
     "targets": _doi,
@@ -130,10 +127,10 @@ class Block(NamedTuple):
 
     def read(self) -> Events:
         with Path(self.path).open("rb", buffering=0) as file:
-            return decode_events(os.pread(file.fileno(), self.length, self.start))
+            return _decode_events(os.pread(file.fileno(), self.length, self.start))
 
 
-decode_events = msgspec.msgpack.Decoder(Events).decode
+_decode_events = msgspec.msgpack.Decoder(Events).decode
 
 
 def spill(folder: Path, by_shard: Mapping[int, Events], order: int) -> list[Block]:

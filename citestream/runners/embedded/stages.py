@@ -6,7 +6,8 @@ import uuid
 import msgspec
 
 from citecore.aliases import Alias, Recall
-from citecore.keys import skeleton_holdings
+from citecore.join import Retell
+from citecore.keys import skeleton_changes
 from citecore.storage.rocks import Database
 from citestream.runners.embedded.shuffle import Events
 from processors.extract import stage as extract
@@ -24,6 +25,15 @@ from sinks.store.view import POSTPONED
 MATCH_TABLE = "match"
 MATCHING = b"matching"
 """The meta row of a state in which matching is on."""
+ONLY_PREFIX = b"only prefix"
+"""A meta row of some temporary states: how the only DOIs start that are worth registering."""
+
+
+class Postponed(msgspec.Struct):
+    """A row of the table `POSTPONED`: events that a commit leaves for the next."""
+
+    retellings: list[Retell]
+    match_retellings: list[Retell] = []
 
 
 class Stages:
@@ -34,6 +44,7 @@ class Stages:
         self._works, index = database.table("works"), database.table("index")
         self._validator = Validator(index, database.table("holders"), database.table("waiting"))
         self._postponed, self._matcher = database.table(POSTPONED), None
+        self._prefix = (database.meta.get(ONLY_PREFIX) or b"").decode()
         if database.meta.get(MATCHING) is not None:
             from processors.match.join.stage import Matcher
 
@@ -46,12 +57,13 @@ class Stages:
         extracted = self._extract(events)
         aliases = [event for event in extracted.for_sinks if isinstance(event, Alias)]
         out.recalls += (event for event in extracted.for_sinks if isinstance(event, Recall))
-        out.holdings += extracted.holdings
+        out.holdings += (holding.as_change() for holding in extracted.holdings)
         out.questions += extracted.questions
         out.letters += extracted.claims
         out.statements += extracted.statements
 
-        news = self._update.register([*events.registrations, *extracted.registrations])
+        registrations = (*events.registrations, *extracted.registrations)
+        news = self._update.register([r for r in registrations if r.doi.startswith(self._prefix)])
         self._update.describe(extracted.descriptions)
         self._update.file_statements(events.statements)
         self._update.note_recalls([*aliases, *events.recalls])
@@ -61,12 +73,12 @@ class Stages:
         )
 
         registered = [new.doi for new in news]
-        out.holdings += skeleton_holdings(registered)
+        out.holdings += skeleton_changes(registered)
         out.letters += self._validator.announce(registered)
         out.letters += self._validator.hold(events.holdings)
         out.letters += self._validator.ask(events.questions)
         out.letters += self._validator.retell(events.retellings)
-        later = Events(retellings=self._validator.postponed())
+        later = Postponed(self._validator.postponed())
 
         if self._matcher:
             matched = self._matcher.take(
@@ -80,7 +92,7 @@ class Stages:
             out.join_events += matched.events
             out.letters += matched.matched
             later.match_retellings = matched.postponed
-        if later:
+        if later.retellings or later.match_retellings:
             self._postponed.put(uuid.uuid4().hex.encode(), msgspec.msgpack.encode(later))
 
     def _extract(self, events: Events) -> ExtractOutput:

@@ -92,7 +92,9 @@ class Upgrades:
             self._make(f"the start of {stage}", step, table, take_page)
 
     def _add_skeletons(self, rows: list[Row]) -> None:
-        self._batches.send(Events(holdings=upgrade.holdings_of(rows)))
+        self._batches.send(
+            Events(holdings=[each.as_change() for each in upgrade.holdings_of(rows)])
+        )
 
     def _upgrade_works(self, rows: list[Row]) -> None:
         self._batches.send(Events(earlier_rows=[(doi.decode(), row) for doi, row in rows]))

@@ -6,6 +6,7 @@ import logging
 import shutil
 import tarfile
 
+import pyarrow.parquet
 import pytest
 
 from citecore.runtime import machine, progress
@@ -93,6 +94,25 @@ def test_dropping_what_no_output_can_hold_changes_no_byte(tmp_path, source):
     assert source == "arxiv" or len(citers(tmp_path / "narrow")["10.5281/zenodo.123456"]) == 3
     assert summary.counts_failed == (source == "arxiv") and "failed" not in summary.cited_works
     assert not any("10.5555/x1" in citing for citing in citers(tmp_path / "narrow").values())
+
+
+def test_an_arxiv_run_knows_each_registry_and_saves_whole_indexes(tmp_path):
+    known, of_crossref, unknown = (f"10.48550/arxiv.2101.0000{n}" for n in (1, 2, 3))
+    works = [work("10.5555/a", known, of_crossref, unknown), work(of_crossref)]
+    inputs = {
+        "inputs": write_jsonl(tmp_path / "w", works),
+        "datacite_records": write_jsonl(tmp_path / "d", [dataset(known), dataset("10.5556/d")]),
+    }
+    files = {"source": "arxiv", "arxiv": tmp_path / "valid", "arxiv_failed": tmp_path / "failed"}
+    run_pipeline(outputs=Outputs(**files), **inputs)
+    valid = [json.loads(line) for line in (tmp_path / "valid").read_text().splitlines()]
+    assert [line["arxiv_id"] for line in valid] == ["2101.00001", "2101.00002"]
+    assert json.loads((tmp_path / "failed").read_text())["reason"] == "not-in-index"
+
+    saved = {f"{name}_index": tmp_path / name for name in ("crossref", "datacite")}
+    run_pipeline(outputs=Outputs(**files, **saved), **inputs)
+    dois = [pyarrow.parquet.read_table(path)["doi"].to_pylist() for path in saved.values()]
+    assert dois == [[of_crossref, "10.5555/a"], [known, "10.5556/d"]]
 
 
 def test_a_datacite_record_among_the_works_is_not_missed(tmp_path):

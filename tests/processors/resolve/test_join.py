@@ -106,7 +106,8 @@ class Network:
 
     def _validate(self, event):
         stage = resolve.Validator(self._index, self._keys, self._keys)
-        steps = {str: stage.announce, Holding: stage.hold, join.Retell: stage.retell}
+        event = event.as_change() if isinstance(event, Holding) else event
+        steps = {str: stage.announce, tuple: stage.hold, join.Retell: stage.retell}
         self._post("validate", steps.get(type(event), stage.ask)([event]))
         self._queues["validate", "later"] += ((self._validate, e) for e in stage.postponed())
 
