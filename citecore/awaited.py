@@ -113,8 +113,9 @@ def _encode_counts(counts: dict[Registry, dict[int, int]]) -> bytes | None:
 class Awaited:
     """The awaited works in one stage's table. While there are none, a batch costs one read."""
 
-    def __init__(self, table: Table) -> None:
-        self._table = table
+    def __init__(self, table: Table, name: bytes = COUNTS_ROW) -> None:
+        """`name` starts the rows. With another one, a table can await a second thing."""
+        self._table, self._counts_row, self._prefix = table, name, name + b" "
 
     def add(self, winners: Sequence[Winner]) -> None:
         """Wait for these versions, in place of any older ones that are awaited of their works."""
@@ -127,9 +128,9 @@ class Awaited:
 
     def get_many(self, dois: Iterable[str]) -> dict[str, Winner]:
         """Return what is awaited of those of these works of which anything is."""
-        if not self._table.get(COUNTS_ROW):
+        if not self._table.get(self._counts_row):
             return {}
-        rows = self._table.get_many([ROW_PREFIX + doi.encode() for doi in dois])
+        rows = self._table.get_many([self._prefix + doi.encode() for doi in dois])
         return {winner.doi: winner for winner in map(decode_row, filter(None, rows))}
 
     def admit_records(self, items: Sequence[R]) -> Sequence[R]:
@@ -162,17 +163,17 @@ class Awaited:
         return self.get_many(item.doi for item in items)
 
     def _counts(self) -> dict[Registry, dict[int, int]]:
-        return _decode_counts(row) if (row := self._table.get(COUNTS_ROW)) else {}
+        return _decode_counts(row) if (row := self._table.get(self._counts_row)) else {}
 
     def _replace(self, old: dict[str, Winner], new: dict[str, Winner]) -> None:
         if not new:
             return
         counts = self._counts()
         for doi, winner in new.items():
-            is_awaited = winner.record or winner.listed
-            self._table.changes[ROW_PREFIX + doi.encode()] = _encode(winner) if is_awaited else None
+            row = _encode(winner) if winner.record or winner.listed else None
+            self._table.changes[self._prefix + doi.encode()] = row
             for each, step in ((old.get(doi), -1), (winner, 1)):
                 if each and (oldest := each.listed or each.record):
                     by_day, day = counts.setdefault(each.registry, {}), oldest.indexed // _DAY
                     by_day[day] = by_day.get(day, 0) + step
-        self._table.changes[COUNTS_ROW] = _encode_counts(counts)
+        self._table.changes[self._counts_row] = _encode_counts(counts)

@@ -10,7 +10,7 @@ from itertools import repeat
 from operator import itemgetter
 from typing import Literal
 
-Provenance = Literal["publisher", "crossref", "mined"]
+Provenance = Literal["publisher", "crossref", "datacite", "mined"]
 Kind = Literal["doi", "arxiv"]
 MatchType = Literal["bibliographic", "url"]
 """How a reference with no valid identifier was matched."""
@@ -20,10 +20,15 @@ Source = Literal["all", "crossref", "datacite", "arxiv"]
 Group = Literal["crossref", "datacite", "arxiv", "failed", "arxiv-failed"]
 """The cited works that share an output: the valid ones of a source, or the failed ones."""
 
-RANK: dict[Provenance, int] = {"mined": 0, "crossref": 1, "publisher": 2}
+RANK: dict[Provenance, int] = {"mined": 0, "datacite": 1, "crossref": 2, "publisher": 3}
 
 Citations = dict[bytes, bytes | None]
 """Entries by citation key. None retracts."""
+
+
+def provenances(has_relations: bool) -> tuple[Provenance, ...]:
+    """Return those that an index can have, the best first."""
+    return tuple(by for by in reversed(RANK) if has_relations or by != "datacite")
 
 
 def citation_key(cited: str, kind: Kind, citing: str) -> bytes:
@@ -33,6 +38,10 @@ def citation_key(cited: str, kind: Kind, citing: str) -> bytes:
 def cited_of(key: bytes) -> bytes:
     """Return the cited DOI of a citation's key, or of the key's start up to the kind."""
     return key.partition(b"\t")[0]
+
+
+def citing_of(key: bytes) -> str:
+    return key.rpartition(b"\t")[2].decode()
 
 
 def cited_of_each(keys: Iterable[bytes]) -> Iterator[bytes]:

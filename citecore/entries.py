@@ -23,6 +23,10 @@ class EntryMatch(msgspec.Struct, omit_defaults=True, kw_only=True):
     agreed: tuple[str, ...] = ()
     score: int | None = None
     repair: str | None = None
+    relation: str | None = None
+    """If it is from no reference list: the relation's type, as its record spells it."""
+    stated: str | None = None
+    """With a `relation`: the DOI of that record."""
     reference: msgspec.Raw
     """With its keys sorted."""
 
@@ -154,6 +158,33 @@ def through_aliases(own: bytes | None, of_aliases: Sequence[bytes]) -> bytes:
                     matches = [kept for kept in matches if kept.reference != match.reference]
                 matches.append(msgspec.structs.replace(match, repair="alias"))
     return encode_entry(entries[0].doi, matches)
+
+
+def joined(encoded: Sequence[bytes]) -> bytes:
+    """Return one entry with the matches of a work's entries for several versions of another."""
+    if len(encoded) == 1:
+        return encoded[0]
+    entries = list(map(decode_entry, encoded))
+    entry = encode_entry(entries[0].doi, [match for each in entries for match in each.matches])
+    return as_self_citation(entry) if any(e.author_self_citation for e in entries) else entry
+
+
+def with_stated(citing: str, listed: bytes | None, stated: list[EntryMatch]) -> bytes:
+    """Return an entry from a reference list, if any, with these matches of relations after its own.
+
+    They have an identifier, so they take the place of matches that have none.
+    """
+    own = decode_entry(listed).matches if listed and not match_type_of(listed) else []
+    return encode_entry(citing, own + stated)
+
+
+def without_stated(encoded: bytes) -> bytes | None:
+    """Return an entry with only its matches from a reference list; None if it has no such."""
+    if b'"stated":' not in encoded:
+        return encoded
+    entry = decode_entry(encoded)
+    listed = [match for match in entry.matches if not match.stated]
+    return encode_entry(entry.doi, listed) if listed else None
 
 
 def self_citation(is_flagged: bool, citing: str, cited: str, known: Container[str]) -> bool | None:

@@ -87,6 +87,8 @@ class Record(msgspec.Struct, gc=False):
     aliases: tuple[str, ...] = ()
     """The other DOIs that stand for this work, folded and sorted."""
     describing: Describing[Raw] = msgspec.field(default_factory=Describing)
+    relations: Raw = _ABSENT
+    """Crossref's `relation`, DataCite's `relatedIdentifiers`."""
     source: str = ""
     """The file, page or message that `position` is in."""
 
@@ -116,6 +118,7 @@ class _Object(Describing[Raw], rename=None):
     author: Raw = _ABSENT
     editor: Raw = _ABSENT
     aliases: Any = None
+    relation: Raw = _ABSENT
 
     id: Any = None
     doi: Any = None
@@ -125,6 +128,7 @@ class _Object(Describing[Raw], rename=None):
     client_id: Any = None
     creators: Raw = _ABSENT
     contributors: Raw = _ABSENT
+    relatedIdentifiers: Raw = _ABSENT
     attributes: Raw = _ABSENT
     relationships: Any = None
 
@@ -320,6 +324,7 @@ def _crossref(work: _Object, text: Raw | _Item, position: str) -> Record:
         not updated and work.indexed not in (None, ""),
         _aliases(work.aliases, doi) if work.aliases else (),
         work,
+        work.relation,
     )
 
 
@@ -347,6 +352,7 @@ def _datacite(outer: _Object, raw: Raw, position: str) -> Record:
         position,
         authors=fields.creators,
         others=fields.contributors,
+        relations=fields.relatedIdentifiers,
         has_unreadable_date=not updated and fields.updated not in (None, ""),
     )
 

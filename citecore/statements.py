@@ -8,11 +8,16 @@ A statement is *owned* by the newest version of the record that makes it, and fi
    (`processors/extract/statements.py`).
 3. The sink of the subject's partition files it (`sinks/store/statements.py`).
 
-| subject      | kind     | says that the owner                  | value                    |
-|--------------|----------|--------------------------------------|--------------------------|
-| `issn:<id>`  | `has`    | has appeared in this serial          | its other ISSNs, by spaces |
-| `orcid:<id>` | `has`    | is by this person                    | empty                    |
-| a DOI        | `update` | knows of a retraction or the like    | see `citecore.notices`   |
+| subject      | kind                 | says that                       | value                   |
+|--------------|----------------------|---------------------------------|-------------------------|
+| `issn:<id>`  | `has`                | the owner is in this serial     | its other ISSNs         |
+| `orcid:<id>` | `has`                | the owner is by this person     | empty                   |
+| a DOI        | `update`             | it is retracted, or the like    | see `citecore.notices`  |
+| the owner    | `amends`             | it is an erratum or a notice    | empty                   |
+| a DOI        | `cites <kind> <DOI>` | it cites that work              | the matches, as JSON    |
+| a DOI        | `version <DOI>`      | the two are versions of a work  | `relation TAB its DOI`  |
+
+The last two come from relations: see `citecore.relations`.
 """
 
 from typing import Annotated
@@ -22,7 +27,7 @@ import msgspec
 from citecore.descriptions import Rank
 from citecore.events import Doi, Event
 
-HAS, UPDATE = "has", "update"
+HAS, UPDATE, AMENDS, CITES, VERSION = "has", "update", "amends", "cites", "version"
 ISSN, ORCID = "issn:", "orcid:"
 
 Statements = dict[str, str]
@@ -36,6 +41,8 @@ class Stated(msgspec.Struct, array_like=True, gc=False):
     doi: str
     rank: Rank
     statements: Statements
+    relations: bytes | None = None
+    """As `processors/extract/relations.py` has read them; None if it has not."""
 
 
 class Statement(Event, tag="statement"):

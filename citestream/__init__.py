@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from citestream.summary import Summary
     from processors.contributors.settings import OrcidSettings
     from sinks.export.outputs import Outputs
+    from sinks.versions import VersionLink, Versions
 
     open = open_index
 
@@ -62,6 +63,8 @@ __all__ = [
     "SettingsError",
     "StateError",
     "Summary",
+    "VersionLink",
+    "Versions",
     "Work",
     "extract_matches",
     "run_pipeline",
@@ -83,6 +86,7 @@ _HOMES = {
     "citestream.summary": ("Summary",),
     "processors.contributors.settings": ("OrcidSettings",),
     "sinks.export.outputs": ("Outputs",),
+    "sinks.versions": ("VersionLink", "Versions"),
 }
 
 

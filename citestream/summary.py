@@ -11,7 +11,6 @@ from sinks.store.overview import Overview
 if TYPE_CHECKING:
     from processors.match.join.counts import MatchCounts
 
-_PROVENANCES = ("publisher", "crossref", "mined")
 _LABELS = {
     "crossref": "valid, Crossref",
     "datacite": "valid, DataCite",
@@ -36,7 +35,7 @@ class Summary:
     dead_letter_file: Path | None = None
     cited_works: dict[str, int] = field(default_factory=dict)
     citations: dict[str, dict[str, int]] = field(default_factory=dict)
-    """By group, then by provenance."""
+    """By group, then by provenance. `datacite` is there only if some citation has it."""
     files: tuple[Path, ...] = ()
     counts_failed: bool = True
     """False if the citations that no output could hold were dropped as they were read."""
@@ -84,10 +83,11 @@ class Summary:
         if not self.cited_works:
             return
         yield ""
-        yield " " * 17 + "".join(f"{h:>14}" for h in ("cited works", "citations", *_PROVENANCES))
+        shown = next(iter(self.citations.values()))
+        yield " " * 17 + "".join(f"{h:>14}" for h in ("cited works", "citations", *shown))
         for group, label in _LABELS.items():
             if group in self.cited_works:
-                counts = [self.citations[group][provenance] for provenance in _PROVENANCES]
+                counts = [self.citations[group][provenance] for provenance in shown]
                 cells = (self.cited_works[group], sum(counts), *counts)
                 yield f"{label:17}" + "".join(f"{cell:>14,}" for cell in cells)
 
@@ -106,7 +106,7 @@ class Summary:
 
 def with_export(summary: Summary, overview: Overview, outputs: Outputs) -> Summary:
     citations = {
-        group: {provenance: overview.citations[group, provenance] for provenance in _PROVENANCES}
+        group: {str(by): overview.citations[group, by] for by in overview.provenances}
         for group in overview.works
     }
     files = tuple(outputs.paths())

@@ -1,25 +1,32 @@
 """One cited work, read straight from the store."""
 
+import heapq
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, chain
+from itertools import accumulate, chain, groupby, islice
+from operator import itemgetter
 
 import msgspec
 
 from citecore.aliases import final_prime
-from citecore.citations import Provenance, Registry
-from citecore.entries import count_matches, count_provenances, is_mined
+from citecore.citations import Provenance, Registry, citing_of
+from citecore.describing.amending import is_notice
+from citecore.entries import count_matches, count_provenances, is_mined, joined
 from citecore.ids import arxiv
 from citecore.ids.doi import fold
 from citecore.ids.ref import Ref
 from citecore.notices import Notice
 from citecore.registry import REGISTRY_OF_ROW, Reason, failure_reason
+from citecore.statements import AMENDS
 from citecore.storage.rocks import Row
 from sinks.export import lines
 from sinks.export.outputs import Layout
 from sinks.store import kept
 from sinks.store.view import KeyRange, View
+from sinks.versions import MAX_VERSIONS, VersionGroups, Versions, require_versions
+
+_CITERS_A_PAGE = 1000
 
 
 @dataclass
@@ -33,6 +40,15 @@ class CitedWork:
     """The text that was asked for, if `ref` is a repair of it."""
     after_retraction: bool = False
     """See only the citers that are known to have appeared after it was retracted."""
+    with_versions: bool = False
+    """See the citers of all its versions. Of a citer's own versions, the first DOI stands for all,
+    so memory grows with the citers that have any. Raises `StateError` if versions are unknown."""
+    without_notices: bool = False
+    """Leave out referee reports, errata and notices."""
+
+    def __post_init__(self) -> None:
+        if self.with_versions:
+            require_versions(self.view)
 
     @cached_property
     def doi(self) -> str:
@@ -68,13 +84,70 @@ class CitedWork:
 
     def citations(self, after: str = "") -> Iterator[list[Row]]:
         """As `entries`, each with its citation key."""
+        if self.after_retraction and not (self.notice and self.notice.retracts):
+            return iter(())
+        if not self.versions:
+            return filter(None, map(self._chosen, self._stored(after)))
+        pages = self._once_each(map(self._chosen, self._of_versions(self.versions.members)))
+        return filter(None, ([row for row in rows if citing_of(row[0]) > after] for rows in pages))
+
+    @cached_property
+    def versions(self) -> Versions | None:
+        """None unless `with_versions`."""
+        return VersionGroups(self.view).of(self.doi) if self.with_versions else None
+
+    def caveats(self) -> list[str]:
+        """Return why `with_versions` or `without_notices` may not have had their whole effect."""
+        caveats = []
+        if self.versions and self.versions.over_limit:
+            caveats.append(
+                f"version links join over {MAX_VERSIONS} works to {self.doi}, so one of them is"
+                " taken to be wrong, and the work is counted alone"
+            )
+        if (self.with_versions or self.without_notices) and self.view.has_earlier_descriptions():
+            caveats.append(
+                "an earlier release has read some works, so their versions, and whether they are"
+                " notices, may be unknown: replay their files"
+            )
+        return caveats
+
+    def _stored(self, after: str = "") -> Iterator[list[Row]]:
         first = self.head + b"\t"
         keys = KeyRange(first + (after.encode() + b"\0" if after else b""), first + b"\xff")
-        if self.after_retraction and not (self.notice and self.notice.retracts):
-            return
-        for rows in self.view.citations(self.doi, keys):
-            if rows := narrowed(self._later(rows) if self.after_retraction else rows, self.only):
-                yield rows
+        return self.view.citations(self.doi, keys)
+
+    def _of_versions(self, members: Sequence[str]) -> Iterator[list[Row]]:
+        """Return pages with one entry for each other work that cites any of `members`."""
+        stored = (CitedWork(self.view, fullest_ref(doi))._stored() for doi in members)
+        each = (((citing_of(k), e) for k, e in chain.from_iterable(pages)) for pages in stored)
+        own, start = set(members), self.head + b"\t"
+        rows = (
+            (start + citing.encode(), joined([entry for _, entry in entries]))
+            for citing, entries in groupby(heapq.merge(*each, key=itemgetter(0)), itemgetter(0))
+            if citing not in own
+        )
+        return iter(lambda: list(islice(rows, _CITERS_A_PAGE)), [])
+
+    def _once_each(self, pages: Iterator[list[Row]]) -> Iterator[list[Row]]:
+        """Leave out each citer of which another version has come before."""
+        firsts: dict[str, str] = {}
+        for rows in pages:
+            citers = [citing_of(key) for key, _ in rows]
+            groups = VersionGroups(self.view).of_each(citers)
+            yield [
+                row
+                for row, doi in zip(rows, citers, strict=True)
+                if doi not in groups or firsts.setdefault(groups[doi].members[0], doi) == doi
+            ]
+
+    def _chosen(self, rows: list[Row]) -> list[Row]:
+        rows = narrowed(self._later(rows) if self.after_retraction else rows, self.only)
+        if not self.without_notices:
+            return rows
+        citers = [citing_of(key) for key, _ in rows]
+        notices = self.view.subjects_of(AMENDS, citers)
+        notices.update(doi for doi, d in self.view.descriptions(citers).items() if is_notice(d))
+        return [row for row, doi in zip(rows, citers, strict=True) if doi not in notices]
 
     @cached_property
     def notice(self) -> Notice | None:
@@ -88,9 +161,12 @@ class CitedWork:
 
     def counts(self) -> dict[Provenance, int]:
         """Of its entries. Those of a much-cited work are kept, and need not be read."""
-        is_all = self.view.with_matched and not (self.only or self.after_retraction)
+        is_all = self.view.with_matched and not (
+            self.only or self.after_retraction or self.with_versions or self.without_notices
+        )
         counts = kept.read_work(self.view.database_of(self.doi), self.head) if is_all else None
-        return counts or count_provenances(chain.from_iterable(self.entries()))
+        counts = counts or count_provenances(chain.from_iterable(self.entries()))
+        return {by: counts.get(by, 0) for by in self.view.provenances}
 
     def has_citers(self, count: int) -> bool:
         """Whether it has at least so many. No more than that are read."""
@@ -106,6 +182,8 @@ class CitedWork:
         )
         if self.repaired_from:
             head += b',"repaired_from":' + msgspec.json.encode(self.repaired_from)
+        if self.versions:
+            head += b',"versions":' + msgspec.json.encode(self.versions)
         yield lines.LINE_START % (head, matches, citations)
         for number, entries in enumerate(self.entries()):
             yield (b"," if number else b"") + b",".join(lines.laid_out(entries, layout))

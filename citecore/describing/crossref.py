@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
+from citecore.describing.amending import amends_another
 from citecore.describing.fields import (
     MAX_CHARACTERS,
     authors_of,
@@ -23,7 +24,7 @@ from citecore.descriptions import MAX_ALL_AUTHORS, MAX_AUTHORS, Description, Det
 from citecore.ids import forms
 from citecore.notices import notice_of
 from citecore.records import Describing, Record
-from citecore.statements import Statements
+from citecore.statements import AMENDS, Statements
 
 _MAX_ISSNS = 4
 _BY_PUBLISHER = ("dissertation", "report", "standard")
@@ -168,4 +169,8 @@ def _any_description(record: Record, work: Describing[Any]) -> tuple[Description
         print_date=in_print,
         online_date=online,
     )
-    return said, statements_of(issns, authors.orcids, updates)
+    statements = statements_of(issns, authors.orcids, updates)
+    if work.update_to and not said.retracted:
+        amends = amends_another(record.doi, work.update_to, work.updated_by)
+        statements |= {f"{record.doi}\t{AMENDS}": ""} if amends else {}
+    return said, statements

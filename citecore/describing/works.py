@@ -20,10 +20,13 @@ def details_of(record: Record) -> Details | None:
     return found if _says_anything(found.description) or found.url else None
 
 
-def read(record: Record, version: Version) -> tuple[Described, Stated] | None:
+def read(
+    record: Record, version: Version, with_relations: bool = False
+) -> tuple[Described, Stated] | None:
     """Return what a record of this version says of its work and states; None if it has no say.
 
     Every Crossref record has, even if it says nothing. DataCite's drafts and list rows have not.
+    The caller adds the relations, but `with_relations` they are enough for a say.
     """
     if not record.registry:
         return None
@@ -31,7 +34,7 @@ def read(record: Record, version: Version) -> tuple[Described, Stated] | None:
     said, statements = (crossref if is_crossref else datacite).description(record)
     if _says_anything(said):
         rank = rank_of(record, version, _encode(said))
-    elif is_crossref or statements:
+    elif is_crossref or statements or (with_relations and record.relations):
         said, rank = Description(), rank_of(record, version)
     else:
         return None

@@ -14,6 +14,8 @@ ORIGIN = "topics"
 """The number of partitions that the topics were made with, and their ids."""
 REPAIR = "setting repair"
 """Whether the extractors repair DOIs, on which all must agree."""
+RELATIONS = "setting relations"
+"""It is there once the extractors have been told to read relations."""
 
 _FORGOTTEN_SECONDS = 7 * 86400
 

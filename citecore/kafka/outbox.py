@@ -31,6 +31,7 @@ RECORDS = f"records/{events.FORMAT}"
 ANSWERS = f"answers/{events.FORMAT}"
 LETTERS = f"answers/{keys.FORMAT}"
 CORRECTIONS = f"corrections/{events.FORMAT}"
+RELATIONS = f"relations/{events.FORMAT}"
 """Values of the `citestream` header on the works topic. A message without one holds records."""
 DESCRIPTIONS = f"descriptions/{events.FORMAT}"
 """Its value on the registry topic, for messages that only sinks need to read."""
@@ -86,9 +87,16 @@ class Outbox:
         self.lines("works", ((event.citing, event) for event in corrections), CORRECTIONS)
 
     def recount(self) -> None:
-        message = events.encode(events.Recount()) + b"\n"
         for partition in range(self._partitions):
-            self._sender.send(self._name("registry"), partition, message, kind=DESCRIPTIONS)
+            self.to_sink(partition, events.Recount())
+
+    def to_sink(self, partition: int, event: events.Event) -> None:
+        message = events.encode(event) + b"\n"
+        self._sender.send(self._name("registry"), partition, message, kind=DESCRIPTIONS)
+
+    def turn_relations_on(self, partitions: Iterable[int]) -> None:
+        for partition in partitions:
+            self._sender.send(self._name("works"), partition, b"{}\n", kind=RELATIONS)
 
     def dead_letters(self, letters: Iterable[DeadLetter]) -> None:
         for letter in letters:

@@ -74,6 +74,7 @@ _dead_letters = option(
 @options.feed_options
 @options.repair_option
 @options.match_option
+@options.relations_option
 @options.fallback_options
 @contributors_options
 @options.strict_option
@@ -126,6 +127,7 @@ def pipeline(
 @options.feed_options
 @options.repair_option
 @options.match_option
+@options.relations_option
 @options.fallback_options
 @contributors_options
 @options.strict_option

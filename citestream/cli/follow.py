@@ -144,6 +144,7 @@ def _shared_options(command: Command) -> Command:
         service_options.contributors_options,
         options.fallback_options,
         options.match_option,
+        options.relations_option,
         options.repair_option,
         options.feed_options,
         service_options.refresh_options,

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from citestream.reader.asked import Asked
     from citestream.reader.id_lists import IdLists
     from citestream.reader.identifiers import Named
+    from citestream.reader.reports import LookupReport
     from citestream.reader.sets import Choice
     from sinks.lookup import CitedWork
     from sinks.store.view import View
@@ -57,6 +58,8 @@ _Found = tuple["Asked", "Named"]
 )
 @option("--retracted", is_flag=True, help="Look up all retracted, withdrawn and removed works.")
 @option("--after-retraction", is_flag=True, help="Only citers that came after a retraction.")
+@option("--with-versions", is_flag=True, help="Count each work together with its versions.")
+@option("--without-notices", is_flag=True, help="Leave out referee reports, errata and notices.")
 @option("--references", is_flag=True, help="Give what each work cites, and not its citers.")
 @option("--counts", is_flag=True, help="Give one row for each work, with its counts and title.")
 @option("--by-year", is_flag=True, help="Give each work's citations by the citers' year.")
@@ -85,6 +88,8 @@ def lookup(
     prefix: tuple[str, ...],
     retracted: bool,
     after_retraction: bool,
+    with_versions: bool,
+    without_notices: bool,
     references: bool,
     counts: bool,
     by_year: bool,
@@ -102,8 +107,10 @@ def lookup(
     """
     from citestream.reader.asked import cited_work
     from citestream.reader.identifiers import exact_ref
+    from citestream.reader.reports import REPORTS
     from citestream.reader.sets import Choice
     from sinks.readiness import checked_view
+    from sinks.versions import require_versions
 
     flags = {"references": references, "counts": counts, "by-year": by_year}
     report, *others = [name for name, is_set in flags.items() if is_set] or ["citers"]
@@ -120,6 +127,8 @@ def lookup(
             "--after-retraction chooses citers: with --references, give --format csv and see the"
             " column `after_retraction`"
         )
+    if references and (with_versions or without_notices):
+        raise SettingsError("--with-versions and --without-notices choose citers, not --references")
     is_lines = form == "json" and not (counts or by_year)
     if lists.keep_columns and is_lines:
         raise SettingsError("--keep-columns needs rows: give --counts, --by-year or --format csv")
@@ -128,14 +137,22 @@ def lookup(
         lists,
         partial(checked_view, states, wait=wait, with_matched=not identifiers_only),
         needs_all=(report, form) != ("citers", "json")
-        or bool(retracted or after_retraction or choice),
+        or bool(retracted or after_retraction or choice or with_versions or without_notices),
     )
     with view:
+        if with_versions:
+            require_versions(view)
+        warned: set[str] = set()
         found: Iterable[_Found] = chain(listed, _chosen(view, choice, retracted))
 
         def work_of(named: "Named") -> "CitedWork":
-            work = replace(cited_work(view, named, only), after_retraction=after_retraction)
-            _log_notes(work)
+            work = replace(
+                cited_work(view, named, only),
+                after_retraction=after_retraction,
+                with_versions=with_versions,
+                without_notices=without_notices,
+            )
+            _log_notes(work, warned)
             return work
 
         if save:
@@ -146,7 +163,8 @@ def lookup(
             for _, named in found:
                 print_bytes(_line(work_of(named), report, layout))
         else:
-            _print_rows(((each, work_of(each[1])) for each in found), report, form, lists)
+            rows = REPORTS[report].fitted(view, with_versions)
+            _print_rows(((each, work_of(each[1])) for each in found), rows, form, lists, not counts)
 
 
 def _chosen(view: "View", choice: "Choice", retracted: bool) -> Iterator[_Found]:
@@ -232,7 +250,8 @@ def _require_own_names(refs: Iterable["Ref"]) -> None:
             raise SettingsError(f"{owner.id} and {ref.id} would be saved under one name")
 
 
-def _log_notes(work: "CitedWork") -> None:
+def _log_notes(work: "CitedWork", warned: set[str]) -> None:
+    """Log what to know of an answer. A caveat is added to `warned`, and is given only once."""
     from citestream.reader.identifiers import repair_note
 
     if work.repaired_from:
@@ -241,6 +260,10 @@ def _log_notes(work: "CitedWork") -> None:
         log.info("%s is an alias of %s", work.alias, work.doi)
     if work.after_retraction and work.notice and work.notice.retracts and not work.notice.date:
         log.warning("No record says when %s was retracted, so no citer is shown", work.doi)
+    for caveat in work.caveats():
+        if caveat not in warned:
+            log.warning("%s", caveat)
+            warned.add(caveat)
 
 
 def _line(work: "CitedWork", report: str, layout: Layout) -> Iterator[bytes]:
@@ -262,20 +285,22 @@ def _save_lines(
 
 
 def _print_rows(
-    works: Iterable[tuple[_Found, "CitedWork"]], name: str, form: str, lists: "IdLists"
+    works: Iterable[tuple[_Found, "CitedWork"]],
+    report: "LookupReport",
+    form: str,
+    lists: "IdLists",
+    once: bool,
 ) -> None:
     import orjson
 
     from citestream.cli.terminal import table_lines
     from citestream.reader.id_lists import kept_cells
-    from citestream.reader.reports import REPORTS
     from citestream.reader.tables import csv_blocks
 
-    report = REPORTS[name]
     kept = lists.kept_columns(report.columns)
     rows = (
         {**kept_cells(asked, kept), **row} if kept else row
-        for (asked, named), work in (works if name == "counts" or kept else _once(works))
+        for (asked, named), work in (_once(works) if once and not kept else works)
         for row in report.rows(work, asked.as_typed(named))
     )
     if form == "csv":
@@ -287,9 +312,9 @@ def _print_rows(
 
 
 def _once(works: Iterable[tuple[_Found, "CitedWork"]]) -> Iterator[tuple[_Found, "CitedWork"]]:
-    """Without a work that is listed again, also by an alias: its rows would be summed twice."""
+    """Without a work that is listed again, by an alias or a version: its rows would count twice."""
     seen = set()
     for found, work in works:
-        if work.head not in seen:
-            seen.add(work.head)
+        if (name := work.versions.members[0] if work.versions else work.head) not in seen:
+            seen.add(name)
             yield found, work

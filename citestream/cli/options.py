@@ -302,6 +302,11 @@ repair_option = option(
 match_option = option(
     "--match", is_flag=True, help="Also match references that have no identifier. It stays on."
 )
+relations_option = option(
+    "--relations",
+    is_flag=True,
+    help="Also read the citations and versions that records state as relations. It stays on.",
+)
 workers_option = option(
     "--workers",
     type=POSITIVE,

@@ -22,7 +22,10 @@ _FIELDS_FIRST = (
     *("unstructured", "author", "year", "article-title", "volume-title", "series-title"),
     *("journal-title", "volume", "issue", "first-page"),
 )
-_FIELDS_UNSAID = ("key", "doi-asserted-by", "isbn-type", "issn-type")
+_FIELDS_UNSAID = (
+    *("key", "doi-asserted-by", "isbn-type", "issn-type"),
+    *("asserted-by", "id-type", "relatedIdentifierType", "relationType"),
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +43,10 @@ class Evidence:
     """As Crossref has it."""
     score: int | None = None
     """With the `match_type` `bibliographic`: the weight of the evidence."""
+    relation: str | None = None
+    """If it is from no reference list: the relation's type. `reference` is then that relation."""
+    stated: str | None = None
+    """With a `relation`: the DOI of the record that states it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,7 +136,7 @@ def citation_of(
         Evidence(
             *(match.raw_match, match.provenance, match.match_type, match.agreed, match.repair),
             msgspec.json.decode(match.reference),
-            match.score,
+            *(match.score, match.relation, match.stated),
         )
         for match in entry.matches
     )

@@ -56,6 +56,9 @@ class Index(Closable):
 
     A method logs a warning if it has to repair an id. It raises `RefParseError` for text that names
     no work or several, and `StateError` once the index is closed.
+
+    `with_versions` counts a work together with its versions, and raises `StateError` in an index
+    without relations. `without_notices` leaves out referee reports, errata and notices as citers.
     """
 
     def __init__(self, view: View) -> None:
@@ -64,9 +67,16 @@ class Index(Closable):
         self.caveats: list[str] = view.caveats()
         """Why the answers may be old or short."""
 
-    def work(self, id: Id, *, only: Only = None) -> Work:
+    def work(
+        self,
+        id: Id,
+        *,
+        only: Only = None,
+        with_versions: bool = False,
+        without_notices: bool = False,
+    ) -> Work:
         """Its registry, description and counts."""
-        return summed_up(self._cited(id, only))
+        return summed_up(self._cited(id, only, with_versions, without_notices))
 
     def description(self, id: Id) -> Description | None:
         """None if the index has no description of it."""
@@ -74,24 +84,44 @@ class Index(Closable):
         return self._view.descriptions([doi]).get(doi)
 
     def citers(
-        self, id: Id, *, only: Only = None, after_retraction: bool = False
+        self,
+        id: Id,
+        *,
+        only: Only = None,
+        after_retraction: bool = False,
+        with_versions: bool = False,
+        without_notices: bool = False,
     ) -> Iterator[Citation]:
         """The citations of it, by citing DOI. They are read as they are asked for."""
-        work = replace(self._cited(id, only), after_retraction=after_retraction)
-        return self._while_open(citers_of(work))
+        work = self._cited(id, only, with_versions, without_notices)
+        return self._while_open(citers_of(replace(work, after_retraction=after_retraction)))
 
     def references(self, id: Id, *, only: Only = None) -> list[Citation] | None:
         """The citations that it makes, by cited DOI. None if they are unknown; `work` says why."""
         listed = CitedList(self._view, self._cited(id, only).doi, only)
         return None if listed.gap else list(cited_in(listed))
 
-    def citation_count(self, id: Id, *, only: Only = None) -> int:
+    def citation_count(
+        self,
+        id: Id,
+        *,
+        only: Only = None,
+        with_versions: bool = False,
+        without_notices: bool = False,
+    ) -> int:
         """How many works cite it."""
-        return sum(self._cited(id, only).counts().values())
+        return sum(self._cited(id, only, with_versions, without_notices).counts().values())
 
-    def citations_by_year(self, id: Id, *, only: Only = None) -> dict[int | None, int]:
+    def citations_by_year(
+        self,
+        id: Id,
+        *,
+        only: Only = None,
+        with_versions: bool = False,
+        without_notices: bool = False,
+    ) -> dict[int | None, int]:
         """Its citers by their year of publication, in order. None counts those with no date."""
-        years = timeline_of(self._cited(id, only)).by_year()
+        years = timeline_of(self._cited(id, only, with_versions, without_notices)).by_year()
         return {year: sum(counts.values()) for year, counts in years.items()}
 
     def retracted(self) -> Iterator[str]:
@@ -129,7 +159,7 @@ class Index(Closable):
 
         pages = as_pages(self._view.works(KeyRange())) if cited is None else self._pages(cited)
         batches = self._while_open(edges.batches(self._view, pages, "all"))
-        return pyarrow.RecordBatchReader.from_batches(edges.SCHEMA, batches)
+        return pyarrow.RecordBatchReader.from_batches(edges.schema_of(self._view), batches)
 
     def close(self) -> None:
         self._closer()
@@ -140,13 +170,19 @@ class Index(Closable):
             raise StateError("the index is closed: read it inside its `with` block")
         return self._opened
 
-    def _cited(self, id: Id, only: Only = None) -> CitedWork:
+    def _cited(
+        self, id: Id, only: Only = None, with_versions: bool = False, without_notices: bool = False
+    ) -> CitedWork:
         if only not in (None, "asserted", "mined"):
             raise SettingsError(f"`only` is 'asserted' or 'mined', not {only!r}")
         view, named = self._view, identify(id.id if isinstance(id, Ref) else id, self._known)
         if named.repaired_from:
             log.warning("%s", repair_note(named.repaired_from, named.ref))
-        return cited_work(view, named, only)
+        work = cited_work(view, named, only)
+        work = replace(work, with_versions=with_versions, without_notices=without_notices)
+        for caveat in work.caveats():
+            log.warning("%s", caveat)
+        return work
 
     def _pages(self, cited: Id | Iterable[Id]) -> Iterator[Page]:
         """A work that is named twice comes once."""

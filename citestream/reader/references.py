@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 from citecore.citations import Kind, cited_of
 from citecore.errors import IncompleteError
 from citecore.registry import REGISTRY_OF_ROW
+from citecore.statements import CITES
 from processors.extract.filing import all_keys
 from processors.extract.work_rows import decode_row
 from sinks.lookup import narrowed
@@ -78,9 +79,24 @@ class CitedList:
     def _heads(self) -> list[bytes] | Gap:
         """One `cited TAB kind` for each cited work, sorted."""
         stored = self._stored_heads()
+        if stored == "no-record" and self._has_datacite_record():
+            stored = "not-kept" if self.view.unread_relations else []
         if isinstance(stored, str):
             return stored
+        if self.view.has_relations:
+            stated = (
+                rest.split(" ", 1) for rest, _, _ in self.view.statements_like(self.doi, CITES)
+            )
+            stored += (f"{cited}\t{kind}".encode() for kind, cited in stated)
         return [next(kinds) for _, kinds in groupby(sorted(stored), cited_of)]
+
+    def _has_datacite_record(self) -> bool:
+        """Whether relations are on and DataCite describes the work: they are then all its list."""
+        if not self.view.has_relations:
+            return False
+        table, key = self.view.database_of(self.doi).table, self.doi.encode()
+        is_registered = REGISTRY_OF_ROW.get(table("index").get(key)) == "datacite"
+        return is_registered and table(described.DESCRIPTIONS).get(key) is not None
 
     def _stored_heads(self) -> list[bytes] | Gap:
         database, key = self.view.database_of(self.doi), self.doi.encode()

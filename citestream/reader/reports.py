@@ -15,6 +15,7 @@ from citestream.reader.timeline import timeline_of
 from citestream.reader.works import summed_up
 from sinks.export.outputs import Layout
 from sinks.lookup import CitedWork
+from sinks.store.view import View
 
 log = logging.getLogger(__name__)
 
@@ -25,10 +26,22 @@ class LookupReport(NamedTuple):
     brief_columns: Sequence[str]
     """Those that fit a terminal."""
     later_columns: Sequence[str] = ()
+    with_relations: Sequence[str] = ()
+    """The columns that an index with relations adds."""
 
     @property
     def columns(self) -> Sequence[str]:
         return (*self.own_columns, "repaired_from", *self.later_columns)
+
+    def fitted(self, view: View, with_versions: bool = False) -> "LookupReport":
+        """Return this report with the columns that relations and versions add, at the end."""
+        later, brief = [*self.later_columns], [*self.brief_columns]
+        if view.has_relations:
+            later += self.with_relations
+            brief += self.with_relations if "mined" in brief else ()
+        if with_versions and self.own_rows is _counts:
+            later += tables.VERSION_COLUMNS
+        return self._replace(later_columns=later, brief_columns=brief)
 
     def rows(self, work: CitedWork, asked: str) -> Iterator[Row]:
         """Yield the rows of the work that the text `asked` names."""
@@ -51,14 +64,14 @@ def references_line(work: CitedWork, layout: Layout) -> Iterator[bytes]:
 
 
 def _citers(work: CitedWork) -> Iterator[Row]:
-    return map(tables.citer_row, citers_of(work))
+    return ({**tables.citer_row(c), **tables.stated_cells(c)} for c in citers_of(work))
 
 
 def _references(work: CitedWork) -> Iterator[Row]:
     listed = CitedList(work.view, work.doi, work.only)
     if listed.gap:
         log.warning("It is unknown what %s cites: %s", work.doi, GAPS[listed.gap])
-    return map(tables.reference_row, cited_in(listed))
+    return ({**tables.reference_row(c), **tables.stated_cells(c)} for c in cited_in(listed))
 
 
 def _counts(work: CitedWork) -> Iterator[Row]:
@@ -66,7 +79,7 @@ def _counts(work: CitedWork) -> Iterator[Row]:
 
 
 def _years(work: CitedWork) -> Iterator[Row]:
-    return tables.year_rows(work.doi, timeline_of(work))
+    return tables.year_rows(work.doi, timeline_of(work), work.view.provenances)
 
 
 REPORTS = {
@@ -75,18 +88,23 @@ REPORTS = {
         tables.CITATION_COLUMNS,
         ("cited", "citing", "date", "provenance", "title"),
         tables.LATER_CITATION_COLUMNS,
+        tables.STATED_COLUMNS,
     ),
     "references": LookupReport(
         _references,
         tables.CITATION_COLUMNS,
         ("citing", "cited", "date", "provenance", "title"),
         tables.LATER_CITATION_COLUMNS,
+        tables.STATED_COLUMNS,
     ),
     "counts": LookupReport(
         _counts,
         tables.COUNT_COLUMNS,
         ("doi", "citation_count", "cites_count", "date", "title"),
         tables.LATER_COUNT_COLUMNS,
+        ("datacite",),
     ),
-    "by-year": LookupReport(_years, tables.YEAR_COLUMNS, tables.YEAR_COLUMNS[1:]),
+    "by-year": LookupReport(
+        _years, tables.YEAR_COLUMNS, tables.YEAR_COLUMNS[1:], (), ("datacite",)
+    ),
 }

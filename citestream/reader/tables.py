@@ -12,6 +12,7 @@ from citestream.reader.citations import Citation, reference_text
 from citestream.reader.timeline import Timeline
 from citestream.reader.works import Work
 from citestream.spreadsheets import guarded
+from sinks.versions import Versions
 
 Row = Mapping[str, object]
 
@@ -38,6 +39,8 @@ LATER_COUNT_COLUMNS = (
     "orcids",
 )
 """These two come last in a row, so that the other columns keep their numbers."""
+STATED_COLUMNS = ("relation", "stated")
+VERSION_COLUMNS = ("versions", "versions_stated_by", "versions_over_limit")
 YEAR_COLUMNS = ("asked", "doi", "year", "citation_count", *_PROVENANCES)
 
 
@@ -63,15 +66,29 @@ def count_row(work: Work) -> Row:
         **described_cells(work.description),
         **notice_cells(work.description, work.notice),
         **_detail_cells(work.description),
+        **(version_cells(work.versions) if work.versions else {}),
     }
 
 
-def year_rows(doi: str, timeline: Timeline) -> Iterator[Row]:
+def stated_cells(citation: Citation) -> Row:
+    """Return the types of a citation's relations, and beside each the record that states it."""
+    pairs = dict.fromkeys((m.relation, m.stated or "") for m in citation.matches if m.relation)
+    return {name: "; ".join(pair[n] for pair in pairs) for n, name in enumerate(STATED_COLUMNS)}
+
+
+def version_cells(versions: Versions) -> Row:
+    owners = dict.fromkeys(link.stated for link in versions.links)
+    cells = ("; ".join(versions.members), "; ".join(owners), versions.over_limit)
+    return dict(zip(VERSION_COLUMNS, cells, strict=True))
+
+
+def year_rows(
+    doi: str, timeline: Timeline, provenances: Sequence[str] = _PROVENANCES
+) -> Iterator[Row]:
     """One for each year with citers. A work that has none gets one row, with no year and zeros."""
-    years = timeline.by_year() or {None: {"publisher": 0, "crossref": 0, "mined": 0}}
-    for year, counts in years.items():
-        cells = (doi, year, sum(counts.values()), *counts.values())
-        yield dict(zip(YEAR_COLUMNS[1:], cells, strict=True))
+    for year, counts in (timeline.by_year() or {None: {}}).items():
+        total = {"doi": doi, "year": year, "citation_count": sum(counts.values())}
+        yield total | dict.fromkeys(provenances, 0) | {str(by): n for by, n in counts.items()}
 
 
 def csv_blocks(

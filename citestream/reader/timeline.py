@@ -11,7 +11,7 @@ from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple, Self
 
-from citecore.citations import RANK, Provenance
+from citecore.citations import Provenance, provenances
 from citecore.entries import provenance_of
 from citecore.errors import SettingsError
 from sinks.lookup import CitedWork
@@ -51,10 +51,11 @@ class Timeline:
 
     def by_year(self, only: str | None = None) -> dict[int | None, dict[Provenance, int]]:
         """The years that have citers, in order. None, which comes last, has the undated ones."""
-        wanted = [by for by in RANK if only in (None, _view_of(by))]
+        shown = provenances(any(by == "datacite" for _, by in self.counts))
+        wanted = [by for by in shown if only in (None, _view_of(by))]
         years = {year for year, by in self.counts if by in wanted}
         return {
-            year: {by: self.counts[year, by] * (by in wanted) for by in reversed(RANK)}
+            year: {by: self.counts[year, by] * (by in wanted) for by in shown}
             for year in sorted(years, key=lambda year: (year is None, year))
         }
 
@@ -76,9 +77,9 @@ def timeline_of(work: CitedWork, after: TimelinePosition = START) -> Timeline:
     for rows in work.citations():
         citing = [key.rpartition(b"\t")[2] for key, _ in rows]
         ages = list(map(_age, work.view.dates(citing)))
-        provenances = [provenance_of(entry) for _, entry in rows]
-        timeline.counts.update(zip(map(_year, ages), provenances, strict=True))
-        for place, by in zip(zip(ages, citing, strict=True), provenances, strict=True):
+        of_rows = [provenance_of(entry) for _, entry in rows]
+        timeline.counts.update(zip(map(_year, ages), of_rows, strict=True))
+        for place, by in zip(zip(ages, citing, strict=True), of_rows, strict=True):
             held = timeline.following[_view_of(by)]
             if place > after and (len(held) < WINDOW or place < held[WINDOW - 1]):
                 held.append(place)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from citecore.aliases import final_prime
-from citecore.citations import RANK, Kind, Provenance, Registry
+from citecore.citations import Kind, Provenance, Registry
 from citecore.descriptions import Description
 from citecore.errors import StateError
 from citecore.notices import Notice
@@ -17,6 +17,7 @@ from sinks.lookup import CitedWork
 from sinks.store import recalls
 from sinks.store.described import DESCRIPTIONS, decode_row
 from sinks.store.view import View
+from sinks.versions import Versions
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +38,7 @@ class Work:
     description: Description | None
     citation_count: int
     counts: dict[Provenance, int]
-    """Its citers by provenance."""
+    """Its citers by provenance. `datacite` is there if relations are on."""
     cites_count: int | None
     """How many works it cites."""
     references_unknown: Gap | None
@@ -46,6 +47,8 @@ class Work:
     """The text that was asked for, if it was not exactly an identifier of this work."""
     notice: Notice | None = None
     """Its retraction or the like. Another record may tell of one even if it has no description."""
+    versions: Versions | None = None
+    """None unless it is counted with its versions."""
 
 
 def summed_up(work: CitedWork) -> Work:
@@ -60,11 +63,12 @@ def summed_up(work: CitedWork) -> Work:
         reason=work.reason,
         description=work.view.descriptions([work.doi]).get(work.doi),
         citation_count=sum(counts.values()),
-        counts={by: counts[by] for by in reversed(RANK)},
+        counts=counts,
         cites_count=listed.count(),
         references_unknown=listed.gap,
         repaired_from=work.repaired_from,
         notice=work.notice,
+        versions=work.versions,
     )
 
 

@@ -46,6 +46,7 @@ class Job:
     """Only a state has a feed."""
     repair: bool = True
     match: bool = False
+    relations: bool = False
     http_fallback: HttpFallback | None = None
     contributors: OrcidSettings | None = None
     strict: bool = False
@@ -104,6 +105,7 @@ class Job:
             directory,
             repair=self.repair,
             match=self.match,
+            relations=self.relations,
             describe=describe or bool(self.state) or self.keep_intermediates,
             feed=feed,
             contributors=self.contributors,
@@ -174,6 +176,7 @@ class Job:
             os.getuid(),
             self.repair,
             self.match,
+            self.relations,
             self.contributors,
             http and (sorted(http.registries), http.url),
         )

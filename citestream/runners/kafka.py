@@ -45,7 +45,7 @@ def run(job: Job, kafka: Kafka, sources: Sources, outputs: Outputs) -> Summary:
     with Pool(job.workers) as pool, job.directory(sources, outputs, topics.identity()) as state:
         if job.http_fallback:
             _forget_resolved(topics)
-        destination = KafkaDestination(topics)
+        destination = KafkaDestination(topics, relations=job.relations)
         if job.contributors:
             from processors.agents.contributors import load_index
 

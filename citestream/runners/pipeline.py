@@ -39,6 +39,7 @@ def run_pipeline(
     temp_dir: Name | None = None,
     count_failed: bool = True,
     match: bool = False,
+    relations: bool = False,
 ) -> Summary:
     """Extract the citations in Crossref `inputs`, validate them, and write `outputs`.
 
@@ -60,6 +61,7 @@ def run_pipeline(
         feed=FeedSettings() if feed else None,
         repair=repair,
         match=match,
+        relations=relations,
         http_fallback=http_fallback,
         contributors=contributors,
         strict=strict,
@@ -84,7 +86,7 @@ def run(job: Job, sources: Sources, outputs: Outputs) -> Summary:
 
 def _may_drop(job: Job, sources: Sources, outputs: Outputs) -> bool:
     """Whether nothing will ever ask about citations outside the prefixes of the source."""
-    if job.state or job.keep_intermediates or job.match or outputs.works:
+    if job.state or job.keep_intermediates or job.match or job.relations or outputs.works:
         return False
     if outputs.source != "datacite":
         return outputs.source == "arxiv"

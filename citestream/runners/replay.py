@@ -32,7 +32,8 @@ def opened(
                 "with --broker, give --http-fallback, --no-repair and --contributors to"
                 " `citestream process`"
             )
-        yield KafkaDestination(Topics(kafka, matching=job.match), full=full)
+        topics = Topics(kafka, matching=job.match)
+        yield KafkaDestination(topics, full=full, relations=job.relations)
     else:
         raise SettingsError("give either --broker or --state")
 

@@ -66,7 +66,7 @@ def validate_file(
     if {file.resolve() for file in citations.files} & {path.resolve() for path in outputs.paths()}:
         raise SettingsError(f"{citations.name} is both an input and an output")
     checks: list[Callable[[msgspec.Raw], object]] = [_decode_entry]
-    if is_parquet(valid) or is_parquet(failed):
+    if as_parquet := is_parquet(valid) or is_parquet(failed):
         from sinks.export import nested
 
         checks.append(nested.decode_entry)
@@ -87,8 +87,10 @@ def validate_file(
             with View(index.partitions) as view:
                 spill = Spill(folder / "spill")
                 overview = _split(by_doi, view, source, spill)
+        stated = as_parquet and any(b'"stated":' in line for _, line in by_doi.scan("lines"))
         with ExitStack() as drafts:
-            write_files(outputs.citation_files(), [spill.close()], pool, drafts)
+            files = outputs.citation_files()
+            write_files(files, [spill.close()], pool, drafts, has_relations=stated)
     return with_export(summary, overview, outputs)
 
 

@@ -9,7 +9,7 @@ import orjson
 from fastapi import APIRouter, HTTPException, Query
 from pydantic import BaseModel, Field
 
-from citecore.citations import RANK, Kind, Provenance, Registry
+from citecore.citations import Kind, Provenance, Registry
 from citecore.ids import doi as dois
 from citecore.ids.arxiv import DOI_PREFIX
 from citecore.storage.state import with_slots
@@ -64,7 +64,10 @@ def routes(states: Sequence[Path], survey: Survey) -> APIRouter:
             counted=counted,
             registered={"crossref": counts.crossref, "datacite": counts.datacite},
             cited_works=dict(found.works),
-            citations={g: {by: found.citations[g, by] for by in RANK} for g in found.works},
+            citations={
+                g: {by: found.citations[g, by] for by in found.provenances[::-1]}
+                for g in found.works
+            },
             reasons=dict(found.reasons.most_common()),
             most_cited=[
                 MostCited(kind="arxiv", id=doi.removeprefix(DOI_PREFIX), citation_count=count)

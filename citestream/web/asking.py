@@ -1,6 +1,7 @@
 """What the routes of the API share: their parameters, and parts of their answers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -10,9 +11,11 @@ from pydantic import BaseModel, Field
 
 from citecore.citations import MatchType, Provenance
 from citecore.descriptions import Description
+from citecore.errors import SettingsError, StateError
 from citecore.ids import doi as dois
 from citecore.notices import Notice, NoticeKind
 from citestream.reader.citations import reference_text
+from sinks.lookup import CitedWork
 from sinks.store.locate import locate
 from sinks.store.view import View
 
@@ -26,6 +29,12 @@ Limit = Annotated[int, Query(ge=1, le=1000)]
 AfterRetraction = Annotated[
     bool, Query(description="Only the citers that appeared after the work was retracted.")
 ]
+WithVersions = Annotated[
+    bool, Query(description="Count the work together with its versions. It needs `--relations`.")
+]
+WithoutNotices = Annotated[
+    bool, Query(description="Leave out referee reports, errata and notices as citers.")
+]
 Caveats = Annotated[list[str], Field(description="Why this may be old or short, if it may.")]
 RepairedFrom = Annotated[
     str | None, Field(description="The `id` that was asked for, if it had to be repaired.")
@@ -35,6 +44,18 @@ Next = Annotated[str | None, Field(description="The `after` of the next page; nu
 
 def view_of(states: Sequence[Path], identifiers_only: bool = False) -> View:
     return View(locate(states), with_matched=not identifiers_only)
+
+
+def counted(work: CitedWork, with_versions: bool, without_notices: bool) -> CitedWork:
+    """Return the work as these parameters count it. Raises `SettingsError` if the index cannot."""
+    try:
+        return replace(work, with_versions=with_versions, without_notices=without_notices)
+    except StateError as error:
+        raise SettingsError(str(error)) from None
+
+
+def caveats_of(view: View, works: Iterable[CitedWork]) -> list[str]:
+    return view.caveats() + list(dict.fromkeys(c for work in works for c in work.caveats()))
 
 
 class Noticed(BaseModel):
@@ -94,6 +115,8 @@ class Match(BaseModel):
     agreed: list[str] = Field([], description="The fields that agree, with a `match_type`.")
     score: int | None = Field(None, description="The weight of that evidence.")
     repair: str | None = None
+    relation: str | None = Field(None, description="Its type, if it is from no reference list.")
+    stated: str | None = Field(None, description="With a `relation`: the record that states it.")
     reference: dict[str, Any]
     text: str | None = Field(None, description="The reference as one line without markup.")
 

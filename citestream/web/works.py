@@ -21,7 +21,7 @@ from citestream.reader.asked import cited_work, work_named
 from citestream.reader.identifiers import identify
 from citestream.reader.known_dois import DoisOfView
 from citestream.reader.references import CitedList, Gap
-from citestream.reader.timeline import START, Timeline, TimelinePosition
+from citestream.reader.timeline import START, Timeline, TimelinePosition, timeline_of
 from citestream.reader.works import summed_up
 from citestream.web.asking import (
     After,
@@ -36,11 +36,16 @@ from citestream.web.asking import (
     Noticed,
     Only,
     RepairedFrom,
+    WithoutNotices,
+    WithVersions,
+    caveats_of,
+    counted,
     view_of,
 )
 from citestream.web.timelines import Timelines
 from sinks.lookup import CitedWork, narrowed
 from sinks.store.view import View
+from sinks.versions import Versions
 
 MAX_BATCH = 1000
 
@@ -65,6 +70,7 @@ class Standing(BaseModel):
     repaired_from: RepairedFrom = None
     registry: Registry | None
     reason: Reason | None = Field(description="Why the work is not valid, if it is not.")
+    versions: Versions | None = Field(None, description="Null unless `with_versions`.")
 
 
 class Citers(Standing):
@@ -124,17 +130,30 @@ def routes(states: Sequence[Path]) -> APIRouter:
     router, timelines = APIRouter(), Timelines(Clock())
 
     @router.get("/work")
-    def work(id: Id, only: Only = None, identifiers_only: IdentifiersOnly = False) -> OneWork:
+    def work(
+        id: Id,
+        only: Only = None,
+        identifiers_only: IdentifiersOnly = False,
+        with_versions: WithVersions = False,
+        without_notices: WithoutNotices = False,
+    ) -> OneWork:
         """A work's description and counts."""
         with view_of(states, identifiers_only) as view:
-            return OneWork(**dict(work_answer(work_named(view, id, only))), caveats=view.caveats())
+            work = counted(work_named(view, id, only), with_versions, without_notices)
+            return OneWork(**dict(work_answer(work)), caveats=caveats_of(view, [work]))
 
     @router.post("/works")
-    def works(batch: Batch, only: Only = None, identifiers_only: IdentifiersOnly = False) -> Works:
+    def works(
+        batch: Batch,
+        only: Only = None,
+        identifiers_only: IdentifiersOnly = False,
+        with_versions: WithVersions = False,
+        without_notices: WithoutNotices = False,
+    ) -> Works:
         """The same for a batch of ids."""
         with view_of(states, identifiers_only) as view:
-            found = list(map(work_answer, batch.works(view, only)))
-            return Works(works=found, caveats=view.caveats())
+            found = [counted(w, with_versions, without_notices) for w in batch.works(view, only)]
+            return Works(works=list(map(work_answer, found)), caveats=caveats_of(view, found))
 
     @router.get("/citers", response_model_exclude_defaults=True)
     def citers(
@@ -146,10 +165,13 @@ def routes(states: Sequence[Path]) -> APIRouter:
         describe: Annotated[bool, Query(description="Add each citer's description.")] = False,
         identifiers_only: IdentifiersOnly = False,
         after_retraction: AfterRetraction = False,
+        with_versions: WithVersions = False,
+        without_notices: WithoutNotices = False,
     ) -> Citers:
         """The works that cite one, in the order of their DOIs or the newest first."""
         with view_of(states, identifiers_only) as view:
-            work = replace(work_named(view, id, only), after_retraction=after_retraction)
+            whole = counted(work_named(view, id), with_versions, without_notices)
+            work = replace(whole, only=only, after_retraction=after_retraction)
             if order == "newest":
                 page, following, caveats = _newest(work, timelines, after, limit)
             else:
@@ -166,10 +188,11 @@ def routes(states: Sequence[Path]) -> APIRouter:
                 repaired_from=work.repaired_from,
                 registry=work.registry,
                 reason=work.reason,
-                counts=None if after else CitedWork(view, work.ref).counts(),
+                versions=work.versions,
+                counts=None if after else whole.counts(),
                 cited_by=page,
                 next=following,
-                caveats=view.caveats() + caveats,
+                caveats=caveats_of(view, [work]) + caveats,
             )
 
     @router.get("/references", response_model_exclude_defaults=True)
@@ -210,16 +233,20 @@ def routes(states: Sequence[Path]) -> APIRouter:
         only: Only = None,
         identifiers_only: IdentifiersOnly = False,
         after_retraction: AfterRetraction = False,
+        with_versions: WithVersions = False,
+        without_notices: WithoutNotices = False,
     ) -> Years:
         """A work's citations by the year in which the citing works were published."""
         with view_of(states, identifiers_only) as view:
-            work = replace(work_named(view, id), after_retraction=after_retraction)
-            timeline, caveats = timelines.years(work)
+            work = counted(work_named(view, id, only), with_versions, without_notices)
+            work = replace(work, after_retraction=after_retraction)
+            is_kept = not (with_versions or without_notices)
+            timeline, caveats = timelines.years(work) if is_kept else (timeline_of(work), [])
             return Years(
                 doi=work.doi,
                 repaired_from=work.repaired_from,
                 years=year_answers(timeline, only),
-                caveats=view.caveats() + caveats,
+                caveats=caveats_of(view, [work]) + caveats,
             )
 
     return router
@@ -243,11 +270,19 @@ def _newest(
     work: CitedWork, timelines: Timelines, after: str, limit: int
 ) -> tuple[list[Entry], str | None, list[str]]:
     """A page of citers, the cursor of the next, and any caveat."""
-    places, caveats = timelines.newest(
-        work, TimelinePosition.at(after) if after else START, limit + 1
-    )
+    start = TimelinePosition.at(after) if after else START
+    is_kept = not (work.with_versions or work.without_notices)
+    if is_kept:
+        places, caveats = timelines.newest(work, start, limit + 1)
+    else:
+        places, caveats = timeline_of(work, start).newest(work.only, start, limit + 1) or [], []
     keys = [work.head + b"\t" + place.doi for place in places[:limit]]
-    rows = narrowed(work.view.citations_at(keys), work.only)
+    if work.with_versions:
+        wanted = set(keys)
+        found = {key: entry for page in work.citations() for key, entry in page if key in wanted}
+        rows = [(key, found[key]) for key in keys]
+    else:
+        rows = narrowed(work.view.citations_at(keys), work.only)
     following = places[limit - 1].cursor() if len(places) > limit else None
     return [Entry.model_validate_json(entry) for _, entry in rows], following, caveats
 

@@ -13,9 +13,10 @@ from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
 from citecore.letters import Letter
 from citecore.records import Record, one_line
+from citecore.relations import is_on
 from citecore.runtime import metrics
 from citecore.runtime.health import Health
-from processors.agents import works_topic
+from processors.agents import relations, works_topic
 from processors.agents.agreement import agree_on_repair
 from processors.agents.earlier_datacite import find_earlier_datacite
 from processors.agents.host.intake import Message
@@ -23,7 +24,7 @@ from processors.agents.host.lease import PartitionLease
 from processors.agents.host.processor import Processor
 from processors.agents.shortfalls import telling_shortfalls
 from processors.agents.upgrading import upgrade_tables
-from processors.extract import citing, winners
+from processors.extract import citing, stated_citations, winners
 from processors.extract import stage as extract
 from processors.extract.changes import ExtractOutput
 from processors.extract.cited_lists import cited_lists
@@ -50,6 +51,10 @@ def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> No
             metrics.RECORDS.labels(schema).inc(count)
 
     def stage(lease: PartitionLease, messages: Sequence[Message]) -> None:
+        with relations.awaiting_relations(lease):
+            take(lease, messages)
+
+    def take(lease: PartitionLease, messages: Sequence[Message]) -> None:
         table, outbox, changes = lease.table, lease.outbox, ExtractOutput()
         for message in messages:
             kind, place = works_topic.kind_of(message), (message.topic, message.position)
@@ -61,8 +66,12 @@ def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> No
                     message.value, *place
                 )
                 correct(table, corrections, changes)
+            elif kind == "relations":
+                relations.turn_on(lease)
+                continue
             else:
-                batch = citing.extract(own_records(lease, message), scope)
+                own_scope = scope._replace(relations=is_on(table))
+                batch = citing.extract(own_records(lease, message), own_scope)
                 with telling_shortfalls(lease, "descriptions"):
                     extract.take(table, batch, changes, time.time())
                 dead_letters = batch.dead_letters
@@ -86,11 +95,11 @@ def _upgrade(lease: PartitionLease, rows: list[tuple[bytes, bytes]]) -> None:
 
 
 def _send(lease: PartitionLease, changes: ExtractOutput) -> None:
-    outbox = lease.outbox
+    outbox, stated = lease.outbox, stated_citations.complete(lease.table, changes)
     outbox.registry([*changes.registrations, *changes.for_sinks])
     outbox.descriptions([*changes.descriptions, *cited_lists(lease.table, changes)])
     outbox.statements(changes.statements)
     outbox.questions([*changes.holdings, *changes.questions])
-    outbox.letters(changes.claims)
+    outbox.letters([*changes.claims, *stated])
     outbox.citations(changes.first, first=True)
     outbox.citations(changes.revised)

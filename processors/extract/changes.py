@@ -34,6 +34,9 @@ class ExtractOutput:
     for_sinks: list[Alias | Recall] = field(default_factory=list)
     descriptions: list[Described] = field(default_factory=list)
     statements: list[Statement] = field(default_factory=list)
+    restated: dict[bytes, bool] = field(default_factory=dict)
+    """The keys of citations to send again for their stated matches, each with whether those have
+    changed. `stated_citations.complete` does that."""
     holdings: list[Holding] = field(default_factory=list)
     questions: list[Question | Asking] = field(default_factory=list)
     claims: list[Claim] = field(default_factory=list)

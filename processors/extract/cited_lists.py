@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from citecore.citations import Citations
+from citecore.citations import Citations, citing_of
 from citecore.descriptions import Citing
 from citecore.storage.tables import Table
 from processors.extract.changes import ExtractOutput
@@ -31,4 +31,4 @@ def _heads(keys: Iterable[bytes]) -> list[str]:
 
 
 def _citing(citations: Citations) -> str:
-    return next(iter(citations)).rpartition(b"\t")[2].decode()
+    return citing_of(next(iter(citations)))

@@ -19,7 +19,7 @@ from citecore.ids.skeleton import skeleton, skeletons
 from citecore.records import MAX_RECORD_BYTES, Record
 from citecore.sieves import Sieve
 from citecore.statements import Stated
-from processors.extract import fast_lane, reference_lists
+from processors.extract import fast_lane, reference_lists, relations
 from processors.extract.mining import hints, references
 from processors.extract.mining.matches import FoundMatch, RegisteredDois
 
@@ -38,6 +38,8 @@ class Scope(NamedTuple):
     describes: bool = False
     only_arxiv: bool = False
     """Any citation of the kind `doi` may be left out."""
+    relations: bool = False
+    """Needs `describes`."""
 
     def sieve(self) -> Sieve | None:
         """Catches the references that cannot be left out. None if no reference can."""
@@ -109,7 +111,7 @@ def extract(
             batch.dead_letters.append(record)
             continue
         if record.schema != "crossref":
-            if scope.describes and (said := works.read(record, NO_LIST)):
+            if scope.describes and (said := _said(record, NO_LIST, scope, batch)):
                 batch.descriptions.append(said[0])
                 batch.stated.append(said[1])
             if record.registry:
@@ -129,10 +131,24 @@ def extract(
         else:
             on_record(record, scanned)
             _add_citations(work, scanned, scope.repair)
-        if scope.describes and (said := works.read(record, work.version)):
+        if scope.describes and (said := _said(record, work.version, scope, batch)):
             work.described, work.stated = said
         batch.works.append(work)
     return batch
+
+
+def _said(
+    record: Record, version: Version, scope: Scope, batch: Extracted
+) -> tuple[Described, Stated] | None:
+    """As `works.read`, with any relations. Unusable ones add a dead letter to `batch`."""
+    if (said := works.read(record, version, scope.relations)) and scope.relations:
+        try:
+            said[1].relations = relations.read(record, scope.repair)
+        except ValueError as error:
+            said[1].relations = b""
+            reason = f"the relations of {record.doi} cannot be used: {error}"
+            batch.dead_letters.append(record.refused(reason))
+    return said
 
 
 def list_of(record: Record) -> tuple[Version, reference_lists.ReferenceList | None]:

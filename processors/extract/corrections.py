@@ -26,7 +26,7 @@ def correct(table: Table, corrections: Iterable[Correction], changes: ExtractOut
         if registry := "crossref" if encoded else correction.registry:
             changes.registrations.append(Registration(doi, registry))
             changes.holdings += skeleton_holdings([doi])
-        changes.statements += statements.restate(table, doi, correction.stray_statements)
+        statements.restate(table, doi, correction.stray_statements, changes)
         stage.restate_prime(doi, row, changes)
         if encoded:
             _restate(doi, row, changes)

@@ -6,7 +6,7 @@ whatever the row now needs to know and has not asked for.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from copy import copy
 from itertools import count
 
@@ -19,8 +19,9 @@ from citecore.keys import ALIAS, Asking, Holders, Holding, alias_key
 from citecore.letters import Letter, addressee
 from citecore.matched import Finding, Matched
 from citecore.records import is_future
+from citecore.relations import is_on
 from citecore.storage.tables import Table
-from processors.extract import filing, statements
+from processors.extract import filing, stated_citations, statements
 from processors.extract.changes import ExtractOutput, Loss
 from processors.extract.citing import NO_LIST, CitingWork, Extracted
 from processors.extract.work_rows import Naming, WorkRow, checks_of, decode_row, encode_row
@@ -46,7 +47,7 @@ def update(table: Table, works: Sequence[CitingWork], changes: ExtractOutput, no
             stated.append(work.stated)
         if (updated := encode_row(row)) != encoded:
             stored[key] = table.changes[key] = updated
-    changes.statements += statements.update(table, stated)
+    statements.update(table, stated, changes)
     Awaited(table).admit_records([work.described for work in works if work.described])
 
 
@@ -54,13 +55,16 @@ def take(table: Table, batch: Extracted, changes: ExtractOutput, now: float) -> 
     """`update` with a batch's works, and pass on the rest of it."""
     changes.registrations += batch.registrations
     changes.descriptions += batch.descriptions
-    changes.statements += statements.update(table, batch.stated)
+    statements.update(table, batch.stated, changes)
     Awaited(table).admit_records(batch.descriptions)
     update(table, batch.works, changes, now)
 
 
-def hear(table: Table, letters: Iterable[Letter], changes: ExtractOutput) -> None:
+def hear(table: Table, letters: Sequence[Letter], changes: ExtractOutput) -> None:
     """Take in letters, and move the citations that now belong elsewhere."""
+    letters = stated_citations.hear(table, letters, changes)
+    if is_on(table):
+        statements.hear(table, (a for a in letters if isinstance(a, Holders | Answer)), changes)
     by_work: dict[str, list[Letter]] = defaultdict(list)
     for letter in letters:
         by_work[addressee(letter)].append(letter)

@@ -14,6 +14,7 @@ from citecore.kafka import control
 from citecore.kafka.outbox import Outbox, PlacedMessage, pack
 from citecore.kafka.topics import Topics
 from citecore.records import Record, one_line
+from citecore.relations import NOT_SENT
 from citecore.runtime.clock import Clock
 from producers.destinations.announcer import Announcer
 from producers.destinations.protocol import Destination, Prepared, Tally
@@ -25,14 +26,26 @@ _SECONDS_BETWEEN_COMMITS = 2
 class KafkaDestination(Destination):
     """Sends only the fields that processors use, or with `full` whole records."""
 
-    def __init__(self, topics: Topics, *, full: bool = False, clock: Clock | None = None) -> None:
+    def __init__(
+        self,
+        topics: Topics,
+        *,
+        full: bool = False,
+        relations: bool = False,
+        clock: Clock | None = None,
+    ) -> None:
+        """`relations` turns relations on, for good."""
         self._full = full
         self.variant = "full" if full else ""
         if topics.is_matching:  # once more, in case the works topic has let records expire
             self.variant += " match"
         self._topics, self._outbox, self._clock = topics, Outbox(topics), clock or Clock()
         self._bookmarks: dict[str, bytes | None] = {}
-        self._bookmarks |= control.under(self.facts(), control.BOOKMARK)
+        self._bookmarks |= control.under(facts := self.facts(), control.BOOKMARK)
+        if relations and control.RELATIONS.encode() not in facts:
+            self._turn_relations_on()
+        self._relations = relations or control.RELATIONS.encode() in facts
+        self.variant += " relations" * self._relations
         self._unsent: set[str] = set()
         self._producing: str | None = None
         self._has_begun = False
@@ -40,7 +53,7 @@ class KafkaDestination(Destination):
         self._last_commit = self._clock.monotonic()
 
     def preparer(self) -> Callable[[chunks.Chunk], Prepared[list[PlacedMessage]]]:
-        return partial(_prepare, self._topics.partitions, self._full)
+        return partial(_prepare, self._topics.partitions, self._full, self._relations)
 
     def deliver(self, prepared: Prepared[list[PlacedMessage]]) -> None:
         if prepared.payload:
@@ -104,6 +117,13 @@ class KafkaDestination(Destination):
         self._outbox.flush()
         self._outbox.forget_dead_letters(letters)
 
+    def _turn_relations_on(self) -> None:
+        """Tell the extractors, and only then the producers that start later."""
+        self._outbox.turn_relations_on(range(self._topics.partitions))
+        self._outbox.flush()
+        self._outbox.control(control.RELATIONS, b"on")
+        self._outbox.flush()
+
     def _before_sending(self) -> None:
         is_due = self._clock.monotonic() - self._last_commit > _SECONDS_BETWEEN_COMMITS
         if is_due or not self._has_begun:
@@ -111,7 +131,9 @@ class KafkaDestination(Destination):
             self.commit()
 
 
-def _prepare(partitions: int, full: bool, chunk: chunks.Chunk) -> Prepared[list[PlacedMessage]]:
+def _prepare(
+    partitions: int, full: bool, relations: bool, chunk: chunks.Chunk
+) -> Prepared[list[PlacedMessage]]:
     tally = Tally()
     dead_letters: list[DeadLetter] = []
 
@@ -120,7 +142,7 @@ def _prepare(partitions: int, full: bool, chunk: chunks.Chunk) -> Prepared[list[
             if isinstance(record, DeadLetter):
                 dead_letters.append(record)
             else:
-                yield record.doi, one_line(bytes(record.raw) if full else slim(record))
+                yield record.doi, one_line(bytes(record.raw) if full else slim(record, relations))
 
     messages = list(pack(lines(), partitions))
     return Prepared(tally, dead_letters, messages)
@@ -144,9 +166,12 @@ _decode_people = msgspec.json.Decoder(list[_Person]).decode
 _encode = msgspec.json.Encoder().encode
 
 
-def slim(record: Record) -> bytes:
-    """A record that reads as the same `Record`, but for its `raw`."""
+def slim(record: Record, with_relations: bool = False) -> bytes:
+    """A record that reads as the same `Record`, but for its `raw` and perhaps its relations."""
     fields: dict[str, object]
+    relations: object = record.relations or UNSET
+    if not with_relations:  # another producer may turn them on while this one runs
+        relations = NOT_SENT if len(record.relations) > len("null") else UNSET
     if record.schema == "crossref":
         fields = {
             "DOI": record.doi,
@@ -154,6 +179,7 @@ def slim(record: Record) -> bytes:
             "reference-count": int(record.claims_references),
             "reference": record.references or UNSET,
             "aliases": record.aliases or UNSET,
+            "relation": relations,
             "author": _people(record.authors),
             "editor": _people(record.others),
         }
@@ -163,6 +189,7 @@ def slim(record: Record) -> bytes:
             "updated": record.updated,
             "state": "registered" if record.registry else "draft",
             "agency": record.registry,
+            "relatedIdentifiers": relations,
             "creators": _people(record.authors),
             "contributors": _people(record.others),
         }

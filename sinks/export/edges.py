@@ -40,7 +40,8 @@ SCHEMA = pyarrow.schema(
         ("score", pyarrow.int32()),
     ]
 )
-PAGE_SCHEMA = pyarrow.schema(field for field in SCHEMA if not field.name.endswith("_date"))
+_STATED = ("relation", "stated")
+"""The last columns, if relations are on: for each match its type and its record, or null."""
 
 
 class _Keyed(msgspec.Struct, gc=False):
@@ -50,8 +51,17 @@ class _Keyed(msgspec.Struct, gc=False):
 _decode_keyed = msgspec.json.Decoder(_Keyed).decode
 
 
+def schema_of(view: View) -> Any:
+    more = _STATED if view.has_relations else ()
+    return pyarrow.schema([*SCHEMA, *((name, pyarrow.list_(pyarrow.string())) for name in more)])
+
+
+def page_schema(view: View) -> Any:
+    return pyarrow.schema(field for field in schema_of(view) if not field.name.endswith("_date"))
+
+
 def batches(view: View, pages: Iterable[Page], source: Source) -> Iterator[Any]:
-    """Yield the citations in `pages` as record batches of `SCHEMA`. What is not known is null."""
+    """Yield the citations in `pages` as record batches of `schema_of`. What is unknown is null."""
     held, rows = [], 0
     for page in pages:
         held.append(batch := page_rows(view, page, source))
@@ -68,11 +78,11 @@ def parquet_file(path: Path, view: View, spills: Sequence[SpilledRows]) -> Parqu
     groups = (
         RowGroup(partial(_row_group, partitions, rows), rows.length) for rows in row_slices(spills)
     )
-    return ParquetFile(path, SCHEMA.with_metadata(metadata.of(view)), groups, size)
+    return ParquetFile(path, schema_of(view).with_metadata(metadata.of(view)), groups, size)
 
 
 def page_rows(view: View, page: Page, source: Source) -> Any:
-    """Return the citations of a page that `source` includes, as a batch of `PAGE_SCHEMA`."""
+    """Return the citations of a page that `source` includes, as a batch of `page_schema`."""
     cited = [cited_of(head).decode() for head in page.heads]
     kinds = list(map(kind_of, page.heads))
     places = [
@@ -104,7 +114,9 @@ def page_rows(view: View, page: Page, source: Source) -> Any:
         "reference_keys": [[_key(match.reference) for match in e.matches] for e in entries],
         "score": [match.score for match in best],
     }
-    return pyarrow.RecordBatch.from_pydict(columns, PAGE_SCHEMA)
+    for name in _STATED if view.has_relations else ():
+        columns[name] = [[getattr(match, name) for match in e.matches] for e in entries]
+    return pyarrow.RecordBatch.from_pydict(columns, page_schema(view))
 
 
 def _key(reference: msgspec.Raw) -> str | None:
@@ -119,7 +131,7 @@ def _row_group(partitions: Partitions, rows: RowSlice) -> Any:
 
 
 def _with_works(view: View, table: Any) -> Any:
-    """Return a table of `PAGE_SCHEMA` as one of `SCHEMA`, in one chunk."""
+    """Return a table of `page_schema` as one of `schema_of`, in one chunk."""
     columns = {name: table[name].combine_chunks() for name in table.column_names}
     citing, cited = columns["citing"], columns["cited"]
     works = pyarrow.chunked_array([citing, cited]).unique().sort()
@@ -131,4 +143,4 @@ def _with_works(view: View, table: Any) -> Any:
         known = repeat(view.with_known_authors(works.to_pylist()))
         cells = (column.to_pylist() for column in (columns["author_self_citation"], citing, cited))
         columns["author_self_citation"] = list(map(self_citation, *cells, known))
-    return pyarrow.Table.from_pydict(columns, SCHEMA)
+    return pyarrow.Table.from_pydict(columns, schema_of(view))

@@ -62,7 +62,8 @@ def export(
                 work_spills += [spilled.works] if spilled.works else []
                 progress.show(len(spills))
         known_authors = partial(_known_authors, partitions) if view.has_contributors else None
-        write_files(outputs.citation_files(), spills, pool, drafts, outputs.layout, known_authors)
+        files, layout = outputs.citation_files(), outputs.layout
+        write_files(files, spills, pool, drafts, layout, known_authors, view.has_relations)
         if outputs.edges:
             from sinks.export import edges, parquet
 
@@ -104,7 +105,7 @@ def _spill_range(partitions: Partitions, outputs: Outputs, task: _Task) -> _Spil
             from sinks.export.row_spill import RowSpill
 
             rows = stack.enter_context(
-                RowSpill(task.spill.with_suffix(".edges"), edges.PAGE_SCHEMA)
+                RowSpill(task.spill.with_suffix(".edges"), edges.page_schema(view))
             )
             items = observed(
                 items, lambda page: rows.add(edges.page_rows(view, page, outputs.source))

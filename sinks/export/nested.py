@@ -33,11 +33,7 @@ _EVIDENCE = [
     ("repair", _TEXT),
     ("reference", _TEXT),
 ]
-_MATCH = pyarrow.struct([("raw_match", _TEXT), ("provenance", _TEXT), *_EVIDENCE])
-_OF_LAYOUT = {
-    "nested": [("matches", pyarrow.list_(_MATCH))],
-    "flat": [("raw_match", _TEXT), *_EVIDENCE],
-}
+_STATED = [("relation", _TEXT), ("stated", _TEXT)]
 _NAMES: dict[Group, tuple[str, ...]] = {
     "crossref": ("doi",),
     "datacite": ("doi",),
@@ -65,6 +61,8 @@ class _Match(msgspec.Struct, gc=False):
     agreed: list[str] | None = None
     score: int | None = None
     repair: str | None = None
+    relation: str | None = None
+    stated: str | None = None
     reference: msgspec.Raw = msgspec.Raw()
     """It may have any fields, so it stays JSON text."""
 
@@ -92,13 +90,21 @@ def parquet_files(
     spills: Sequence[Spilled],
     layout: Layout | None,
     known_authors: KnownAuthors | None,
+    has_relations: bool,
 ) -> Iterator[ParquetFile]:
     """Describe the three files of one output.
 
     Without a `layout`, lines of either layout and of DOIs and arXiv ids may be mixed.
     """
     names = _NAMES[group] if layout else (*_NAMES[group], *_NAMES["arxiv"])
-    fields = [("doi", _TEXT), ("provenance", _TEXT), *_OF_LAYOUT[layout or "nested"]]
+    evidence = _EVIDENCE + _STATED * has_relations
+    match = pyarrow.struct([("raw_match", _TEXT), ("provenance", _TEXT), *evidence])
+    own = (
+        [("raw_match", _TEXT), *evidence]
+        if layout == "flat"
+        else [("matches", pyarrow.list_(match))]
+    )
+    fields = [("doi", _TEXT), ("provenance", _TEXT), *own]
     entry = pyarrow.struct([*fields, ("author_self_citation", pyarrow.bool_())])
     schema = pyarrow.schema(
         [
@@ -147,7 +153,8 @@ def _entry_array(type_: Any, texts: list[msgspec.Raw], cited: list[str], known: 
     }
     if type_.get_field_index("matches") >= 0:
         matches = [entry.matches or (entry,) for entry in entries]
-        all_matches = _structs(_MATCH, list(chain.from_iterable(matches)), {})
+        match = type_.field("matches").type.value_type
+        all_matches = _structs(match, list(chain.from_iterable(matches)), {})
         columns["matches"] = _lists(map(len, matches), all_matches)
     return _structs(type_, entries, columns)
 

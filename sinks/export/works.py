@@ -13,7 +13,7 @@ from typing import Any
 import pyarrow
 
 from citecore.aliases import final_prime
-from citecore.citations import RANK, cited_of
+from citecore.citations import RANK, cited_of, provenances
 from citecore.entries import count_codes, provenance_codes
 from citecore.notices import NOTICE_COLUMNS
 from citecore.registry import REGISTRY_OF_ROW
@@ -25,6 +25,7 @@ from sinks.store import recalls
 from sinks.store.locate import Partitions
 from sinks.store.pages import Page, merged
 from sinks.store.view import KeyRange, View
+from sinks.versions import VersionGroups, Versions
 
 CountCited = Callable[[View, str], int | None]
 """Returns how many works a work cites, or None if that is unknown. It is pickled.
@@ -60,13 +61,18 @@ _COUNTED_SCHEMA = pyarrow.schema(
 )
 SCHEMA = pyarrow.schema(
     [
-        *_COUNTED_SCHEMA,
+        ("doi", _TEXT),
+        ("registry", _TEXT),
+        *((name, _COUNT) for name in ("citation_count", *provenances(has_relations=False))),
         ("cites_count", _COUNT),
         ("year", pyarrow.int16()),
         *DESCRIBED.items(),
         ("all_authors", _AUTHORS),
         *((name, _TEXT) for name in NOTICE_COLUMNS),
     ]
+)
+_WITH_RELATIONS = pyarrow.schema(
+    [*SCHEMA, ("datacite", _COUNT), ("version_group", _TEXT), ("version_count", _COUNT)]
 )
 
 
@@ -138,7 +144,11 @@ def parquet_file(
     make = partial(_row_group, view.frozen(), count_cited, with_matched)
     groups = (RowGroup(partial(make, rows), rows.length) for rows in row_slices(spills))
     size = sum(sum(spill.batch_rows) for spill in spills)
-    return ParquetFile(path, SCHEMA.with_metadata(metadata.of(view)), groups, size)
+    return ParquetFile(path, _schema(view).with_metadata(metadata.of(view)), groups, size)
+
+
+def _schema(view: View) -> Any:
+    return _WITH_RELATIONS if view.has_relations else SCHEMA
 
 
 def _registered(view: View, keys: KeyRange) -> Iterator[Row]:
@@ -150,17 +160,20 @@ def _row_group(
     partitions: Partitions, count_cited: CountCited, with_matched: bool, rows: RowSlice
 ) -> Any:
     with View(partitions, with_matched=with_matched) as view:
-        batches = [_described(view, count_cited, batch) for batch in rows.read().to_batches()]
-    return pyarrow.Table.from_batches(batches, SCHEMA)
+        groups, counted = VersionGroups(view), rows.read().to_batches()
+        batches = [_described(view, count_cited, groups, batch) for batch in counted]
+        return pyarrow.Table.from_batches(batches, _schema(view))
 
 
-def _described(view: View, count_cited: CountCited, counted: Any) -> Any:
-    """Return a batch of `_COUNTED_SCHEMA` as one of `SCHEMA`. What is not known is null."""
+def _described(view: View, count_cited: CountCited, groups: VersionGroups, counted: Any) -> Any:
+    """Return a batch of `_COUNTED_SCHEMA` as one of `_schema`. What is not known is null."""
     columns = {name: counted[name] for name in counted.schema.names}
     dois, registries = counted["doi"].to_pylist(), counted["registry"].to_pylist()
     descriptions = list(map(view.descriptions(dois).get, dois))
     columns["cites_count"] = [
-        count_cited(view, doi) if registry == "crossref" else None
+        count_cited(view, doi)
+        if registry == "crossref" or (registry and view.has_relations)
+        else None
         for doi, registry in zip(dois, registries, strict=True)
     ]
     columns["year"] = [int(d.date[:4]) if d and d.date else None for d in descriptions]
@@ -175,4 +188,10 @@ def _described(view: View, count_cited: CountCited, counted: Any) -> Any:
             for name, cell in notice.cells().items():
                 columns[name][row] = cell
             columns["retracted"][row] = notice.retracts or columns["retracted"][row]
-    return pyarrow.RecordBatch.from_pydict(columns, SCHEMA)
+    columns["version_group"] = columns["version_count"] = [None] * len(dois)
+    if view.unread_relations == 0 and not view.partitions.is_share:
+        linked = groups.of_each(dois)
+        each = [linked.get(doi) or Versions((doi,)) for doi in dois]
+        columns["version_group"] = [own.members[0] for own in each]
+        columns["version_count"] = [None if own.over_limit else len(own.members) for own in each]
+    return pyarrow.RecordBatch.from_pydict(columns, _schema(view))

@@ -34,6 +34,7 @@ def write_files(
     drafts: ExitStack,
     layout: Layout | None = None,
     known_authors: "KnownAuthors | None" = None,
+    has_relations: bool = False,
 ) -> None:
     """Write the three files of each output. They take their names when `drafts` closes.
 
@@ -43,7 +44,10 @@ def write_files(
     if as_parquet := [output for output in outputs if is_parquet(output[0])]:
         from sinks.export import nested, parquet
 
-        files = (nested.parquet_files(*each, spills, layout, known_authors) for each in as_parquet)
+        files = (
+            nested.parquet_files(*each, spills, layout, known_authors, has_relations)
+            for each in as_parquet
+        )
         parquet.write_parquet(list(chain.from_iterable(files)), pool, drafts, nested.GROUPS_A_TASK)
 
 

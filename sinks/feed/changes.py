@@ -16,7 +16,7 @@ from citecore.notices import Notice
 from citecore.registry import News
 
 NO_ENTRY = msgspec.Raw(b"null")
-ASSERTED = frozenset({"publisher", "crossref"})
+ASSERTED = frozenset({"publisher", "crossref", "datacite"})
 MINED = frozenset({"mined"})
 
 

@@ -22,7 +22,7 @@ class Filter:
     """Each empty field lets everything through."""
 
     provenances: frozenset[str] = frozenset()
-    """`publisher`, `crossref`, `mined` or `asserted`."""
+    """`publisher`, `crossref`, `datacite`, `mined` or `asserted`."""
     registries: frozenset[str] = frozenset()
     """`crossref`, `datacite`, `arxiv`, or `none` for citations of DOIs that are in no index."""
     prefixes: tuple[str, ...] = ()

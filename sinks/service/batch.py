@@ -28,6 +28,7 @@ from citecore.events import (
 )
 from citecore.kafka.parts import whole_value
 from citecore.kafka.settings import Kafka
+from citecore.relations import RelationsOn
 from citecore.runtime import metrics
 from citecore.statements import Statement
 
@@ -54,6 +55,7 @@ RegistryEvent = (
     | Citing
     | Statement
     | Recount
+    | RelationsOn
 )
 E = TypeVar("E", bound=RegistryEvent)
 _registry: Reader[RegistryEvent] = Reader(RegistryEvent)

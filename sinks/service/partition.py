@@ -13,6 +13,7 @@ from citecore.descriptions import Citing, Described
 from citecore.events import Contributors, DeadLetter, Recount, Registration, Verdict
 from citecore.kafka.layout import INPUTS
 from citecore.kafka.settings import Kafka
+from citecore.relations import SWITCH, RelationsOn
 from citecore.statements import Statement
 from sinks.feed.changes import Change
 from sinks.feed.skipped import SkippedFeed
@@ -147,6 +148,8 @@ class SinkPartition:
         update, events = self._update, self.batch.events
         if events(Recount):
             self.store.kept.forget()
+        for event in events(RelationsOn):
+            self.store.database.meta.put(SWITCH, b"%d" % event.unread)
         self.store.set_contributors(events(Contributors))
         update.register([*events(Registration), *events(Verdict)])
         update.note_recalls([*events(Alias), *events(Recall)])

@@ -109,10 +109,10 @@ def unregistered(database: Database, verdict: Outcome | None, until: float) -> I
 
 
 def says_the_same(row: bytes | None, other: bytes | None) -> bool:
-    """Whether two values of the table `kept` are equal, in any order of their provenances."""
+    """Whether two values of the table `kept` are equal, whichever provenances they list."""
     if not (row and other):
         return row == other
-    return bool(msgspec.msgpack.decode(row) == msgspec.msgpack.decode(other))
+    return Counter(msgspec.msgpack.decode(row)) == Counter(msgspec.msgpack.decode(other))
 
 
 def count_changes(

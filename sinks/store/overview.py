@@ -6,7 +6,7 @@ from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from citecore.citations import Group, Source, cited_of
+from citecore.citations import Group, Provenance, Source, cited_of, provenances
 from sinks.store.census import Census
 from sinks.store.groups import classify
 from sinks.store.pages import kind_of
@@ -32,6 +32,11 @@ class Overview:
     """Failed works by reason."""
     most_cited: list[RankedWork] = field(default_factory=list)
     """Of the valid works, if the source is `all`. A census ranks no others."""
+
+    @property
+    def provenances(self) -> tuple[Provenance, ...]:
+        """The best first, with `datacite` only if some citation has it."""
+        return provenances(any(by == "datacite" for _, by in +self.citations))
 
 
 def overview_of(census: Census, source: Source, prefixes: Container[str]) -> Overview:

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import msgspec
 
+from citecore import relations
 from citecore.awaited import TABLE_OF_NEED, Awaited
-from citecore.citations import Kind, Registry, cited_of
+from citecore.citations import Kind, Provenance, Registry, cited_of, provenances
 from citecore.descriptions import Description, Rank
 from citecore.entries import as_self_citation, match_type_of
 from citecore.ids import doi as dois
@@ -135,6 +136,11 @@ class View(Closable):
         if is_embedded and self.with_matched and (shortfalls := self.unmatched.shortfalls()):
             works = sum(shortfall.works for shortfall in shortfalls.values())
             caveats.append(f"{works:,} works have not been matched yet: see `status`")
+        if unread := self.unread_relations:
+            caveats.append(
+                f"the relations of {unread:,} works have not been read, so stated citations and"
+                " versions may be missing: replay the files that came before --relations"
+            )
         if is_embedded and self.is_passing_on():
             caveats.append("a change to a much-cited work has not reached all its citers yet")
         if self.load() == "partial":
@@ -149,6 +155,24 @@ class View(Closable):
     def unmatched(self) -> Awaited:
         """The works of an embedded state that came before matching was on, and not since."""
         return Awaited(self.database(0).table(TABLE_OF_NEED["matching"]))
+
+    @cached_property
+    def unread_relations(self) -> int | None:
+        """How many works came before relations were on, and not since. None if they are off."""
+        if self.partitions.load is None:
+            works = self.database(0).table("works")
+            return relations.count_unread(works) if relations.is_on(works) else None
+        rows = [database.meta.get(relations.SWITCH) for database in self.available()]
+        return sum(int(row) for row in rows if row) if any(rows) else None
+
+    @property
+    def has_relations(self) -> bool:
+        return self.unread_relations is not None
+
+    @property
+    def provenances(self) -> tuple[Provenance, ...]:
+        """Those that its citations can have, the best first."""
+        return provenances(self.has_relations)
 
     def counts(self) -> StoreCounts:
         """Return the sum of the counts of the partitions that are available."""
@@ -253,6 +277,27 @@ class View(Closable):
         table = self.database_of(subject).table(statements.STATEMENTS)
         rows = statements.about(table, subject, kind, after)
         return ((owner.decode(), value.decode()) for owner, value in rows)
+
+    def statements_like(self, subject: str, verb: str) -> Iterator[tuple[str, str, str]]:
+        """Return the statements whose kind is `verb` and more: that rest, the owner, the value."""
+        start = f"{subject}\t{verb} ".encode()
+        for key, value in self.database_of(subject).scan(
+            statements.STATEMENTS, start, start + b"\xff"
+        ):
+            rest, _, owner = key.removeprefix(start).decode().partition("\t")
+            yield rest, owner, value.decode()
+
+    def subjects_of(self, kind: str, works: Iterable[str]) -> set[str]:
+        """Return those of these DOIs about which a statement's kind starts with `kind`."""
+        placed: dict[Database, list[bytes]] = defaultdict(list)
+        for doi in works:
+            placed[self.database_of(doi)].append(f"{doi}\t{kind}".encode())
+        return {
+            cited_of(start).decode()
+            for database, starts in placed.items()
+            if any(database.scan(statements.STATEMENTS))  # a store of an earlier format has none
+            for start in database.prefixes_in_use(statements.STATEMENTS, starts)
+        }
 
     def has_earlier_descriptions(self) -> bool:
         """Whether some works are known to have made no statements, as an earlier release read them.

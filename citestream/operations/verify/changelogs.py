@@ -8,6 +8,7 @@ from math import ceil
 from pathlib import Path
 from typing import NamedTuple
 
+from citecore import relations
 from citecore.awaited import COUNTS_ROW, ROW_PREFIX
 from citecore.kafka import control
 from citecore.kafka.layout import Offsets
@@ -25,7 +26,7 @@ from citestream.operations.verify.tables import CHANGED, StageFacts
 from processors.agents import works_topic
 from processors.agents.host.changelog import changelog_pages
 from processors.agents.host.intake import Message
-from processors.extract import citing, statements
+from processors.extract import citing, stated_citations, statements
 from processors.extract import stage as extract
 from processors.extract.changes import ExtractOutput
 from processors.extract.work_rows import TO_REPLAY, decode_row, encode_row
@@ -33,6 +34,10 @@ from processors.match.join.counts import MatchCounts, read_counts
 from processors.resolve.upgrade import SKELETONS
 
 _BYTES_A_FILE = 32 << 20
+_OF_WORKS = (
+    *(ROW_PREFIX, relations.UNREAD + b" ", statements.ROW_PREFIX),
+    *(stated_citations.ROW_PREFIX, stated_citations.CITER_PREFIX),
+)
 
 
 class _OffsetRange(NamedTuple):
@@ -104,7 +109,7 @@ def _copy_range(
 
 
 def _is_of_partition(key: bytes) -> bool:
-    return key.startswith(b"\0") and not key.startswith((ROW_PREFIX, statements.ROW_PREFIX))
+    return key.startswith(b"\0") and not key.startswith(_OF_WORKS)
 
 
 def _mark_changed(topics: Topics, stage: str, ends: Offsets, scratch: Database) -> bool:

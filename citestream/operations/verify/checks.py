@@ -1,5 +1,6 @@
 """All checks, in the order in which their findings are reported."""
 
+from citecore import relations
 from citecore.awaited import ROW_PREFIX, TABLE_OF_NEED
 from citecore.runtime.workers import Pool
 from citecore.storage.rocks import Database
@@ -30,7 +31,7 @@ def check_all(
         strays = {1: (Scan("citations"), citations.find_strays)}
         others = (
             each
-            for part in (works, statements, key_join, matching, counts)
+            for part in (works, statements, citations, key_join, matching, counts)
             for each in part.checks(tables)
         )
         checks = {0: (WORKS, citations.check_works), **dict(enumerate(others, 2))}
@@ -41,7 +42,8 @@ def check_all(
             run_checks(strays, handle, pool, findings)
         findings.add_queued()
         matching.check_counts(stages.match_counts, totals, findings)
-        for name in TABLE_OF_NEED.values():
-            for page in tables.of_stages[name].under(ROW_PREFIX):
+        awaited = [(name, ROW_PREFIX) for name in TABLE_OF_NEED.values()]
+        for name, prefix in (*awaited, ("works", relations.UNREAD + b" ")):
+            for page in tables.of_stages[name].under(prefix):
                 for key, _ in page:
-                    findings.add_awaited(key.removeprefix(ROW_PREFIX).decode())
+                    findings.add_awaited(key.removeprefix(prefix).decode())

@@ -1,6 +1,7 @@
 """Checking the key join: who holds each skeleton and alias, who asks, and what they were told."""
 
 from collections.abc import Collection, Iterator
+from typing import NamedTuple
 
 from citecore import join
 from citecore.events import RULES_WITH_WINNERS
@@ -12,15 +13,25 @@ from citestream.operations.verify.counts import INDEX
 from citestream.operations.verify.findings import Discrepancy
 from citestream.operations.verify.scans import WORKS, Check, Scan, ScannedPage
 from citestream.operations.verify.tables import Tables
-from processors.extract import filing
+from processors.extract import filing, statements
 from processors.extract.work_rows import WorkRow, decode_row
 from processors.resolve.stage import Validator, holders_in
+
+
+class _Asker(NamedTuple):
+    """A row with the keys and the DOIs of which it needs to know."""
+
+    doi: str
+    row: WorkRow | statements.OwnerRow
+    keys: set[str]
+    dois: set[str]
 
 
 def checks(tables: Tables) -> Iterator[tuple[Scan, Check]]:
     if "validate" not in tables.stages.have_run:  # doubtful matches are meant to stay as they are
         return
     yield WORKS, _check_answers
+    yield Scan.under("works", statements.ROW_PREFIX), _check_answers_to_owners
     yield WORKS, _check_claims
     yield Scan.under("holders", ALIAS.encode()), _check_alias_holders
     yield Scan.under("holders", SKELETON.encode()), _check_skeleton_holders
@@ -44,16 +55,31 @@ def _decode_holders(row: bytes) -> list[str] | None:
 
 
 def _check_answers(tables: Tables, page: ScannedPage) -> Iterator[Discrepancy]:
+    askers = [
+        _Asker(doi, row, row.keys_to_ask() | _needed_alias_keys(doi, row), row.dois_to_ask())
+        for doi, row in page.decoded(decode_row).items()
+    ]
+    return _unanswered(tables, askers)
+
+
+def _check_answers_to_owners(tables: Tables, page: ScannedPage) -> Iterator[Discrepancy]:
+    askers = []
+    for key, row in page.decoded(statements.decode_row).items():
+        if row.relations:
+            doi = key.removeprefix(statements.ROW_PREFIX.decode())
+            askers.append(_Asker(doi, row, *statements.keys_to_ask(doi, row)))
+    return _unanswered(tables, askers)
+
+
+def _unanswered(tables: Tables, askers: list[_Asker]) -> Iterator[Discrepancy]:
     """Each work must have asked all that it needs, know the answers, and wait for new ones."""
-    rows = page.decoded(decode_row)
-    to_ask = {citing: row.dois_to_ask() for citing, row in rows.items()}
-    index = tables.stored("index", (doi.encode() for dois in to_ask.values() for doi in dois))
+    index = tables.stored("index", (doi.encode() for asker in askers for doi in asker.dois))
     validator = Validator(Table(), tables.holders, tables.waiting)
-    for citing, row in rows.items():
-        open_dois = to_ask[citing].difference(row.registered)
+    for citing, row, keys, dois in askers:
+        open_dois = dois.difference(row.registered)
         if (
             _holders_of(tables, [*row.known]) != [*row.known.values()]
-            or not row.known.keys() >= row.keys_to_ask() | _needed_alias_keys(citing, row)
+            or not row.known.keys() >= keys
             or any(index[doi.encode()] in REGISTRY_OF_ROW for doi in open_dois)
             or not (
                 tables.has_earlier_joins

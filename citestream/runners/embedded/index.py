@@ -20,6 +20,7 @@ from citecore.events import (
 from citecore.ids import arxiv
 from citecore.kafka import control
 from citecore.records import is_future
+from citecore.relations import is_on
 from citecore.runtime.clock import Clock
 from citecore.runtime.closing import Closable
 from citecore.runtime.health import Heartbeat, no_heartbeat
@@ -63,6 +64,7 @@ class EmbeddedIndex(Destination, Closable):
         *,
         repair: bool = True,
         match: bool = False,
+        relations: bool = False,
         describe: bool = True,
         feed: FeedSettings | None = None,
         contributors: OrcidSettings | None = None,
@@ -93,16 +95,18 @@ class EmbeddedIndex(Destination, Closable):
             )
             if not database.version():
                 database.meta.put(FIRST_LOAD, b"")
-            # Once a state has had either, it must follow each new version, or it would go stale.
+            # Once a state has had any, it must follow each new version, or it would go stale.
             has_contributors = bool(contributors) or any(database.scan("contributors"))
             matches = match or database.meta.get(MATCHING) is not None
-            Upgrades(batches, self.clock, heartbeat).run(matches, has_contributors)
+            relations = relations or is_on(database.table("works"))
+            Upgrades(batches, self.clock, heartbeat).run(matches, has_contributors, relations)
             batches.commit()  # and so finish what a killed writer had left for later commits
             self._resources = stack.pop_all()
         self._dead_letters = database.table("dead-letters")
-        scope = citing.Scope(repair, describes=describe)
+        scope = citing.Scope(repair, describes=describe or relations, relations=relations)
         self._extractor = Extractor(scope, has_contributors, matches)
         self.variant = "contributors" * bool(contributors) + " match" * matches
+        self.variant += " relations" * relations
 
     @contextmanager
     def loading(self, pool: Pool, gzipped_bytes: int) -> Iterator[None]:

@@ -23,7 +23,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 
-from citecore import awaited
+from citecore import awaited, relations
 from citecore.runtime.clock import Clock
 from citecore.runtime.workers import Pool
 from citecore.storage.frozen import frozen
@@ -40,6 +40,7 @@ Result = TypeVar("Result")
 _EVENTS_AT_ONCE = 20_000
 _TOTALS = {
     ("works", awaited.COUNTS_ROW): awaited.rebase_counts,
+    ("works", relations.UNREAD): awaited.rebase_counts,
     (MATCH_TABLE, awaited.COUNTS_ROW): awaited.rebase_counts,
     (MATCH_TABLE, match_counts.ROW): match_counts.rebase,
 }

@@ -72,7 +72,7 @@ class Events(msgspec.Struct, array_like=True):
         citations = max(len(entries), size // BYTES_A_CITATION)
         retold = _CITATIONS_A_RETELLING * (len(self.retellings) + len(self.match_retellings))
         stated = (*self.stated, *(work.stated for work in self.works))
-        statements = sum(len(each.statements) for each in stated if each)
+        statements = sum(len(s.statements) + len(s.relations or b"") // 32 for s in stated if s)
         return len(self) + citations + statements + _CITATIONS_A_SUBJECT * subjects + retold
 
 

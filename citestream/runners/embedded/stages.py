@@ -11,7 +11,7 @@ from citecore.keys import skeleton_changes
 from citecore.storage.rocks import Database
 from citestream.runners.embedded.shuffle import Events
 from processors.extract import stage as extract
-from processors.extract import winners
+from processors.extract import stated_citations, winners
 from processors.extract.changes import ExtractOutput
 from processors.extract.citing import Extracted
 from processors.extract.corrections import correct
@@ -55,11 +55,12 @@ class Stages:
     def take(self, events: Events, out: Events) -> None:
         """Pass events through each stage once. Add to `out` what must go to another DOI or key."""
         extracted = self._extract(events)
+        stated = stated_citations.complete(self._works, extracted)
         aliases = [event for event in extracted.for_sinks if isinstance(event, Alias)]
         out.recalls += (event for event in extracted.for_sinks if isinstance(event, Recall))
         out.holdings += (holding.as_change() for holding in extracted.holdings)
         out.questions += extracted.questions
-        out.letters += extracted.claims
+        out.letters += (*extracted.claims, *stated)
         out.statements += extracted.statements
 
         registrations = (*events.registrations, *extracted.registrations)

@@ -7,6 +7,7 @@ import logging
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from citecore import relations
 from citecore.aliases import Alias
 from citecore.awaited import UPGRADE, Winner
 from citecore.kafka import control
@@ -20,6 +21,7 @@ from citestream.runners.embedded.batches import Batches
 from citestream.runners.embedded.shuffle import Events
 from citestream.runners.embedded.stages import MATCH_TABLE, MATCHING
 from processors.extract import winners
+from processors.extract.statements import await_relations
 from processors.match.join import upgrade as match_upgrade
 from processors.resolve import upgrade
 from processors.resolve.stage import Validator
@@ -34,7 +36,7 @@ class Upgrades:
         self._batches, self._clock, self._heartbeat = batches, clock, heartbeat
         self._store, self._database = batches.store, batches.store.database
 
-    def run(self, matches: bool, has_contributors: bool) -> None:
+    def run(self, matches: bool, has_contributors: bool, relates: bool) -> None:
         """Make the passes that are due. On a new state they find nothing, and end at once."""
         self._convert("waiting", upgrade.NUMBERED_ASKERS, self._move_askers)
         self._convert(MATCH_TABLE, match_upgrade.NUMBERED_MEMBERS, match_upgrade.move_members)
@@ -46,6 +48,8 @@ class Upgrades:
             self._tell_winners("matching", lambda found: self._batches.send(Events(winners=found)))
         if has_contributors:
             self._tell_winners("contributors", self._await_contributors)
+        if relates:
+            self._begin_relations()
 
     def _convert(
         self, name: str, old: OldRows, convert: Callable[[Table, list[Row]], None]
@@ -75,6 +79,16 @@ class Upgrades:
         self._batches.commit()
         if self._store.citations:
             log.warning("Matching knows only the works that come from now on: replay all inputs")
+
+    def _begin_relations(self) -> None:
+        works = self._database.table("works")
+        if is_new := not relations.is_on(works):
+            works.put(relations.SWITCH, b"on")
+        self._tell_winners("relations", partial(await_relations, works))
+        if is_new and (count := relations.count_unread(works)):
+            log.warning(
+                "%d works came before --relations: replay their files to read theirs", count
+            )
 
     def _tell_winners(self, stage: str, take: Callable[[list[Winner]], object]) -> None:
         def of_crossref(rows: list[Row]) -> None:

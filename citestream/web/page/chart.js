@@ -14,7 +14,7 @@ function barsOf(years) {
   for (const { year, counts, citation_count } of years) {
     const bar = bars[Math.max(year - first, 0)];
     bar.total += citation_count;
-    for (const by of PROVENANCES) bar.counts[by] = (bar.counts[by] ?? 0) + counts[by];
+    for (const by of PROVENANCES) bar.counts[by] = (bar.counts[by] ?? 0) + (counts[by] ?? 0);
   }
   return bars;
 }

@@ -1,6 +1,6 @@
 // What all parts of the page share. Everything from the API enters it as a text node, never as markup.
 
-export const PROVENANCES = ["publisher", "crossref", "mined"];
+export const PROVENANCES = ["publisher", "crossref", "datacite", "mined"];
 export const REGISTRIES = { crossref: "Crossref", datacite: "DataCite" };
 export const REASONS = {
   "not-in-index": "its prefix is known, but no record of it has been loaded",

@@ -32,10 +32,10 @@ function highlighted(text, match) {
   return text.split(match).flatMap((part, i) => (i ? [element("mark", {}, match), part] : [part]));
 }
 
-function referenceView({ text, raw_match, match_type }, caption) {
+function referenceView({ text, raw_match, match_type, relation, stated }, caption) {
   const whole = match_type || text.includes(raw_match) ? text : `${text} ${raw_match}`;
   const shown = match_type === "bibliographic" ? [whole] : highlighted(whole, raw_match);
-  return element("p", { class: "reference" }, element("small", {}, caption), " ", ...shown);
+  return element("p", { class: "reference" }, element("small", {}, relation ? `${relation}, says ${stated}:` : caption), " ", ...shown);
 }
 
 function noteOf({ repair, match_type, agreed = [] }) {

@@ -3,6 +3,8 @@
 import { $, REASONS, REGISTRIES, address, element, fill, label, number, say, workLink } from "./elements.js";
 import { NOTICES, authorsOf, sourceOf } from "./entries.js";
 
+const MOST_LINKS = 1000;
+
 const doiAddress = (doi) => `https://doi.org/${doi.split("/").map(encodeURIComponent).join("/")}`;
 
 function standingOf({ registry, reason, description }) {
@@ -32,6 +34,14 @@ function showSets(description) {
   $("work-sets").hidden = !journal.length && !people.length;
 }
 
+function showVersions(versions) {
+  const others = (versions?.members.length ?? 1) - 1;
+  $("work-versions").hidden = !others;
+  say("versions-count", `Counted together with ${number(others)} other ${others === 1 ? "version" : "versions"}`);
+  const linkView = ({ stated, relation, doi }) => element("li", {}, workLink(stated), ` ${relation} `, workLink(doi));
+  fill("version-links", (versions?.links ?? []).slice(0, MOST_LINKS).map(linkView));
+}
+
 export function showHeading(work) {
   const { description, doi } = work;
   say("work-found", work.found);
@@ -42,6 +52,7 @@ export function showHeading(work) {
   say("work-standing", standingOf(work));
   showNotice(work);
   showSets(description);
+  showVersions(work.versions);
   const links = [element("a", { href: doiAddress(doi) }, `doi.org/${doi}`)];
   if (work.kind === "doi" && doi.startsWith("10.48550/arxiv.")) {
     links.push(element("span", {}, " · ", workLink(label("arxiv", doi), "Include the citations of its arXiv id")));
@@ -63,8 +74,11 @@ export function showControls(work, wanted) {
   const views = [["All", "", all], ["Asserted", "asserted", all - counts.mined], ["Mined", "mined", counts.mined]];
   fill("views", views.map(([name, view, count]) => link(wanted.list ? name : `${name} ${number(count)}`, "only", view)));
   $("later").hidden = Boolean(wanted.list) || !(wanted.after_retraction || (retracts(work.notice) && work.notice.date));
-  $("after-retraction").checked = Boolean(wanted.after_retraction);
-  $("after-retraction").onchange = ({ target }) => (location.hash = address({ ...wanted, after_retraction: target.checked && "true" }));
-  $("identifiers-only").checked = Boolean(wanted.identifiers_only);
-  $("identifiers-only").onchange = ({ target }) => (location.hash = address({ ...wanted, identifiers_only: target.checked && "true" }));
+  $("versions").hidden = Boolean(wanted.list) || !("datacite" in counts); // which is counted only with relations
+  $("notices").hidden = Boolean(wanted.list);
+  for (const key of ["after_retraction", "identifiers_only", "with_versions", "without_notices"]) {
+    const box = $(key.replace("_", "-"));
+    box.checked = Boolean(wanted[key]);
+    box.onchange = () => (location.hash = address({ ...wanted, [key]: box.checked && "true" }));
+  }
 }

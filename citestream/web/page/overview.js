@@ -24,7 +24,7 @@ function shareView(name, counts) {
     part.style.width = `${share}%`;
     return part;
   });
-  const described = PROVENANCES.map((by) => `${by} ${number(counts[by])}`).join(", ");
+  const described = PROVENANCES.filter((by) => by in counts).map((by) => `${by} ${number(counts[by])}`).join(", ");
   return [
     element("div", { class: "share" }, element("span", {}, name), element("span", { class: "quiet" }, number(all))),
     element("div", { class: "bar", role: "img", "aria-label": described }, ...parts),
@@ -35,6 +35,7 @@ export async function showOverview() {
   const totals = await api("overview");
   const { crossref, datacite } = totals.registered;
   $("totals").textContent = `Citations by target. The index holds ${number(crossref)} Crossref and ${number(datacite)} DataCite DOIs.`;
+  $("legend-datacite").hidden = !Object.values(totals.citations).some((counts) => "datacite" in counts);
   const outputs = Object.entries(OUTPUTS).filter(([output]) => totals.citations[output]);
   fill("shares", outputs.flatMap(([output, name]) => shareView(name, totals.citations[output])));
   fill(

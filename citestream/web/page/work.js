@@ -40,8 +40,9 @@ class Visit {
   }
 
   get parameters() {
-    const { only, identifiers_only, list, after_retraction } = this.wanted;
-    return { id: label(this.work.kind, this.work.id), only, identifiers_only, after_retraction: !list && after_retraction };
+    const { only, identifiers_only, list, after_retraction, with_versions, without_notices } = this.wanted;
+    const ofCiters = !list && { after_retraction, with_versions, without_notices };
+    return { id: label(this.work.kind, this.work.id), only, identifiers_only, ...ofCiters };
   }
 
   /** Run `read` after the readings that are under way, so that two never mix their pages. */
@@ -116,7 +117,13 @@ class Visit {
 
   /** Read the work and its list. `onFirstSight` is called once there is a heading to look at. */
   async show(onFirstSight) {
-    const work = await this.got(find(this.wanted.id, this.wanted.identifiers_only));
+    const { id, identifiers_only, with_versions, without_notices } = this.wanted;
+    let work = await this.got(find(id, identifiers_only));
+    if (with_versions || without_notices) {
+      const asked = { id: label(work.kind, work.id), identifiers_only, with_versions, without_notices };
+      const { citation_count, counts, versions, caveats } = await this.got(api("work", asked));
+      work = { ...work, citation_count, counts, versions, caveats };
+    }
     const isFirst = !this.work;
     this.work = work;
     showCaveats("work", work.caveats);
