@@ -1,6 +1,6 @@
 """Reading exports as answers, and comparing them with the embedded runner's."""
 
-from tests.chaos import circles
+from tests.chaos import circles, relations
 from tests.chaos.product import last_line
 from tests.chaos.truth import Answer
 from tests.support.data import read_jsonl, write_jsonl
@@ -47,14 +47,33 @@ def contrast_with_alias_rules(records, folder):
 
 def contrast_with_embedded(product, records, folder, is_matching):
     """How the export in `folder` differs from the embedded runner's of `records`, if it does."""
-    right = product.folder / f"embedded-{len(records)}{'-match' * is_matching}"
+    right = _embedded_folder(product, records, is_matching)
     if not right.exists():
         right.mkdir()
         path = write_jsonl(right / "input", (record.json for record in records))
         replay = ["replay", path, "--no-feed", *["--match"] * is_matching]
+        replay += ["--relations"] * product.has_relations
         for command in (replay, ["export", *output_flags(right)]):
             done = product.run(*command, "--state", right / "state", "--workers", 1)
             assert done.returncode == 0, last_line(done.stderr)
     if names := differing(folder, right):
         return contrast(citations_in(folder), citations_in(right)) or f"in the bytes of {names}"
     return ""
+
+
+def contrast_of_statements(product, records, is_matching):
+    """How the sinks' versions, notices and counts differ from the embedded runner's, if they do.
+
+    Call it at rest, after `contrast_with_embedded`.
+    """
+    asked = ["lookup", *relations.PAPERS, *relations.DEPOSITS, "--counts", "--with-versions"]
+    found, right = (
+        set(product.run(*asked, "--state", state, wait_seconds=60).stdout.splitlines())
+        for state in (product.sinks, _embedded_folder(product, records, is_matching) / "state")
+    )
+    assert right, "the embedded runner gave no answer"
+    return f"lacks the row {min(right - found)}" if right - found else ""
+
+
+def _embedded_folder(product, records, is_matching):
+    return product.folder / f"embedded-{len(records)}{'-match' * is_matching}"

@@ -12,6 +12,7 @@ from confluent_kafka import Producer
 from tests.chaos import circles
 from tests.chaos.product import PARTITIONS
 from tests.chaos.records import Author
+from tests.chaos.relations import Relater
 
 _MESSAGE_BYTES = 900_000
 _MISPLACED_SHARE = 0.05
@@ -22,6 +23,8 @@ class Flow:
 
     def __init__(self, seed, product, truth):
         self._author, self._rng = Author(seed), random.Random(f"flow {seed}")
+        self._relater = Relater(random.Random(f"relations {seed}"))
+        self._has_relations = product.has_relations
         self._topic, self._truth = f"{product.prefix}.works", truth
         self._lock, self._is_held, self._errors = threading.Lock(), False, []
         self.delivered = 0
@@ -31,6 +34,8 @@ class Flow:
 
     def lay_foundation(self):
         self.send(lambda author: author.foundation() + circles.foundation())
+        if self._has_relations:
+            self.send(lambda _: self._relater.burst())
 
     def burst(self):
         self.send(Author.burst)
@@ -50,7 +55,8 @@ class Flow:
         """Send a few records, some to a partition from which the extractor must forward them."""
         with self._lock:
             if not self._is_held:
-                self._send(self._author.trickle(), _MISPLACED_SHARE)
+                related = self._relater.trickle() if self._has_relations else []
+                self._send(self._author.trickle() + related, _MISPLACED_SHARE)
 
     @contextmanager
     def held(self):

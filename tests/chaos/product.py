@@ -20,6 +20,8 @@ class Product:
 
     def __init__(self, checkout, address, prefix, folder, report):
         self.address, self.prefix, self.folder, self._report = address, prefix, folder, report
+        self.has_relations = (checkout / "citecore/relations.py").exists()
+        """An earlier release has not."""
         self.sinks = folder / "sinks"
         """The parent of the sinks' slots."""
         properties = folder / "kafka.properties"

@@ -44,6 +44,14 @@ class Reference(NamedTuple):
         return self.fields.get("doi-asserted-by", "mined")
 
 
+class Stated(NamedTuple):
+    """A citation that a record states as a relation of this type."""
+
+    cited: str
+    citing: str
+    relation: str
+
+
 class Record(NamedTuple):
     doi: str
     json: dict
@@ -51,6 +59,7 @@ class Record(NamedTuple):
     """The DOI, and the arXiv id, that it makes valid."""
     version: int = 0
     references: tuple[Reference, ...] = ()
+    stated: tuple[Stated, ...] = ()
 
 
 def asserted(doi, key, by="publisher"):

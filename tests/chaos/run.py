@@ -6,14 +6,20 @@
 4. The flow ends. All must settle, and the result is held against the embedded runner's.
 """
 
+import json
 import uuid
 from contextlib import ExitStack, closing
 
-from tests.chaos.exports import contrast_with_alias_rules, contrast_with_embedded
+from tests.chaos.exports import (
+    contrast_of_statements,
+    contrast_with_alias_rules,
+    contrast_with_embedded,
+)
 from tests.chaos.flow import Flow
 from tests.chaos.input_faults import InputFaults
 from tests.chaos.product import Product, last_line
 from tests.chaos.readers import Readers
+from tests.chaos.records import HUBS, citing
 from tests.chaos.repeating import repeating, within
 from tests.chaos.report import Report
 from tests.chaos.schedule import stages_of
@@ -61,10 +67,18 @@ class _Run(ExitStack):
             self._supervisor.add_replica(stage)
         last = f"{self._product.prefix}.{'match-changelog' if is_matching else 'works'}"
         assert within(_SETTLE_SECONDS, lambda: last in self._topics.names()), "no topics were made"
+        if self._product.has_relations:
+            self._turn_relations_on()
         self._flow.lay_foundation()
         assert within(_SETTLE_SECONDS, self._readers.is_settled, 1), "the foundation did not settle"
         self._truth.foundation = self._truth.settled
         self._report.event("the foundation is settled")
+
+    def _turn_relations_on(self):
+        (first,) = self._flow.write(lambda _: [citing(HUBS[0])])
+        command = ["replay", "-", "--relations", *self._product.kafka_flags]
+        done = self._product.run(*command, piped=json.dumps(first.json).encode())
+        assert done.returncode == 0, last_line(done.stderr)
 
     def strike(self, steps):
         readers, report = self._readers, self._report
@@ -138,6 +152,9 @@ class _Run(ExitStack):
             if difference := contrast_with_embedded(self._product, records, folder, is_matching):
                 detail = f"{folder.name}, {difference}"
                 self._report.fail(f"{which} is not the embedded runner's", detail)
+            is_last = export is final and self._product.has_relations
+            if is_last and (odd := contrast_of_statements(self._product, records, is_matching)):
+                self._report.fail("versions or notices are not the embedded runner's", odd)
             if difference := contrast_with_alias_rules(records, folder):
                 detail = f"{folder.name}, {difference}"
                 self._report.fail(f"{which} breaks the rules of aliases", detail)

@@ -11,7 +11,7 @@ import threading
 from collections import defaultdict
 from typing import NamedTuple
 
-from tests.chaos.records import Record
+from tests.chaos.records import Record, Stated
 
 
 class Answer(NamedTuple):
@@ -70,6 +70,8 @@ class Truth:
                 for reference in record.references:
                     for reading in reference.readings:
                         self._possible_citers[reading].add(record.doi)
+                for each in record.stated:
+                    self._possible_citers[each.cited].add(each.citing)
 
     def settle(self, moment):
         with self._lock:
@@ -106,6 +108,16 @@ class Truth:
             return self._may_give(cited, entry, 0)
 
     def _may_give(self, cited, entry, floor):
+        """Each stated match is judged by the record that states it, and the rest by the citer."""
+        if stated := [match for match in entry["matches"] if "stated" in match]:
+            listed = [match for match in entry["matches"] if "stated" not in match]
+            return all(
+                any(
+                    Stated(cited, entry["doi"], match["relation"]) in record.stated
+                    for record in self._since(match["stated"], floor)
+                )
+                for match in stated
+            ) and (not listed or self._may_give(cited, entry | {"matches": listed}, floor))
         if any("match_type" in match for match in entry["matches"]):
             if not self.is_matching:
                 return False
@@ -128,9 +140,17 @@ class Truth:
                 keys = [match["reference"].get("key") for match in entry["matches"]]
                 yield Untruth(kind, f"{entry['doi']} cites {cited} in {keys}")
         for citing in self._possible_citers.get(cited, set()) - listed:
-            existed = self._versions[citing][0].moment <= floor
-            if existed and all(_must_cite(r, cited) for r in self._since(citing, floor)):
+            if any(self._always_says(doi, cited, citing, floor) for doi in (citing, cited)):
                 yield Untruth("a missing citation", f"{citing} cites {cited}")
+
+    def _always_says(self, doi, cited, citing, floor):
+        """Whether all versions of `doi` from the floor on list, or all state, this citation."""
+        if not self._versions.get(doi) or self._versions[doi][0].moment > floor:
+            return False
+        versions = list(self._since(doi, floor))
+        return (doi == citing and all(_must_cite(r, cited) for r in versions)) or all(
+            any(each[:2] == (cited, citing) for each in record.stated) for record in versions
+        )
 
     def _since(self, doi, floor):
         """The versions of a work, from the newest back to the one that held at `floor`."""
