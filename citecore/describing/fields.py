@@ -162,7 +162,9 @@ def authors_of(authors: Raw, editors: Raw) -> Authors:
     orcids, of_others = [], []
     for person in people:
         orcid = ""
-        if person.ORCID or person.nameIdentifiers:
+        if type(person.ORCID) is str and not person.nameIdentifiers:
+            orcid = forms.orcid(person.ORCID)
+        elif person.ORCID or person.nameIdentifiers:
             written = (*texts(person.ORCID), *orcids_among(person.nameIdentifiers))
             orcid = next(filter(None, map(forms.orcid, written)), "")
         if len(names) < MAX_ALL_AUTHORS and (name := _written(person)):
@@ -186,5 +188,8 @@ def orcids_among(identifiers: object) -> Iterator[str]:
 
 
 def _written(name: _Name) -> str:
-    family, given = plain(name.family or name.familyName), plain(name.given or name.givenName)
+    family, given = name.family or name.familyName, name.given or name.givenName
+    if type(family) is type(given) is str and family.isalpha() and given.isalpha():
+        return f"{family[:MAX_CHARACTERS]}, {given[:MAX_CHARACTERS]}"
+    family, given = plain(family), plain(given)
     return f"{family}, {given}" if family and given else family or plain(name.name)

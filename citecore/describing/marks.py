@@ -20,7 +20,7 @@ def _pattern(text: str) -> Callable[[], re.Pattern[str]]:
 
 
 _WORDS: dict[NoticeKind, str] = {
-    "retraction": r"retracted|retrac?tad[oa]|r[eé]tract[eé]e?|ritrattato|ретрагирован[ао]?"
+    "retraction": r"retracted|retrac?tad[oa]|r[eé]tract[eé]e?|ретрагирован[ао]?"
     r"|отозван[ао]?|відкликан[ао]|geri çek[iİı]ld[iİı]|已撤稿",
     "withdrawal": r"withdrawn|retirad[oa]|retirée?|ritirato|zurückgezogen(?:er)?|wycofan[ya]"
     r"|ditarik|已?撤回",
@@ -58,7 +58,8 @@ _LIKE_A_NOTICE = _pattern(rf"\W*{_ANY_ACT}(?:{_END}| (?:to|for|of)\b)")
 _ABOUT_ANOTHER = _pattern(
     r"\W*(?:(?:author |publisher )?correction|erratum|corrigendum|comment(?:ary)? on|reply|re:)"
 )
-_STEMS_NOT_IN_ASCII = ("étract", "retiré", "zurückgez", "çek", "ретра", "отозв", "відклик", "撤")
+_LETTERS_OF_OTHER_MARKS = re.compile("[éÉüÜçÇоОвВ撤]")
+_ANY_WORD = _pattern("|".join((*_WORDS.values(), "retra", "remov")))
 
 _IEEE = ("10.1109/", "10.23919/")
 _IEEE_MARK = _pattern(r"Notice of (Retraction|Removal|Withdrawal)\b\W*\w")
@@ -79,12 +80,16 @@ class Mark(NamedTuple):
 
 def may_be_marked(title: str) -> bool:
     """A quick test that all titles pass which have a mark."""
+    if not title.isascii() and _LETTERS_OF_OTHER_MARKS.search(title):
+        return bool(_ANY_WORD().search(title))
     t = title.lower()
-    if "retra" in t or "drawn" in t or "remov" in t or "tira" in t:
-        return True
-    if "ritra" in t or "tarik" in t or "wycof" in t:
-        return True
-    return not t.isascii() and any(stem in t for stem in _STEMS_NOT_IN_ASCII)
+    return (  # to look for one letter is much quicker than to look for several
+        "etra" in t
+        or "tira" in t
+        or ("w" in t and ("drawn" in t or "wycof" in t))
+        or ("v" in t and "remov" in t)
+        or ("k" in t and "tarik" in t)
+    )
 
 
 def mark_in(doi: str, title: str) -> Mark | None:
