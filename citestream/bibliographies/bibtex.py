@@ -26,10 +26,14 @@ from citestream.bibliographies.latex import group_end, plain_text, verbatim
 logging.getLogger("bibtexparser").setLevel(logging.CRITICAL)  # `formats` names a broken entry
 
 _COMMENT_LINE = re.compile(r"^[ \t]*%(?![0-9A-F]{2})[^\r\n]*", re.MULTILINE)
-_KEY = re.compile(r"@\w+\s*[{(]\s*([^\s,{}=]+)\s*,")
+_KEY = re.compile(r"@\w+\s*[{(]\s*([^\s,{}=]+(?: [^\s,{}=]+)*)\s*,")
 _QUOTED = re.compile(r'"((?:\\.|[^"{}\\]|\{(?:[^{}]|\{[^{}]*\})*\})*)"', re.DOTALL)
 _WORD = re.compile(r'[^\s#{}"=%]+')
 _JOINER = re.compile(r"\s*(?:#\s*|(?:%.*)?\Z)")
+_ET_AL = re.compile(r",?\s+(?:and\s+)?et[ ~]al\.?\s*\Z")
+_NAME_PART = re.compile(r"(\w+)=([^,]*)")
+_END_OF_PATH = re.compile(r"(?m)(^[^\n{}]*\{[^\n{}]*)\\(?=\},?\r?$)")
+"""BibTeX takes no backslash for an escape of a brace, but the parser does."""
 _BOOKS = ("book", "mvbook", "booklet", "collection", "proceedings", "manual")
 _NO_REFERENCES = ("xdata", "set", "control", "ieeetranbstctl")
 
@@ -88,15 +92,20 @@ def fields_of(entry_type: str, values: Mapping[str, str]) -> Fields:
         return plain_text(next(filter(None, map(values.get, names)), ""))
 
     is_book = entry_type.lower() in _BOOKS
-    names = split_multiple_persons_names(values.get("author") or values.get("editor", ""))
+    people = _ET_AL.sub("", values.get("author") or values.get("editor", ""))
+    names = split_multiple_persons_names(people.replace("; ", " and "))
+    title = ": ".join(filter(None, (first("title"), first("subtitle"))))
+    venue = "" if is_book else first("journal", "journaltitle", "booktitle", "shortjournal")
+    if not venue and len(first("chapter").split()) > 2:  # in an `@inbook`, `title` is the book's
+        title, venue = first("chapter"), title
     archive = first("archiveprefix", "eprinttype").lower() or "arxiv"
     eprint = verbatim(values.get("eprint", ""))
     is_arxiv = archive == "arxiv" and re.match(r"\d{4}\.\d|[a-zA-Z.-]+/\d{7}", eprint)
     notes = (first("howpublished"), first("note"), f"arXiv:{eprint}" if is_arxiv else eprint)
     return Fields(
         authors=[_person(name) for name in names[: MAX_AUTHORS + 1] if name != "others"],
-        title=": ".join(filter(None, (first("title"), first("subtitle")))),
-        venue="" if is_book else first("journal", "journaltitle", "booktitle", "shortjournal"),
+        title=title,
+        venue=venue,
         is_book=is_book,
         date=first("year", "date"),
         volume=first("volume"),
@@ -113,7 +122,8 @@ def fields_of(entry_type: str, values: Mapping[str, str]) -> Fields:
 
 def _parsable(text: str) -> str:
     """Return `text` with its comment lines blanked, and all offsets as they were."""
-    return _COMMENT_LINE.sub(lambda found: " " * len(found[0]), with_line_feeds(text))
+    text = _END_OF_PATH.sub(r"\1/", with_line_feeds(text))
+    return _COMMENT_LINE.sub(lambda found: " " * len(found[0]), text)
 
 
 def _unwrapped(block: model.Block) -> model.Block:
@@ -164,6 +174,9 @@ def _inherited(
 
 
 def _person(name: str) -> str:
+    """Return a name as `Family, Given`."""
+    if "family" in (named := dict(_NAME_PART.findall(name))):  # BibLaTeX's extended form
+        name = f"{named.get('prefix', '')} {named['family']}, {named.get('given', '')}"
     try:
         parts = parse_single_name_into_parts(name, strict=False)
     except InvalidNameError:

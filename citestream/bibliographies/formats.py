@@ -33,6 +33,9 @@ _UNREAD = {
     rb"(?m)^PMID- \d": f"it is in PubMed's format: {_EXPORT}",
     rb"(?m)^PT [JBSC]\r?\nAU ": f"it is in Web of Science's format: {_EXPORT}",
     rb"\\documentclass": "it is LaTeX with no \\bibitem: give its .bib or .bbl file",
+    rb"\A\\relax\b": "it is LaTeX's .aux: give the .bib or .bbl file",
+    rb"(?m)^ *- id: \S+\r?\n +\w+:": f"it is YAML: {_EXPORT}",
+    rb"\A(?:\s*%[^\n]*\n)+\s*\Z": "it has only comments",
     rb"\0": "it has zero bytes",
 }
 

@@ -8,6 +8,10 @@ from citecore.descriptions import MAX_AUTHORS
 
 _YEAR = re.compile(r"(?<!\d)(?:1[5-9]|20)\d\d")
 _PAGE_RANGE = re.compile(r"\s*[-\u2010-\u2015]+\s*")
+_ABOUT_A_NOTICE = re.compile(
+    r"(?is)\b(?:errat(?:um|a)|corrigendum|(?:correc|retrac)tion)(?: in)?:.*"
+)
+"""The part of a note whose identifier is not that of the reference."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,7 @@ class Fields:
             "ISBN": self.isbn if self.is_book else "",
             "DOI": self.doi,
             "URL": self.url,
-            "note": self.note,
+            "note": _ABOUT_A_NOTICE.sub("", self.note),
         }
         names = authors + " et al." * (len(self.authors) > MAX_AUTHORS)
         imprint = (self.venue or self.publisher, self.volume + _bracketed(self.issue), pages)

@@ -23,6 +23,7 @@ _STYLE_MACROS = [
         (r"\\hskip[^\\]*\\relax|\\newblock\b", " "),
         (rf"\\APACjournalVolNumPages{_ARGUMENT * 4}", r"\1, \2(\3), \4"),
         (rf"\\APACrefYear(?:MonthDay)?{_ARGUMENT}(?:\{{[^{{}}]*\}})*", r"(\1)"),
+        (rf"\\APACref[ab]title{_ARGUMENT}", ""),  # the first of two spellings
         (r"\\BBA\b", r"\\&"),
         (r"\\BPBI\b|\\bibinitperiod\b", ". "),
         (r"\\bibnamedelim[a-di]\b", " "),

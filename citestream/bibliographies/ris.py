@@ -18,7 +18,7 @@ from citestream.bibliographies.items import (
 _TAG = re.compile(r"^[ \t\ufeff]*([A-Z][A-Z0-9]) {1,2}-(?: |(?=\r?$))", re.MULTILINE)
 _BOOKS = ("BOOK", "EBOOK", "EDBOOK")
 _READ = "TY ID AU A1 ED A2 TI T1 CT BT JF JO T2 JA J2 PY Y1 DA VL IS SP EP C7 ET PB SN DO UR M3 N1"
-_AS_THEY_ARE = {tag: tag for tag in (*_READ.split(), "UK")}
+_AS_THEY_ARE = {tag: tag for tag in (*_READ.split(), "L3", "DI", "UK")}
 
 
 def read(text: str) -> Iterator[Item]:
@@ -75,9 +75,11 @@ def _item(written: str, line: int, start: int) -> Item:
         edition=first("ET") if is_book else "",
         publisher=first("PB"),
         isbn=first("SN"),
-        doi=record.get("DO", ""),
+        doi=record.get("DO") or record.get("DI", ""),
         url=links[0] if links else "",
-        note=" ".join([*links[1:], first("M3"), *_identifying(texts(record.get("N1")))]).strip(),
+        note=" ".join(
+            [*links[1:], first("M3"), first("L3"), *_identifying(texts(record.get("N1")))]
+        ).strip(),
     ).item(line, first("ID") or None, (start, start + len(written)))
 
 

@@ -1,11 +1,12 @@
 """Saving a bibliography with other DOIs, and all else as it was, down to the bytes."""
 
 import io
+import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from citecore.errors import SettingsError
+from citecore.errors import InputError, SettingsError
 from citecore.reading import encodings, text
 from citecore.reading.streams import Stream
 from citecore.storage.files import replacing
@@ -28,6 +29,7 @@ class Editable:
         if self._format not in ("bibtex", "ris", "csl"):
             raise SettingsError(refusal)
         data = path.read_bytes()
+        self._path, self._as_read = path, data
         whole = text.narrowed(Stream(io.BytesIO(data), str(path)))
         self._text = "".join(text.lines(whole, is_prose=True))
         if not (saved_as := encodings.reproducing(self._text, data)):
@@ -36,7 +38,10 @@ class Editable:
         self.items = list(formats.warning_of_faults(formats.parse(self._format, self._text), path))
 
     def save(self, path: Path, mends: Iterable[Mend]) -> None:
-        """Write the file to `path`, in one step, given a mend for each of `items`."""
+        """Write the file to `path`, in one step, given a mend for each of `items`.
+
+        Raises `InputError` if `path` is the input, and has been edited since it was read.
+        """
         with_doi = formats.module_of(self._format).with_doi
         pieces, passed = [self._mark], 0
         for item, mend in zip(self.items, mends, strict=True):
@@ -53,6 +58,10 @@ class Editable:
                 f"a DOI cannot be written in {self._encoding}: save the input as UTF-8"
             ) from None
         with replacing(path) as file:
+            if path.exists():
+                if path.samefile(self._path) and path.read_bytes() not in (self._as_read, data):
+                    raise InputError(f"{path} was changed during the check, so it is left as it is")
+                os.fchmod(file.fileno(), path.stat().st_mode & 0o777)
             file.write(data)
 
 

@@ -4,6 +4,9 @@ The levels are those of matching, but the burden of proof is reversed. A text th
 for a match is no ground for an accusation, and nor is one slip.
 """
 
+import re
+from collections.abc import Mapping
+
 from processors.match.rules.decision import ENOUGH
 from processors.match.rules.evidence import Levels
 from processors.match.rules.weights import fields_with, score_of
@@ -24,14 +27,19 @@ _DOUBTS = {("title", "translated"), ("title", "alike"), ("author", "unclear")}
 _NUMBERS = ("volume", "issue", "page", "last-page")
 _SIBLING_TITLES = ("word-replaced", "alike", "other-subtitle")
 """In another journal, these are the authors' other paper on the subject."""
+_SUPPLEMENT = re.compile(r"(?i)\b(?:appendix|supplement(?:al|ary)|supplement (?:to|for))\b")
+"""It has no DOI of its own, as a rule, and is cited by that of its article."""
 
 
-def is_other_work(levels: Levels, has_title_field: bool) -> bool:
-    """Tell whether these levels alone show that the text describes another work."""
+def is_other_work(levels: Levels, fields: Mapping[str, object], text: str) -> bool:
+    """Tell whether a reference's levels alone show that it describes another work."""
+    has_title_field = any(map(fields.get, ("article-title", "volume-title")))
     said = {field: level for field, level in levels.items() if (field, level) not in _SILENCES}
     if not (has_title_field or said.keys() & {"year", *_NUMBERS}):
         return False  # it may be a mere remark, such as `Available from the publisher`
     agreed, against = set(fields_with("agrees", levels)), _against(levels)
+    if "author" in agreed and "title" not in against and _SUPPLEMENT.search(text):
+        return False
     is_placed = "page" in agreed or ({"author", "volume"} <= agreed and "page" not in against)
     title, is_elsewhere = levels.get("title"), levels.get("venue") == "other"
     if is_elsewhere and all(levels.get(number) == "same" for number in _NUMBERS):

@@ -9,15 +9,19 @@ from itertools import count
 from urllib.parse import unquote
 
 from cachetools import LRUCache
+from msgspec.structs import replace
 
 from citecore import records
+from citecore.describing import crossref
 from citecore.describing.works import details_of
 from citecore.descriptions import Description
 from citecore.errors import ServiceError
 from citecore.ids.arxiv import DOI_PREFIX
-from citecore.ids.doi import is_doi, normalise
+from citecore.ids.doi import is_doi, normalise, prefix
+from citecore.notices import Notice, Source, Update, decode_updates, notice_of
 from citecore.runtime.clock import Clock
 from citecore.runtime.closing import Closable
+from citecore.statements import UPDATE, Statements
 from citestream.checking.rows import Checked
 from citestream.checking.statuses import Reference, judge
 from citestream.reader.bibliography import Catalogue, Citer, Finder, Offered, fields_of
@@ -30,6 +34,8 @@ from producers.follow.apis import Crossref
 from producers.follow.client import Client, MovedError, RejectedError, Reply, ReplyFailedError
 
 _CANDIDATES = 5
+_LONGEST_QUERY = 600
+"""In characters. Servers refuse an address of several kilobytes."""
 _READINGS = 3
 """Of one damaged DOI, each of which costs a request."""
 _WORKS_KEPT = 10_000
@@ -37,11 +43,12 @@ _RETRIES, _TIMEOUT_SECONDS = 4, 60
 _SEARCH_KEY = "search"
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Fetched:
     doi: str
     """For an alias, its prime."""
-    description: Description | None = None
+    description: Description
+    statements: Statements
     target: bytes | None = None
     keys: frozenset[str] = frozenset()
 
@@ -56,6 +63,8 @@ class AskingFinder(Finder, Closable):
         self._works: LRUCache[str, _Fetched | None] = LRUCache(_WORKS_KEPT)
         """None for a DOI that Crossref does not have."""
         self._searches: LRUCache[str, list[_Fetched]] = LRUCache(_WORKS_KEPT // _CANDIDATES)
+        self._updates: dict[str, set[Update]] = {}
+        """Retractions and the like that any fetched record has stated, by their work."""
         self._client = Client(
             clock,
             mailto=mailto,
@@ -83,7 +92,7 @@ class AskingFinder(Finder, Closable):
         offered, is_crowded = self._state.offered(clues) if self._state else ({}, False)
         if asked := keys.asked_by(clues):  # else it says too little to be worth a request
             offered[_SEARCH_KEY] = {}
-            for work in self._search(clues.written):
+            for work in self._search(clues.written[:_LONGEST_QUERY]):
                 for key in (_SEARCH_KEY, *asked & work.keys) if work.target else ():
                     offered.setdefault(key, {})[work.doi] = work.target or b""
         return offered, is_crowded
@@ -94,7 +103,22 @@ class AskingFinder(Finder, Closable):
 
     def description(self, doi: str) -> Description | None:
         work = self._works.get(doi)
-        return work.description if work else self._state.description(doi) if self._state else None
+        said = work.description if work else self._state.description(doi) if self._state else None
+        if said and (notice := self.notice(doi)):
+            return replace(said, retracted=notice.retracts, notice=notice)
+        return said
+
+    def notice(self, doi: str) -> Notice | None:
+        """Return what the fetched records and the state's notice come to together."""
+        updates = list(self._updates.get(doi, ()))
+        if self._state and (held := self._state.notice(doi)):
+            updates.append(Update(held.kind, Source.INFERRED, held.date or "", held.doi or ""))
+        return notice_of(updates)
+
+    def is_nowhere(self, doi: str, *, beside: str) -> bool:
+        """Crossref speaks only for its own prefixes, as which that of a fetched work counts."""
+        is_denied = doi in self._works and not self._works[doi]
+        return is_denied and bool(self._works.get(beside)) and prefix(doi) == prefix(beside)
 
     def close(self) -> None:
         self._client.close()
@@ -112,7 +136,8 @@ class AskingFinder(Finder, Closable):
 
     def _search(self, text: str) -> list[_Fetched]:
         if text not in self._searches:
-            self._searches[text] = self._get(*self._api.search_request(text, _CANDIDATES), True)
+            request = self._api.search_request(text, _CANDIDATES)
+            self._searches[text] = self._get(*request, is_search=True)
         self._works.update({work.doi: work for work in self._searches[text]})
         return self._searches[text]
 
@@ -132,7 +157,12 @@ class AskingFinder(Finder, Closable):
                         f"{url} failed {failures} times, last with: {error}"
                     ) from None
                 self._client.back_off(failures)
-        self._works.update({work.doi: work for work in works})
+        for work in works:
+            self._works[work.doi] = work
+            for key, value in work.statements.items():
+                subject, _, kind = key.partition("\t")
+                if kind == UPDATE:
+                    self._updates.setdefault(subject, set()).update(decode_updates(value))
         return works
 
 
@@ -163,20 +193,19 @@ class _KnownOrFetched:
 
 
 def _is_settled(row: Checked) -> bool:
-    """A DOI that the text alone would replace may be sound, and only missing from the state."""
-    return row.title is not None and row.reason != "text"
+    """Tell whether a state has the row's work, and did not have to pass over its DOI for that."""
+    return row.title is not None and row.reason not in ("text", "other-field", "not-in-index")
 
 
 def _works_in(reply: Reply) -> list[_Fetched]:
-    """Raises `ValueError` unless the reply is a work, or a list of works."""
+    """Return the works in a reply. Raises `ValueError` if it is no work, and no list of works."""
     works = []
     for record in records.decode(reply.body):
         if isinstance(record, records.BadRecord):
             raise ValueError(f"the reply is not Crossref's: {record.reason}")
-        details = details_of(record)
-        if details and (target := target_of(details)):
-            held = frozenset(keys.held_by(target, details.url))
-            works.append(_Fetched(record.doi, details.description, encode_target(target), held))
-        else:
-            works.append(_Fetched(record.doi, details.description if details else None))
+        work = _Fetched(record.doi, *crossref.description(record))
+        if (details := details_of(record)) and (target := target_of(details)):
+            work.target = encode_target(target)
+            work.keys = frozenset(keys.held_by(target, details.url))
+        works.append(work)
     return works

@@ -7,13 +7,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-import msgspec
 import orjson
 
 from citecore.describing import crossref
-from citecore.describing.fields import decoded, plain
+from citecore.describing.fields import plain
 from citecore.errors import SettingsError
 from citecore.events import DeadLetter
+from citecore.ids import forms
 from citecore.ids.doi import prefix, strip_label
 from citecore.records import Record
 from citestream.checking.rows import Checked
@@ -26,13 +26,6 @@ from producers.files import chunks
 Judge = Callable[[Reference, Checked, Citer], Checked]
 
 
-class _Membership(msgspec.Struct):
-    member: Any = None
-
-
-_decode_membership = msgspec.json.Decoder(_Membership).decode
-
-
 class Scope(NamedTuple):
     """Which citing works to check: those that have one value of each kind that is given."""
 
@@ -43,26 +36,22 @@ class Scope(NamedTuple):
     @classmethod
     def of(cls, prefixes: Iterable[str], members: Iterable[str], issns: Iterable[str]) -> Self:
         """Return the scope of values as they are typed. Raises `SettingsError` for a bad one."""
-        bare = (strip_label(each.strip()).rstrip("/") for each in _each(prefixes))
         return cls(
-            _checked(bare, r"10\.\d+(?:\.\d+)*", "--prefix takes a DOI prefix like 10.1093"),
-            _checked(_each(members), r"\d+", "--member takes a Crossref member's number"),
-            _checked(
-                map(_bare_issn, _each(issns)), r"\d{7}[\dX]", "--issn takes one like 1234-5678"
-            ),
+            _read(prefixes, _prefix, "--prefix takes a DOI prefix like 10.1093"),
+            _read(members, _member, "--member takes a Crossref member's number"),
+            _read(issns, forms.issn, "--issn takes one like 1234-5678"),
         )
 
     def has(self, record: Record) -> bool:
+        """Tell whether a Crossref record is among the citing works to check."""
         if self.prefixes and prefix(record.doi) not in self.prefixes:
             return False
-        if self.issns and self.issns.isdisjoint(
-            map(_bare_issn, crossref.details(record).description.issns)
-        ):
-            return False
-        if not self.members:
+        if not (self.issns or self.members):
             return True
-        found = decoded(_decode_membership, record.raw)
-        return bool(found and plain(found.member).rpartition("/")[2] in self.members)
+        said, _ = crossref.description(record)
+        if self.issns and self.issns.isdisjoint(map(forms.issn, said.issns)):
+            return False
+        return not self.members or _member(said.member or "") in self.members
 
 
 @dataclass
@@ -122,17 +111,21 @@ def _in_worker(states: tuple[Path, ...], scope: Scope) -> ChunkChecker:
     return ChunkChecker(lambda *asked: judge(catalogue, *asked), scope, states)
 
 
-def _each(values: Iterable[str]) -> list[str]:
-    listed = [values] if isinstance(values, str) else values
-    return [each.strip() for value in listed for each in str(value).split(",")]
+def _read(typed: Iterable[str], reader: Callable[[str], str], usage: str) -> frozenset[str]:
+    """Return the normal form of each value, of which a text may have several between commas."""
+    listed = [typed] if isinstance(typed, str) else typed
+    values = {each: reader(each.strip()) for text in listed for each in str(text).split(",")}
+    for each, value in values.items():
+        if not value:
+            raise SettingsError(f"{usage}, not {each!r}")
+    return frozenset(values.values())
 
 
-def _bare_issn(issn: str) -> str:
-    return issn.replace("-", "").upper()
+def _prefix(typed: str) -> str:
+    bare = strip_label(typed).rstrip("/")
+    return bare if re.fullmatch(r"10\.\d+(?:\.\d+)*", bare) else ""
 
 
-def _checked(values: Iterable[str], pattern: str, usage: str) -> frozenset[str]:
-    for value in (found := frozenset(values)):
-        if not re.fullmatch(pattern, value):
-            raise SettingsError(f"{usage}, not {value!r}")
-    return found
+def _member(typed: str) -> str:
+    number = typed.rpartition("/member/")[2]  # older records give an address
+    return number if number.isdecimal() else ""

@@ -4,9 +4,8 @@ from dataclasses import dataclass, fields
 from typing import Literal
 
 Status = Literal[
-    "ok", "repaired", "other-work", "own-doi", "addable", "ambiguous", "unregistered", "not-found",
-    "unreadable",
-]  # fmt: skip
+    "ok", "repaired", "other-work", "own-doi", "addable", "ambiguous", "unregistered", "not-found"
+]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -35,7 +34,9 @@ class Checked:
     candidates: tuple[str, ...] = ()
     """The works that fit, if several do; or the nearest one."""
     reason: str | None = None
-    """How the identifier was repaired, why no work was found, or why the entry is unreadable."""
+    """How the identifier was repaired, or why no work was found."""
+    fault: str | None = None
+    """What is wrong with an entry that could not be read. Its `reason` is `unreadable`."""
 
     @property
     def mend(self) -> tuple[str | None, str] | None:
@@ -53,7 +54,8 @@ class Checked:
             is_wrong and self.given_doi and f"gives {self.given_doi}",
             has_doubts and f"differs in {', '.join(self.contradicted or ())}",
             self.status == "ambiguous" and " or ".join(self.candidates),
-            self.status == "unreadable" and self.reason,
+            self.reason == "not-in-index" and "the index has the text's work under another DOI",
+            self.fault and f"UNREADABLE: {self.fault}",
         )
         return "; ".join(remark for remark in remarks if isinstance(remark, str) and remark)
 

@@ -60,7 +60,7 @@ class Checker(Closable):
         if not (states or ask):
             raise SettingsError("give --state, or --ask crossref, or both")
         self.counts = Counter[str]()
-        """The rows so far by status, and as `retracted` those whose work is."""
+        """The rows so far by status. Some count also as `retracted` or `unreadable`."""
         self._faults = 0
         self._asking: AskingFinder | None = None
         self._judge: Judge
@@ -106,8 +106,9 @@ class Checker(Closable):
                 line=item.line,
                 key=item.key,
                 text=item.text,
-                status="unreadable",
-                reason=item.fault,
+                status="not-found",
+                reason="unreadable" if item.fault else None,
+                fault=item.fault,
             )
             yield self._counted(row if item.fault else self._judge(item.reference, row, NO_CITER))
         if not item:
@@ -119,6 +120,8 @@ class Checker(Closable):
         listed = ", ".join(f"{count:,} {status}" for status, count in counts.items() if count)
         total, retracted = sum(counts.values()), self.counts["retracted"]
         said = [f"References: {total:,} ({listed}). Of retracted works: {retracted:,}."]
+        if broken := self.counts["unreadable"]:
+            said.append(f"Of those not-found, entries that could not be read: {broken:,}.")
         if self._faults:
             said.append(f"Records or files that could not be read: {self._faults:,}.")
         if self._state:
@@ -177,6 +180,7 @@ class Checker(Closable):
     def _counted(self, row: Checked) -> Checked:
         self.counts[row.status] += 1
         self.counts["retracted"] += bool(row.retracted)
+        self.counts["unreadable"] += bool(row.fault)
         return row
 
 

@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 FOUND_FAULTS = 3
 """The exit status for `--fail-on`, which a caller can tell from a check that has failed to run."""
 
-_FAILURES = (*get_args(Status), "retracted")
+_FAILURES = (*get_args(Status), "retracted", "unreadable")
 _TABLE_COLUMNS = ("key", "status", "doi", "remark", "text")
 
 

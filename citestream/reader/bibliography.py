@@ -14,6 +14,7 @@ from citecore.errors import IncompleteError, SettingsError
 from citecore.ids import doi as dois
 from citecore.ids.arxiv import DOI_PREFIX
 from citecore.join import KeyJoin, KeyRow
+from citecore.notices import Notice
 from citecore.runtime.closing import Closable
 from citecore.storage.rocks import Database
 from citecore.storage.state import is_state, read_manifest, with_slots
@@ -91,6 +92,14 @@ class Finder(ABC):
     @abstractmethod
     def description(self, doi: str) -> Description | None:
         """Return what a work's record says of it, if that is known."""
+
+    @abstractmethod
+    def notice(self, doi: str) -> Notice | None:
+        """Return what any record says against a work, even if the work's own is lacking."""
+
+    def is_nowhere(self, doi: str, *, beside: str) -> bool:
+        """Tell whether the registry of the work `beside` denies a DOI. An index cannot know."""
+        return False
 
     def match(self, reference: str | Mapping[str, object]) -> Lookup:
         """Take free text, or an item of a Crossref work's `reference` list."""
@@ -192,6 +201,9 @@ class Catalogue(Finder, Closable):
 
     def description(self, doi: str) -> Description | None:
         return self.view.descriptions([doi]).get(doi) if self.view else None
+
+    def notice(self, doi: str) -> Notice | None:
+        return self.view.notices([doi]).get(doi) if self.view else None
 
     def counts(self) -> MatchCounts:
         """Of the references in the index itself."""

@@ -42,7 +42,8 @@ function rowView(row) {
     isWrong && `It gives ${row.given_doi}${row.given_title ? `, which is “${row.given_title}”` : ""}.`,
     row.agreed?.length && `Agrees in: ${row.agreed.join(", ")}.`,
     row.contradicted?.length && `Differs in: ${row.contradicted.join(", ")}.`,
-    row.reason && `Reason: ${row.reason}.`,
+    row.reason === "not-in-index" && "That DOI may be sound: this index has the work under another.",
+    row.fault ? `It could not be read: ${row.fault}.` : row.reason && `Reason: ${row.reason}.`,
     row.candidates.length && (row.status === "ambiguous" ? "These fit:" : "Nearest:"),
   ];
   return element(

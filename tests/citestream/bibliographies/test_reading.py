@@ -92,6 +92,7 @@ def test_bibtex_has_abbreviations_parents_comments_and_repeated_keys():
         (r"\urldef\tempurl \url{https://doi.org/10.5555/a} \showDOI{\tempurl}",
          "https://doi.org/10.5555/a"),
         (r"\APACjournalVolNumPages{Tides}{4}{2}{11}", "Tides, 4(2), 11"),
+        (r"\APACrefatitle {Tide Tables} {Tide tables}.", "Tide tables."),
         (r"\mbox{A} \textsc{Lee}\hskip 1em plus 0.5em\relax IEEE", "A Lee IEEE"),
     ],
 )  # fmt: skip
@@ -107,6 +108,9 @@ def test_latex_is_read_as_it_prints(latex, text):
         (b"\x7fELF\x02\x01\x01\0\0", "zero bytes"),
         (b"{\\rtf1\\ansi Lee}", "RTF"),
         (b"%0 Journal Article\n%T Tides", "EndNote"),
+        (b"\\relax\n\\citation{a}", ".aux"),
+        (b"references:\n- id: a\n  title: Tides", "YAML"),
+        (b"% Encoding: UTF-8\n\n", "only comments"),
         (b"PMID- 123\nTI  - Tides", "PubMed"),
         (b"\\documentclass{article}\n\\bibliography{refs}", ".bib or .bbl"),
         (b'{"DOI": "10.5555/a", "title": ["A"]}', "holds records"),

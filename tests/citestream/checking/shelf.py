@@ -5,7 +5,9 @@ from tests.support import articles
 from tests.support.data import write_jsonl
 
 NAMES = [{"family": "Müllerhof", "given": "Jörg"}, {"family": "Castaño", "given": "Inés"}]
-RETRACTION = {"updated-by": [{"DOI": "10.5555/notice", "type": "retraction"}]}
+RETRACTED_ON = "2021-06-05"
+_RETRACTION = {"type": "retraction", "updated": {"date-parts": [[2021, 6, 5]]}}
+RETRACTION = {"updated-by": [_RETRACTION | {"DOI": "10.5555/notice"}]}
 TITLES = {
     1: "Seasonal burrowing of ghost shrimp on a restored tidal flat",
     2: "Copper tolerance in harbour barnacles after a ban on antifouling paint",
@@ -24,6 +26,12 @@ WORKS = [
     articles.article("10.5555/erratum", 1, page=900, title=[f"Erratum: {TITLES[1]}"]),
     articles.article("10.2139/ssrn.1234567", 8),
 ]
+
+
+def notice_of(doi):
+    """Return the record of a notice that retracts a work."""
+    fields = {"title": ["Retraction notice"], "update-to": [_RETRACTION | {"DOI": doi}]}
+    return articles.article(f"{doi}-notice", 9, **fields)
 
 
 def load(folder, works, match=True):

@@ -6,7 +6,16 @@ from urllib.parse import unquote
 import pytest
 
 from citestream import Checker, ServiceError
-from tests.citestream.checking.shelf import CITED, ONE, THREE, TWO, load, outcomes
+from tests.citestream.checking.shelf import (
+    CITED,
+    ONE,
+    RETRACTED_ON,
+    THREE,
+    TWO,
+    load,
+    notice_of,
+    outcomes,
+)
 from tests.support.bibliographies import written
 from tests.support.clock import FakeClock
 from tests.support.loopback import Reply, serving
@@ -36,7 +45,7 @@ def asking(answer=crossref, states=()):
 @pytest.mark.parametrize("form", ["lines", "bibtex"])
 def test_with_no_state_it_gives_the_rows_of_a_state_at_the_allowed_rate(checker, form):
     listed = [ONE | {"given": "10.5555/old-1"}, TWO | {"given": THREE["DOI"]}, THREE]
-    listed += [ONE | {"given": "10.5555/a\u20131"}, TWO | {"given": "10.5555/nothing"}]
+    listed += [ONE | {"given": "10.5555/a\u20131"}, TWO | {"given": "10.2307/lacking"}]
     with asking() as (online, server):
         assert list(online.text(written(form, listed))) == list(checker.text(written(form, listed)))
     assert sum(server.clock.sleeps) >= len(server.requests) > 4
@@ -53,6 +62,27 @@ def test_what_the_state_settles_is_not_sent(tmp_path):
     assert outcomes(rows) == [("addable", ONE["DOI"]), ("ok", ONE["DOI"]), ("addable", TWO["DOI"])]
     (request,) = server.requests
     assert "Copper tolerance" in request.query["query.bibliographic"]
+
+
+def test_only_crossref_can_deny_a_doi_and_only_one_of_its_own_prefixes(tmp_path):
+    text = written("lines", [ONE | {"given": doi} for doi in ("10.5555/made-up", "10.5281/data")])
+    with asking(states=load(tmp_path, [ONE])) as (online, _):
+        assert outcomes(online.text(text)) == [
+            ("repaired", ONE["DOI"]),
+            ("unregistered", ONE["DOI"]),
+        ]
+
+
+def test_a_retraction_shows_whichever_record_states_it(tmp_path):
+    def answer(request):
+        found = {"status": "ok", "message": {"items": [ONE, notice_of(ONE["DOI"])]}}
+        return Reply(found) if request.path == "/works" else crossref(request)
+
+    text = f"{THREE['DOI']}\n{written('lines', [ONE])}{TWO['DOI']}"
+    with asking(answer, load(tmp_path, [notice_of(TWO["DOI"])])) as (online, _):
+        assert [(r.retracted, r.retracted_on) for r in online.text(text)] == [
+            (True, RETRACTED_ON)
+        ] * 3
 
 
 def test_passing_failures_are_retried_and_no_hit_is_not_found():

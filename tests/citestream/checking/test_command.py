@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from citestream import SettingsError
+from citestream import InputError, SettingsError
 from citestream.bibliographies.saving import Editable
 from tests.citestream.checking.shelf import FOUR, ONE, THREE, TWO, outcomes
 from tests.support.bibliographies import written
@@ -55,7 +55,28 @@ def test_writing_keeps_an_entrys_own_layout(checker, tmp_path, before, after):
     (path := tmp_path / "list").write_text(file(before))
     save(checker, path)
     assert path.read_text() == file(after)
-    assert outcomes(checker.files(path)) == [("unreadable", None), ("ok", ONE["DOI"])]
+    assert outcomes(checker.files(path)) == [("not-found", None), ("ok", ONE["DOI"])]
+
+
+@pytest.mark.parametrize("form", ["bibtex", "ris", "csl"])
+def test_writing_keeps_a_doi_that_the_index_may_merely_lack(checker, tmp_path, form):
+    text = written(form, [ONE | {"given": doi} for doi in ("10.2307/2281868", "10.5555/1972.016")])
+    (path := tmp_path / "list").write_text(text)
+    save(checker, path)
+    assert path.read_text() == text
+
+
+def test_writing_over_the_input_keeps_its_rights_and_an_edit_made_meanwhile(checker, tmp_path):
+    (path := tmp_path / "list").write_text(written("bibtex", [ONE]))
+    path.chmod(0o600)
+    second = Editable(path)
+    save(checker, path)
+    second.save(path, [(None, ONE["DOI"])])  # another run, with the same result
+    assert path.stat().st_mode & 0o777 == 0o600
+    path.write_text("% edited")
+    with pytest.raises(InputError, match="was changed during the check"):
+        second.save(path, [None])
+    assert path.read_text() == "% edited" and list(tmp_path.iterdir()) == [path]
 
 
 def test_only_a_format_with_fields_is_written(tmp_path):
@@ -84,6 +105,8 @@ def test_the_command_prints_each_format_and_fails_on_request(shelf_state, tmp_pa
     assert "RETRACTED" in table and (tmp_path / "new.bib").read_text().startswith(
         written("bibtex", MENDED)
     )
+    done = check("-", "--fail-on", "unreadable", input=f"{text}\n@book{{cut, a={{", status=3)
+    assert "UNREADABLE" in done.stdout and "could not be read: 1." in done.stderr
     assert "'wrong' is not one of" in check(path, "--fail-on", "wrong", status=2).stderr
     assert "is a bibliography" in check(path, "--prefix", "10.5555", status=2).stderr
     assert "give --state, or --ask" in run("check", path, status=2).stderr

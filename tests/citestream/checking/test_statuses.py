@@ -1,8 +1,17 @@
 import pytest
 
 from citestream import Checker, InputError, SettingsError
+from citestream.checking.slips import is_slip
 from producers.files import chunks
-from tests.citestream.checking.shelf import ONE, TITLES, WORKS, load, outcomes
+from tests.citestream.checking.shelf import (
+    ONE,
+    RETRACTED_ON,
+    TITLES,
+    WORKS,
+    load,
+    notice_of,
+    outcomes,
+)
 from tests.support import articles
 from tests.support.bibliographies import written
 from tests.support.data import dataset, text, work, write_jsonl
@@ -25,7 +34,10 @@ INVENTED = "Nobody, A. (2023). Deep learning predicts every flood. Annals of Hyd
         (f"Available online at https://doi.org/{A} (accessed 3 May 2024)", "ok", A, A),
         (f"{TEXT} doi:{A} doi:{B}", "ok", A, A),
         (f"{TEXT} doi:10.5555/a\u20131", "repaired", "10.5555/a\u20131", A),
-        (f"{TEXT} doi:10.5555/nothing", "repaired", "10.5555/nothing", A),
+        (f"{TEXT} doi:10.5555/nothing", "unregistered", "10.5555/nothing", A),
+        (f"{TEXT} doi:10.5555/b-1", "repaired", "10.5555/b-1", A),
+        (f"{TEXT} doi: 10 . 5555 / a-1", "ok", A, A),
+        (f"{TEXT.replace('(2019). ', '(2019). Supplemental appendix for ')} doi:{A}", "ok", A, A),
         (f"{TEXT} doi:{B}", "other-work", B, A),
         (f"{TEXT} doi:10.5555/erratum", "other-work", "10.5555/erratum", A),
         (f"{INVENTED} doi:{A}", "other-work", A, None),
@@ -55,7 +67,42 @@ def test_a_row_has_its_evidence(checker):
     assert {"title", "author"} <= set(wrong.contradicted) and "venue" in wrong.agreed
     assert tied.candidates == unclear.candidates == ("10.5555/twin-7", "10.5555/twin.7")
     assert (retracted.retracted, checker.counts["retracted"]) == (True, 1)
+    assert (retracted.retracted_on, retracted.remark) == (RETRACTED_ON, f"RETRACTED {RETRACTED_ON}")
     assert (lost.retracted, lost.agreed, lost.title) == (None, None, None)
+
+
+def test_a_retraction_shows_that_only_a_notice_states(tmp_path):
+    with Checker(load(tmp_path, [ONE, notice_of(A), notice_of("10.5555/lacking")])) as checker:
+        rows = list(checker.text(f"{A}\n{TEXT}\n10.5555/lacking\n{A}-notice"))
+    assert [(row.status, row.retracted, row.retracted_on) for row in rows] == [
+        ("ok", True, RETRACTED_ON),
+        ("addable", True, RETRACTED_ON),
+        ("unregistered", True, RETRACTED_ON),
+        ("ok", False, None),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("given", "right", "work_type", "expected"),
+    [
+        ("10.5555/j.cell.2012.11.042", "10.5555/j.cell.2012.11.024", "journal-article", True),
+        ("10.5555/j.cell.2012.11", "10.5555/j.cell.2012.11.024", "journal-article", True),
+        ("10.555/cvpr.2015.729", "10.5555/cvpr.2015.729", "proceedings-article", True),
+        ("10.5555/derm.1972.01620140005001", "10.5555/derm.106.5.657", "journal-article", False),
+        ("10.5555/1465.cd001.pub2", "10.5555/1465.cd001.pub3", "journal-article", False),
+        ("10.5555/life.12345", "10.5555/life.12345.3", "journal-article", False),
+        ("10.5555/research.7.v1", "10.5555/research.7.v2", "journal-article", False),
+        ("10.5555/zenodo.1230", "10.5555/zenodo.1231", "dataset", False),
+    ],
+)
+def test_a_slip_is_told_from_another_doi_of_the_work(given, right, work_type, expected):
+    assert is_slip(given, right, work_type) is expected
+
+
+def test_a_broken_entry_has_a_row_that_says_so(checker):
+    broken, whole = checker.text(f"@book{{a, title={{A}} year=1}}\n@misc{{b, doi={{{A}}}}}")
+    assert (broken.status, broken.reason, broken.key) == ("not-found", "unreadable", "a")
+    assert "a comma" in broken.fault and (whole.status, whole.fault) == ("ok", None)
 
 
 def test_a_state_without_matching_checks_identifiers_and_says_what_it_cannot(tmp_path):
@@ -72,14 +119,18 @@ DEPOSITED = [
     ({"DOI": A}, "ok", A),
     ({"DOI": A}, "ok", A),
     ({"DOI": f"{A}."}, "repaired", A),
-    ({"DOI": "10.5555/nothing", "unstructured": f"doi:{A}"}, "repaired", A),
+    ({"DOI": "10.5555/a-", "unstructured": f"doi:{A}"}, "repaired", A),
+    ({"DOI": "10.2307/2281868", "unstructured": f"Preprint: doi:{A}"}, "unregistered", A),
+    ({"DOI": "10.2307/2281868", "unstructured": f"{INVENTED} doi:{A}"}, "unregistered", None),
+    ({"DOI": "PMID 1234567", "unstructured": TEXT}, "repaired", A),
+    ({"DOI": "10/gf5k2", "unstructured": TEXT}, "unregistered", A),
     ({"DOI": B, "unstructured": TEXT}, "other-work", A),
     ({"DOI": OWN, "unstructured": TEXT}, "own-doi", A),
     (text(f"Table 1. doi:{OWN}"), "own-doi", None),
     ({"DOI": "n/a", "unstructured": TEXT}, "addable", A),
     (text("doi:10.5555/twin_7"), "ambiguous", None),
-    ({"DOI": "10.48550/arXiv.2101.00001", "unstructured": TEXT}, "unregistered", None),
-    ({"DOI": "10.5555/z", "doi-asserted-by": "crossref"} | text(TEXT), "unregistered", None),
+    ({"DOI": "10.48550/arXiv.2101.00001", "unstructured": TEXT}, "unregistered", A),
+    ({"DOI": "10.5555/b-1", "doi-asserted-by": "crossref"} | text(TEXT), "unregistered", A),
     ({"key": "only"}, "not-found", None),
     ({"DOI": None, "year": 2019, "author": ["x", {}]}, "not-found", None),
 ]
@@ -107,7 +158,7 @@ def test_citing_works_are_narrowed(checker, tmp_path):
 
     assert citing(prefixes="10.1093/") == "ac"
     assert citing(members=["78"]) == "bc"
-    assert citing(issns=["1234567x,2345-6787"]) == "a"
+    assert citing(issns=["ISSN 1234\u2013567x,23456787"]) == "a"
     assert citing(prefixes=["10.1093"], members=["78"]) == "c"
     with pytest.raises(InputError, match=r"none of the 3 records in .* fits"):
         citing(prefixes=["10.9"])
