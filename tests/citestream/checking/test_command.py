@@ -105,7 +105,7 @@ def test_the_command_prints_each_format_and_fails_on_request(shelf_state, tmp_pa
     assert "RETRACTED" in table and (tmp_path / "new.bib").read_text().startswith(
         written("bibtex", MENDED)
     )
-    done = check("-", "--fail-on", "unreadable", input=f"{text}\n@book{{cut, a={{", status=3)
+    done = check("-", "--fail-on", "unreadable", input=text, status=3)
     assert "UNREADABLE" in done.stdout and "could not be read: 1." in done.stderr
     assert "'wrong' is not one of" in check(path, "--fail-on", "wrong", status=2).stderr
     assert "is a bibliography" in check(path, "--prefix", "10.5555", status=2).stderr

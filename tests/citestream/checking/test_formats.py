@@ -88,5 +88,5 @@ def test_real_works_are_found_in_every_format(tmp_path):
     with Checker(load(tmp_path, works)) as checker:
         found = {form: outcomes(checker.text(written(form, cited))) for form in FORMATS}
     right = {form: len(expected.intersection(rows)) for form, rows in found.items()}
-    assert {len(rows) for rows in found.values()} == {60}
+    assert [form for form, rows in found.items() if len(rows) != 60] == []
     assert min(right.values()) >= 58, right
