@@ -31,13 +31,14 @@ def read(text: str) -> Iterator[Item]:
     """Yield each item. After brackets that do not balance, the rest is one broken item."""
     text = with_line_feeds(text)
     data, lines = text.encode(errors="surrogateescape"), LineCounter(text)
+    array = range(text.find("["), text.rfind("]")) if "[" in text else range(0)
     start = passed = end = 0
     try:
         for offset, piece in split([data]):
             start += len(data[passed:offset].decode(errors="surrogateescape"))
             passed, written = offset, (piece or b"").decode(errors="surrogateescape")
             end = start + len(written)
-            if written.startswith("{") or text.find("[", 0, start) >= 0:  # else it is a heading
+            if written.startswith("{") or start in array:  # else it is a heading, or a code fence
                 yield _item(written, lines.at(start), (start, end))
     except BrokenDocumentError as error:
         start = max(text.find("{", end), end)

@@ -23,7 +23,7 @@ HEAD_BYTES = 256 << 10
 _JSON = re.compile(rb'(?m)(?:\A|[\r\n])\s*(?:\[\s*)?\{\s*"|\A\s*\[\s*\]\s*\Z')
 _SIGNS: dict[Format, re.Pattern[bytes]] = {
     "bibtex": re.compile(rb"(?i)(?:\A|[\r\n])[ \t]*@[a-z]+\s*[{(]"),
-    "ris": re.compile(rb"(?:\A|[\r\n])[ \t]*TY {1,2}- "),
+    "ris": re.compile(rb"(?:\A|[\r\n])[ \t]*TY(?: |\xc2?\xa0){1,2}(?:-|\xe2\x80\x93)"),
     "bbl": re.compile(rb"\\bibitem\b|\\begin\{thebibliography\}|\\entry\{"),
 }
 _EXPORT = "export it as BibTeX, RIS or CSL-JSON"

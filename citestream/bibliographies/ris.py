@@ -15,7 +15,8 @@ from citestream.bibliographies.items import (
     with_line_feeds,
 )
 
-_TAG = re.compile(r"^[ \t\ufeff]*([A-Z][A-Z0-9]) {1,2}-(?: |(?=\r?$))", re.MULTILINE)
+_TAG = re.compile(r"^[ \t\ufeff]*([A-Z][A-Z0-9])[ \xa0]{1,2}[-\u2013](?:[ \xa0]|(?=\r?$))", re.M)
+"""A web page or a word processor may have changed its spaces and its hyphen."""
 _BOOKS = ("BOOK", "EBOOK", "EDBOOK")
 _READ = "TY ID AU A1 ED A2 TI T1 CT BT JF JO T2 JA J2 PY Y1 DA VL IS SP EP C7 ET PB SN DO UR M3 N1"
 _AS_THEY_ARE = {tag: tag for tag in (*_READ.split(), "L3", "DI", "UK")}

@@ -45,6 +45,18 @@ def test_a_format_gives_the_same_rows_however_it_is_saved(checker, tmp_path, mon
     assert rows_of(windows) == clean
 
 
+@pytest.mark.parametrize("form", ["bibtex", "ris", "csl", "bbl", "lines", "flush"])
+def test_a_format_may_be_pasted_from_a_chat_or_a_web_page(checker, form):
+    text = written(form, LISTED)
+    spaced = (
+        text.replace("  - ", "\xa0 \u2013 ")
+        .replace(" = ", "\xa0=\xa0")
+        .replace(", & ", ",\xa0&\xa0")
+    )
+    for pasted in (f"```\n{text}```\n", spaced):
+        assert outcomes(checker.text(pasted)) == EXPECTED
+
+
 @needs_samples
 def test_the_reported_bibliographies(tmp_path):
     folder = SAMPLES / "reported"
