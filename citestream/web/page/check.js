@@ -49,7 +49,7 @@ function rowView(row) {
   return element(
     "li",
     {},
-    element("p", {}, tag(row.status), " ", retraction, " ", element("span", { class: "quiet" }, row.key ?? `line ${row.line}`)),
+    element("p", {}, tag(row.status), " ", row.fault ? tag("unreadable") : retraction, " ", element("span", { class: "quiet" }, row.key ?? `line ${row.line}`)),
     element("p", { class: "reference" }, row.text),
     row.doi && element("p", { class: "title" }, workLink(row.doi), " ", row.title),
     element("p", { class: "about quiet" }, notes.filter(Boolean).join(" "), ...row.candidates.flatMap((doi) => [" ", workLink(doi)])),

@@ -362,6 +362,8 @@ def test_a_pasted_or_uploaded_bibliography_is_checked(page, shelf):
     upload(b"%PDF-1.7")
     expect(page.locator("#check-problem")).to_contain_text("it is a PDF")
     expect(rows).to_have_count(0)
+    upload(b"@book{cut, title = {Tides")
+    expect(rows.locator(".tag")).to_have_text(["not-found", "unreadable"])
     upload(f"@misc{{müller, doi = {{{MAIN}}}}}".encode("utf-16"))
     expect(rows).to_contain_text(["müller"])
     rows.get_by_role("link", name=MAIN).click()
