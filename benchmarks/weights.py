@@ -32,10 +32,12 @@ from processors.match.rules.targets import Form, Target, decode_target, encode_t
 
 _DECIBELS = 10 / math.log(10)
 """In one unit of the natural logarithm."""
-_SPREAD = 0.6
+_SPREAD = 1.0
 """How far, in decibels, a weight is expected to lie from its prior."""
 _MADE_UP = 0.1
 """What a made-up pair counts for, beside a real one."""
+_SIBLINGS = 0.5
+"""Other works that are expected to fit a reference as well, if it has no title and no page."""
 _ABRIDGEMENTS = (
     ("title",),
     ("title", "author", "coauthor"),
@@ -82,6 +84,8 @@ def examples_in(references: Path) -> Examples:
                 add(scorer.levels(target), True)
                 for fewer in abridged(scorer.levels(target)):
                     add(fewer, True, _MADE_UP)
+                if not true[0].keys() & {"title", "page", "isbn"}:
+                    add(true[0], False, _SIBLINGS)
                 seen.append(decode_target(target))
                 for other in near_misses(seen[-1], rng.choice(seen[:-1] or seen), true[0], rng):
                     add(scorer.levels(encode_target(other)), False, _MADE_UP)

@@ -14,6 +14,7 @@ from citecore.describing.fields import plain
 from processors.match.rules import urls
 from processors.match.rules.isbns import isbns_in
 from processors.match.rules.parts import may_have_parts, parts_of
+from processors.match.rules.wording import without_retraction
 from processors.match.rules.words import in_ascii, number_in, split, transliterated, word_set
 
 MAX_CHARACTERS = 2000
@@ -24,18 +25,24 @@ FIELD_END = "|"
 
 _LABEL = re.compile(
     r"""(?: (?!\(?(?:1[6-9]|20)\d\d\b) \W* \d{1,4}[a-z]? [\]).]* \s* )?  # its number in the list,
+        (?: (?: For\ [^:;]{1,80}?\ see | [Cc]f
+              | [Ss]ee (?=[,:]?\ [a-z] | : | \ (?:[A-Z]\.[ -]?)+[A-Z][a-z]) )
+            (?:\W+(?:also|e\.\ ?g|for\ example|for\ instance))* [.,:]*\ )?  # a lead-in,
         (?: \(?[a-z]\) \s* )? (?=[A-Z"]|[a-z]+\ )                        # and its letter
     """,
     re.VERBOSE,
 )
+_LEAD_INS = ("For ", "See", "see", "Cf", "cf")
 _NOISE = re.compile(
     rf"""{urls.URL.pattern}
        | \b(?: (?:doi\W*)? 10\.\d{{4,}}/\S+
-             | (?:pmid|pmcid|pubmed|medline|isbn(?:-1[03])?|issn) \W*+ (?:pmc)? \d[\dx-]*+ (?!\.\d)
-             | pmc\d+ | (?<=arxiv:) \ ?[\w./-]*\d
+             | isbn (?:-1[03])? \W*+ (?:\d\W?){{9,12}} [\dx]
+             | (?:pmid|pmcid|pubmed|medline|isbn|issn) \W*+ (?:pmc)? \d[\dx-]*+ (?!\.\d)
+             | pmc\d+ | (?<=arxiv:) \ ?[\w./-]*\d | [a-z]+-[a-z]+/\d{{7}}\b
              | (?:accessed|retrieved|cited|last\ visited|epub) \b .{{0,24}}? \d{{4}}  # a date,
                (?:\W[a-z]{{3,9}}\b(?:\W\d\d?\b)?|-\d\d-\d\d)?                         # year first
              | (?:erratum|comment|retraction|update)\ in: .*
+             | (?<=;\ ) (?:discussion|quiz|author\ reply) \ [a-z]?\d[\w-]*
              | retracted(?:\ article)?: )
        | \[ (?:pubmed|crossref|google\ scholar|green\ version|pmc\ free\ article|medline) \]
     """,
@@ -43,7 +50,19 @@ _NOISE = re.compile(
 )
 _SIGNS_OF_NOISE = (
     *("/", "[", "www.", "doi", "pm", "pubmed", "medline", "isbn", "issn", "arxiv:", "accessed"),
-    *("retr", "cited", "last v", "epub", "m in:", "t in:", "n in:", "e in:"),
+    *(
+        "retr",
+        "cited",
+        "last v",
+        "epub",
+        "m in:",
+        "t in:",
+        "n in:",
+        "e in:",
+        "; discu",
+        "; quiz",
+        "; author",
+    ),
 )
 """The first word of any `_NOISE` has one. They are found many times as fast as that pattern."""
 _SINGLE_QUOTE = re.compile(r"(?<![A-Za-z])['`]+(?=[A-Z])|''")
@@ -109,7 +128,7 @@ def _of_fields(fields: Mapping[str, str]) -> Clues:
         venue = f"{venue}, {book}" if venue else book
     return Clues(
         author=in_ascii(author),
-        title=title and in_ascii(title),
+        title=title and without_retraction(in_ascii(title)),
         is_book=is_book and bool(title),
         venue=venue and in_ascii(venue),
         issn=get("ISSN", "")[-9:].replace("-", "").lower(),
@@ -143,7 +162,7 @@ def _cleaned(free: str) -> str:
     text = transliterated(free).replace(FIELD_END, ",")
     if "'" in text or "`" in text:
         text = in_ascii(_SINGLE_QUOTE.sub('"', text))
-    if not text[:2].isalpha() and (label := _LABEL.match(text)):
+    if (not text[:2].isalpha() or text.startswith(_LEAD_INS)) and (label := _LABEL.match(text)):
         text = text[label.end() :]
     return without_noise(text)
 

@@ -1,6 +1,7 @@
 """Which work a reference cites, if any. It needs enough weight, and a lead over the next."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,6 +18,9 @@ ENOUGH, LEAD = 3, 5
 
 _FIELDS = ("title", "author", "coauthor", "year", "venue", "volume", "issue", "page", "isbn")
 """Those that can agree. A stored `Standing` has a bit for each."""
+
+_VERSION = re.compile(r"(?:[./_-]?v|\.)\d\d?")
+_ZENODO = re.compile(r"10\.5281/zenodo\.\d+")
 
 Agreed = tuple[str, ...]
 Standing = int | Agreed
@@ -104,7 +108,20 @@ def leaders(contenders: Contenders) -> dict[str, Standing]:
         }
     if (best := max(scores.values(), default=ENOUGH - 1)) < ENOUGH:
         return {}
-    return {doi: described[doi] for doi, score in scores.items() if score > best - LEAD}
+    tied = [doi for doi, score in scores.items() if score > best - LEAD]
+    if len(tied) > 1 and (concept := _concept_of(tied)) and scores[concept] >= ENOUGH:
+        tied = [concept]
+    return {doi: described[doi] for doi in tied}
+
+
+def _concept_of(dois: Collection[str]) -> str | None:
+    """Return the DOI that stands for all versions of a work, if the others are its versions."""
+    first = min(dois, key=lambda doi: (len(doi), doi))
+    if all(map(_ZENODO.fullmatch, dois)):  # which numbers a concept before its versions
+        return first
+    others = (doi for doi in dois if doi != first)
+    are_versions = all(d.startswith(first) and _VERSION.fullmatch(d, len(first)) for d in others)
+    return first if are_versions else None
 
 
 def raw_match(choice: Choice, clues: Clues) -> str:

@@ -8,12 +8,13 @@ import re
 
 from processors.match.rules.authors import compare_authors
 from processors.match.rules.imprints import compare_imprint
-from processors.match.rules.numbers import numbers_in
+from processors.match.rules.numbers import Number, numbers_in
 from processors.match.rules.passage import Passage
 from processors.match.rules.targets import Form, Target
 from processors.match.rules.titles import judge_no_title, judge_title, locate_title
 from processors.match.rules.venues import judge_no_venue, locate_venue
 from processors.match.rules.wording import ORDINALS
+from processors.match.rules.words import digits_of
 
 Levels = dict[str, str]
 """By field. One of which either side says nothing is left out."""
@@ -26,6 +27,7 @@ _IF_PAGE_AGREES = {
     ("title", "words-added"): "reworded",
     ("title", "word-replaced"): "reworded",
     ("title", "alike"): "reworded",
+    ("title", "inside"): "reworded",
     ("title", "generic"): "generic-with-page",
     ("venue", "other-book"): "other-book-with-page",
     ("part", "notice"): "with-page",
@@ -62,6 +64,7 @@ def compare(passage: Passage, target: Target, citing_year: int = 0) -> Levels:
     years, numbers = numbers_in(clues, skipped, offsets[max(rest, place.start)])
     imprint = compare_imprint(numbers, years, target)
     author, coauthor = compare_authors(passage, target, names_end)
+    has_isbn = not set(clues.isbns).isdisjoint(target.isbns)  # a chapter may have its book's
     levels = {
         "title": title_level,
         "author": author,
@@ -72,19 +75,30 @@ def compare(passage: Passage, target: Target, citing_year: int = 0) -> Levels:
         "issue": imprint.issue,
         "page": imprint.page if target.is_part or imprint.page != "unrecorded" else "",
         "part": part or _edition(passage, target),
-        "isbn": "same" if set(clues.isbns).intersection(target.isbns) else "",
+        "isbn": "same" if has_isbn and title_level != "inside" else "",
         "last-page": imprint.last_page,
     }
     if imprint.volume == imprint.issue == "same" and not years:
         levels["year"] = "by-issue"
-    is_page_own = imprint.page == "same" or (imprint.page == "common" and "same" in imprint[:2])
+    is_page_own = imprint.page in ("same", "first-of-issue") or (
+        imprint.page == "common" and "same" in (imprint.volume, imprint.issue, imprint.last_page)
+    )
     if is_page_own and imprint.issue != "other":
         levels = {field: _IF_PAGE_AGREES.get((field, at), at) for field, at in levels.items()}
+    if imprint.volume == "other" and imprint.page == levels["year"] == levels["author"] == "same":
+        is_slip = levels["venue"] == "same" and not _has_near_volume(numbers, target)
+        levels["volume"] = "slip" if is_slip else "other"
     if citing_year and target.years and min(target.years) > citing_year + _YEARS_AHEAD:
         # Some records have the year in which an old volume was scanned.
         is_scanned = imprint.volume == imprint.page == "same" and levels["year"] == "other"
         levels["year"] = "other" if is_scanned else "after-citer"
     return {field: level for field, level in levels.items() if level}
+
+
+def _has_near_volume(numbers: list[Number], target: Target) -> bool:
+    """Whether a number may be another volume of the work's year, with another paper on its page."""
+    own, *cited = (digits_of(n)[:9] for n in (target.volume, *(each.value for each in numbers)))
+    return not own.isdigit() or any(n.isdigit() and abs(int(n) - int(own)) < 10 for n in cited)
 
 
 def _year(years: list[int], target: Target, has_numbers: bool) -> str:

@@ -41,8 +41,14 @@ def compare_imprint(numbers: list[Number], years: list[int], target: Target) -> 
         is_year = target.volume in map(str, years)
         if not issue and take(target.issue, "volume"):
             issue = "same"
-        if is_year or take(target.volume, "issue"):
-            volume = "same" if is_year else "misplaced"
+        if is_year and take(target.volume[2:] + target.issue.zfill(2), "volume", ""):
+            volume = issue = "same"  # year and month, as in `JCAP 1905 (2019) 012`
+        elif is_year:
+            volume = "same"
+            if target.issue and not issue and cited_page and rival(""):  # `JHEP 06 (2019) 112`
+                volume = issue = "other"
+        elif take(target.volume, "issue"):
+            volume = "misplaced"
         elif other := rival("volume") or (rival("") if cited_page or left[1:] else None):
             left.remove(other)
             is_year = other.value in map(str, target.years)
@@ -53,6 +59,8 @@ def compare_imprint(numbers: list[Number], years: list[int], target: Target) -> 
         issue = "other"
     if cited_page:
         page = _same_page(cited_page.value, own_page)
+        if page == "common" and volume == issue == "same":
+            page = "first-of-issue"
         return Imprint(volume, issue, page, _last_page(cited_page, target))
     unplaced = [number for number in left if not number.role]
     may_be_issue = len(unplaced) == 1 and not issue and len(unplaced[0].value) < 3
@@ -86,7 +94,8 @@ def _other_page(cited: Number, target: Target) -> str:
         return "other" if target.number and len(page) > 2 and not is_slip else "stand-in"
     are_plain = all(number.isdigit() and len(number) < 10 for number in (first, page, last))
     if are_plain and int(first) < int(page) <= int(last):
-        return "inside"
+        runs_over = len(cited.last) == len(last) and cited.last > last  # as in another edition
+        return "other" if runs_over else "inside"
     return "slip" if len(first) > 1 and OSA.distance(page, first) < 2 else "other"
 
 

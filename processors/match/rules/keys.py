@@ -94,7 +94,7 @@ def _add_page_keys(keys: set[str], target: Target, authors: list[str]) -> None:
         for volume in volumes:
             for author in authors:
                 keys.add(f"v{author} {volume} {page}")
-            for venue in target.venues[:2]:
+            for venue in target.venues[:3]:
                 keys.add(f"j{volume} {page} {_initials(venue.split())}")
         for year in target.years[-1:] if volumes else target.years:
             for author in authors:
@@ -118,12 +118,13 @@ def asked_by(clues: Clues) -> set[str]:
     if clues.is_free_text and not clues.title:
         has_title = not page or _has_sentence(text, names_end)
     authors = _families(name) if name else []
-    is_complete = bool(has_title and is_sure and volumes and page and len(titles) == 1)
+    is_complete = bool(clues.title and has_title and is_sure and volumes and page)
     for title in titles:
         whole = content_letters(split(title))
         if is_long := len(whole) >= _ALONE:
             keys.add("t" + whole[:_ALONE])
-        if authors and whole and not (is_long and is_complete and clues.title):
+        is_plain = is_long and whole[:_ALONE].isalpha()  # a formula is spaced in many ways
+        if authors and whole and not (is_plain and is_complete):
             starts = [whole[:_WITH_AUTHOR]] if clues.title else _starts(title, whole)
             if not (has_title or clues.title) and volumes:  # these are probably the venue's words
                 starts = starts[-1:]
@@ -136,7 +137,7 @@ def asked_by(clues: Clues) -> set[str]:
         for author in authors[: 2 - has_title]:
             for volume in volumes:
                 keys.add(f"v{author} {volume} {page}")
-            if year and not (volumes and (has_title or clues.volume)):
+            if year and not (volumes and has_title):
                 keys.add(f"y{author} {year} {page}")
         if volumes and not (has_title and is_sure):
             for initials in _venue_initials(clues, names_end, is_sure):
@@ -201,11 +202,19 @@ def _page_and_volumes(numbers: list[Number]) -> tuple[str, list[str]]:
     if not pages:
         return "", []
     page = pages[-1]
+    if not page.role and len(pages) > 2 and _is_range(pages[-2].value, page.value):
+        page = pages[-2]  # as in `41 311 320`, where a deposit has lost the punctuation
     volumes = [n for n in numbers if n.role == "volume"][-1:]
     if not volumes:
         before = numbers[: next(at for at, n in enumerate(numbers) if n is page)]
         volumes = [n for n in before[-2:] if not n.role]
     return digits_of(page.value), [digits_of(n.value) for n in reversed(volumes)]
+
+
+def _is_range(first: str, last: str) -> bool:
+    """Whether two numbers are more like a first and a last page than an issue and a page."""
+    are_plain = (first + last).isdigit() and len(first + last) < 12
+    return are_plain and 24 < int(first) < int(last) < int(first) + 100
 
 
 def _venue_initials(clues: Clues, start: int, is_sure: bool) -> Iterator[str]:

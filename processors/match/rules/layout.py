@@ -45,7 +45,7 @@ _AFTER_NAMES = re.compile(
     rf"""(?>(?P<more> \W*+ (?:et\.?\ al|ET\ AL|and\ others|u\.\ ?a)\b ))?+
          (?> [.,;(\ ]++ [\w\ -]{{0,80}}?{_GROUP} )?+
          (?> \W*+ (?:[Ee]ds?|[Ee]ditors?|Hrsg)\b )?+
-         (?>(?P<date> \W*+ {_DATE} ))?+ \W*+""",
+         (?>(?P<date> \W*+ {_DATE} ))?+ (?> \W*+ (?:Forthcoming|In\ [Pp]ress)(?=[.)]) )?+ \W*+""",
     re.VERBOSE,
 )
 _YEAR_AFTER_NAMES = re.compile(

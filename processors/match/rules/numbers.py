@@ -83,6 +83,8 @@ def _scan(cased: str, years: list[int]) -> list[Number]:
             if not is_page and label != "volume":
                 if numbers and is_near and mark == ",":
                     late_year = len(numbers), value
+                if years and not numbers and is_near and mark == "(":
+                    year_before = years[-1]  # as in `1905 (2019) 012`
                 years.append(int(value[:4]))
                 continue
         is_day = label == "day" and len(value) < 3

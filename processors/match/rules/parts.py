@@ -6,12 +6,16 @@ MOST_PARTS = 12
 
 _YEAR = r"(?:1[89]|20)\d\d"
 _years = re.compile(rf"{_YEAR}(?!\d)").findall
+_RANGE = r"\ ?[-\u2013]\ ?[A-Za-z]?\d+"
 _IMPRINT = re.compile(
     rf"""(?<![\w-]) (?:{_YEAR}[,;]\ ?)? [A-Z]?\d{{1,4}}               # a volume,
-         (?: \ ?\([\d-]+\)[,:]?\ ? | [,:]\ ? )                        # its issue or year,
-         (?:pp?\.\ ?)? (?!{_YEAR}[;.)]) [A-Za-z]?\d+ (?:\ ?[-\u2013]\ ?[A-Za-z]?\d+)?  # pages,
-         (?: ,?\ \({_YEAR}[a-z]?\) | ,\ {_YEAR} )?
-         (?: \]?[;.]\s+ | \s+(?=\[|\([b-z]\)) | \]?\W*$ )             # and the reference's end
+         (?: \ ?\([\d-]+\)[,:]?\ ? | [,:]\ ? | (?<!{_YEAR})\ )        # its issue or year,
+         (?:pp?\.\ ?)? (?!{_YEAR}[;.)]) [A-Za-z]?\d+ (?P<range>{_RANGE})?  # pages,
+         (?P<year> ,?\ \({_YEAR}[a-z]?\) | ,\ {_YEAR} )?
+         (?: ,?\ \[[\w:.-]+[./]\d{{4,7}}\] )?                         # an arXiv id,
+         (?: \]?[;.]\s+ | \s+(?=\[|\([b-z]\)) | \]?\W*$               # and the reference's end
+           | ,?\ and\ ref\w+\W+(?:cited\ )?therein\W*
+           | (?(year) ,?\ (?=(?:and\ )?[A-Z]\.) | (?(range) \ (?=[A-Z][a-z]+,?\ [A-Z]\b) | (?!))) )
     """,
     re.VERBOSE,
 )
@@ -37,7 +41,7 @@ def parts_of(text: str) -> list[str]:
     for imprint in _IMPRINT.finditer(text):
         if opening := _OPENING.match(text, start) if parts else None:
             start = opening.end()
-        part = text[start : imprint.end()].rstrip("; ")
+        part = text[start : imprint.end()].rstrip(";, ")
         if _TRAILER.match(part) or len(parts) == MOST_PARTS:
             break
         if not _years(part):

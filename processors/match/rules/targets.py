@@ -8,7 +8,7 @@ import msgspec
 
 from citecore.descriptions import Description, Details
 from processors.match.rules.isbns import short_isbn
-from processors.match.rules.wording import ORDINALS
+from processors.match.rules.wording import ORDINALS, without_retraction
 from processors.match.rules.words import (
     in_ascii,
     number_in,
@@ -26,17 +26,15 @@ _NEVER_MEANT = word_set(
 """Types whose title or address a reference has only because it cites something else."""
 _MAIN_TITLE_END = re.compile(r"[:?!(\[.-](?:(?<![.-])|(?<=\.)\s|(?<=\s-)-*\s)")
 _MAX_TITLE_WORDS = 48
-_WITHDRAWN = re.compile(
-    r"\W*(?:retracted|withdrawn|removed)(?: \w+)? ?[:\]]\s*(?=\S)", re.IGNORECASE
-)
 _CHAPTER_NUMBER = re.compile(r"(?:chapter )?\d\d?[.:]? +(?=[A-Z])", re.IGNORECASE)
-_SERIES = re.compile(r"[A-H](?<=\w[\w.,:] .)\b")
+_SERIES = re.compile(r"[A-H12](?<=\w[\w.,:] .)(?:(?<=[A-H])\b|$)")
 _EDITION = re.compile(
     r"[,:( ]+(\d+|[a-z]+)(?:(?<=\d)[a-z]{2})? (?:edition|ed\.)\)?$", re.IGNORECASE
 )
 _PREPRINT_SERVER = re.compile(r"ssrn|\w*[ar]xiv\b")
 _BOOKS = ("book", "monograph")
 _PARTS = ("-article", "-paper", "-chapter", "-section")
+_DATA = word_set("dataset collection software image audiovisual model workflow")
 _SUFFIXES = word_set("jr sr ii iii")
 
 
@@ -50,7 +48,9 @@ class Form(IntEnum):
     BOOK = 3
     PREPRINT = 4
     OTHER = 5
-    """A report, thesis, standard or data set."""
+    """A report, thesis or standard."""
+    DATA = 6
+    """Or software, or a figure. It may have the title and authors of a paper that it goes with."""
 
 
 class Target(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
@@ -66,7 +66,7 @@ class Target(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     """The family names of the first few."""
     years: tuple[int, ...]
     venues: list[str]
-    """Content words of the full name, then of the short one and of a second."""
+    """Content words of the full name, then of shorter ones and of a second."""
     issns: list[str]
     volume: str
     issue: str
@@ -80,7 +80,7 @@ class Target(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     given: str = ""
     """The first word of the first author's given names."""
     series: str = ""
-    """The letter in the venue's name, as in `Physical Review B`."""
+    """Its mark in the venue's name, as in `Physical Review B` and `Perkin Transactions 2`."""
     other_titles: list[str] = []
     """In other languages."""
     isbns: list[str] = []
@@ -97,9 +97,8 @@ def target_of(details: Details) -> Target | None:
     said = details.description
     if said.type in _NEVER_MEANT:
         return None
-    stated = in_ascii(said.title)
-    is_chapter = said.type.startswith("book-")
-    if prefix := _WITHDRAWN.match(stated) or (is_chapter and _CHAPTER_NUMBER.match(stated)):
+    stated = without_retraction(in_ascii(said.title))
+    if said.type.startswith("book-") and (prefix := _CHAPTER_NUMBER.match(stated)):
         stated = stated[prefix.end() :]
     edition = number_in(details.edition)
     if said.type.endswith(_BOOKS) and (named_edition := _EDITION.search(stated)):
@@ -114,6 +113,8 @@ def target_of(details: Details) -> Target | None:
     venues = _venues(said.venue, details.short_venue, details.second_venue, details.institution)
     form = _form(said, venues)
     series = _SERIES.search(said.venue) if form is Form.ARTICLE else None
+    if series and said.venue[series.end() :]:  # its subject, as in `Physica D: Nonlinear Phenomena`
+        venues = tuple(dict.fromkeys((*venues[:1], *_venues(said.venue[: series.end()]), *venues)))
     first_page, _, last_page = in_ascii(said.pages).partition("-")
     return Target(
         title=" ".join(title[:_MAX_TITLE_WORDS]),
@@ -157,6 +158,8 @@ def _form(said: Description, venues: tuple[str, ...]) -> Form:
         return Form.PREPRINT
     if kind.endswith(_BOOKS):
         return Form.BOOK
+    if kind in _DATA and not (said.volume or said.pages):
+        return Form.DATA
     if kind == "journal-article" or (said.venue and said.volume and not kind.startswith("book")):
         return Form.ARTICLE
     is_contained = kind in ("", "reference-entry") or kind.endswith(_PARTS)

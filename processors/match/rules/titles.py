@@ -168,17 +168,22 @@ def _exactly(passage: Passage, letters: str) -> range | None:
 
 
 def _broken_off(passage: Passage, title: list[str]) -> Located | None:
-    """Return the part of a title at which the reference's text is cut, even within a word."""
+    """Return the part of a title up to an ellipsis or the text's end, even within a word."""
     letters = "".join(title)
     quoted = next((at for at, gap in enumerate(passage.gaps) if '"' in gap), 0)
     is_closing = quoted and not passage.gaps[quoted].endswith(' "')
     if is_closing and letters.endswith(passage.letters[: passage.in_letters[quoted]]):
         return Located(range(quoted), Differences(), title, title[:1])
-    at = passage.letters.find(letters[:_FEWEST_LETTERS_IF_CUT])
-    if at < 0 or passage.gaps[-1].strip(" -") or not letters.startswith(passage.letters[at:]):
+    if (at := passage.letters.find(letters[:_FEWEST_LETTERS_IF_CUT])) < 0:
         return None
-    span = range(bisect_left(passage.in_letters, at), len(passage.words))
-    return Located(span, Differences(), title[: len(span)], title[len(span) :] or title[-1:])
+    first = bisect_left(passage.in_letters, at)
+    cuts = [stop for stop, gap in enumerate(passage.gaps) if "..." in gap and stop > first]
+    stop = cuts[0] if cuts else 0 if passage.gaps[-1].strip(" -") else len(passage.words)
+    cited = passage.letters[at : passage.in_letters[stop]]
+    if len(cited) < min(len(letters), _FEWEST_LETTERS_IF_CUT) or not letters.startswith(cited):
+        return None
+    count = stop - first
+    return Located(range(first, stop), Differences(), title[:count], title[count:] or title[-1:])
 
 
 def _start_of(passage: Passage, title: list[str], main_words: int) -> Located | None:

@@ -23,6 +23,7 @@ _UNPUBLISHED = re.compile(
     r"|thesis|dissertation|tech\w* rep|staff rep|research pap|wp\b|corr abs|research square)"
 )
 _PUBLISHER = re.compile(r"\b(?:press|publish\w+|verlag|books|springer|wiley|routledge)\b")
+_DATA = re.compile(r"\b(?:data|software|code|package|version|v\d|supplement|figure|program)")
 _RANKS = ("same", "most", "acronym", "meeting", "partly", "one-word")
 
 
@@ -43,12 +44,17 @@ def locate_venue(passage: Passage, target: Target, start: int, follows_title: bo
     found = [run for name in names for run in _runs(passage, name, places, follows_title)]
     if not any(each.level == "same" for each in found):
         found += (each for name in names for each in _loosely(passage, name, places, start))
+        if target.series and (span := _with_series(passage, names, start, target.series)):
+            return Named("acronym", span)
     best = min(found, key=lambda each: (_RANKS.index(each.level), -each.words.stop), default=None)
     if clues.issn and clues.issn in target.issns:
         return Named("same", best.words if best else range(0))
     if not best or target.form is not Form.ARTICLE:
         return best
     series = _series(passage, best.words)
+    if target.series.isdigit():
+        after = "".join(passage.words[best.words.stop :][:1])
+        return Named("other-series", best.words) if {after, target.series} == {"1", "2"} else best
     if series and target.series:
         return Named("same" if series == target.series else "other-series", best.words)
     # A word may stand in the letter's place, as in `Phys. Rev. Lett.` and `Phys. Rev. B`.
@@ -69,8 +75,10 @@ def judge_no_venue(passage: Passage, target: Target, start: int, numbers: list[N
         if not numbers and (clues.is_book or (_PUBLISHER.search(text) and rest[:1] != ["in"])):
             return "book-for-part"
         if not left:
-            return "" if numbers else "none"
-        return "other" if target.form is Form.ARTICLE else "other-book"
+            return "" if numbers else "none-for-meeting" if _is_of_meeting(target) else "none"
+        if target.form is Form.ARTICLE:
+            return "other"
+        return "some-meeting" if _may_be_its_acronym(passage, target, start) else "other-book"
     roles = {number.role for number in numbers}
     is_page_next = bool(numbers) and rest[:1] == [numbers[0].value]
     has_imprint = len(numbers) > 1 or "page" in roles or bool(clues.volume) or is_page_next
@@ -79,12 +87,43 @@ def judge_no_venue(passage: Passage, target: Target, start: int, numbers: list[N
     if _PUBLISHER.search(text) and _MEETING.isdisjoint(rest) and rest[:1] != ["in"]:
         return "publisher" if target.form is not Form.PREPRINT else "venue-for-preprint"
     is_in_another = rest[:1] == ["in"] or not _MEETING.isdisjoint(rest) or "journal" in rest
+    is_passage = len(numbers) == 1 and len(left) < 3 and not {"p", "pp"}.isdisjoint(rest)
+    if target.form is Form.BOOK and is_passage and not is_in_another:  # `(Oxford, 2008), p. 45`
+        return "no-venue-needed"
     if has_imprint or (is_in_another and left):
         return "venue-for-whole"
+    if target.form is Form.DATA and not (left or clues.urls or _DATA.search(clues.text.lower())):
+        return "none"
     is_journal = bool(clues.venue and clues.title) or not _OF_A_JOURNAL.isdisjoint(rest)
-    if left and (target.form is Form.PREPRINT or (is_journal and target.form is Form.OTHER)):
+    if left and (target.form is Form.PREPRINT or (is_journal and target.form >= Form.OTHER)):
         return "venue-for-preprint"
     return "no-venue-needed"
+
+
+def _is_of_meeting(target: Target) -> bool:
+    named = " ".join(target.venues).split()
+    return target.form is Form.CHAPTER and not _MEETING.isdisjoint(named)
+
+
+def _may_be_its_acronym(passage: Passage, target: Target, start: int) -> bool:
+    """Whether the work is of a meeting, and the reference names one by acronyms alone."""
+    if not _is_of_meeting(target):
+        return False
+    acronyms = {at for span, _ in _acronyms(passage, start) for at in span}
+    words = list(enumerate(passage.words))[start:]
+    named = {word for at, word in words if at in acronyms} - _OF_ANY_MEETING
+    others = left_over([word for at, word in words if at not in acronyms])
+    return bool(named) and _OF_ANY_MEETING.issuperset(others)
+
+
+def _with_series(
+    passage: Passage, names: list[tuple[str, ...]], start: int, series: str
+) -> range | None:
+    """Return the place of an acronym that ends in the series letter, as `PRB` does."""
+    for span, letters in _acronyms(passage, start):
+        if letters[-1] == series and any(n[1:] and _is_made_of(letters[:-1], n) for n in names):
+            return span
+    return None
 
 
 @lru_cache(4096)
@@ -176,7 +215,8 @@ def _loosely(
     count = len({passage.words[at] for at in shared})
     if count > 1 and count * 2 >= min(len(own), len(set(words) - _OF_ANY_MEETING), 6):
         is_meeting = not (_MEETING.isdisjoint(name) and _MEETING.isdisjoint(words))
-        if is_meeting or count * 4 >= len(own) * 3:
+        is_all = count > 2 and count >= sum(len(word) > 2 for word in own)
+        if is_meeting or is_all or count * 4 >= len(own) * 3:
             first = max(at for at in range(shared[0] + 1) if at in passage.breaks or at == start)
             yield Named("meeting" if is_meeting else "partly", range(first, shared[-1] + 1))
 
@@ -201,7 +241,8 @@ def _is_acronym(letters: str, name: tuple[str, ...]) -> bool:
     initials = "".join(word[0] for word in name)
     if len(letters) > 2 and (letters in initials or (letters in name and len(name) > 2)):
         return True
-    return len(name) > 1 and _is_made_of(letters, name)
+    # The first word of a long name may be unsaid: `Advances in Neural Information Processing …`.
+    return any(_is_made_of(letters, name[at:]) for at in (0, 1) if len(name) > 1 + 3 * at)
 
 
 def _is_made_of(letters: str, name: tuple[str, ...]) -> bool:
@@ -218,10 +259,14 @@ def _series(passage: Passage, venue: range) -> str:
     """Return the series letter in or after the venue's name, or before the volume's digits."""
     for at in range(venue.start + 1, min(venue.stop + 2, len(passage.words))):
         word = passage.cased[at]
-        is_letter = len(word) == 1 or (at == venue.stop and word[1:].isdigit())
+        is_after_year = at > venue.stop and passage.words[at - 1].isdigit()
+        is_letter = (len(word) == 1 and not is_after_year) or (
+            word[0].isupper() and at >= venue.stop and word[1:].isdigit()
+        )
         if is_letter and passage.words[at][0] in _SERIES_LETTERS:
             return passage.words[at][0]
-        if at >= venue.stop and passage.words[at] not in _UNSAID:
+        is_year = len(word) == 4 and word.isdigit()  # as in `Acta Cryst. (2017). C41`
+        if at >= venue.stop and passage.words[at] not in _UNSAID and not is_year:
             break
     volume = passage.clues.volume
     return volume[0] if volume[:1] in _SERIES_LETTERS and volume[1:].isdigit() else ""

@@ -31,6 +31,9 @@ _SPELLINGS = {
 _NEGATIONS = word_set("no not non without")
 _UNSAID = STOP_WORDS | word_set("part pt its their s")
 _LIGATURES = ("fi", "fl", "ff", "ffi")
+_RETRACTED = re.compile(
+    r"\W*(?:retracted|withdrawn|removed)(?: \w+)? ?(?:[:\]]| -+ )\s*(?=\S)", re.IGNORECASE
+)
 _DIGITS = re.compile(r"\d+")
 
 
@@ -64,6 +67,11 @@ def differences(own: list[str], cited: list[str]) -> Differences:
             _add(found, ours, theirs)
         a, b = block.a + block.size, block.b + block.size
     return found
+
+
+def without_retraction(title: str) -> str:
+    """Return a title without a prefix such as `RETRACTED:`."""
+    return title[prefix.end() :] if (prefix := _RETRACTED.match(title)) else title
 
 
 def notices(words: Iterable[str]) -> set[str]:

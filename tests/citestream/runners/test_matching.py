@@ -12,6 +12,7 @@ import pytest
 from fastapi import FastAPI
 from fastapi.testclient import TestClient
 
+import citestream
 from citestream import Catalogue, SettingsError
 from citestream.web import matching
 from sinks.feed.read import Filter, read_changes
@@ -68,6 +69,15 @@ def test_each_reference_in_a_text_is_cited_unless_the_citer_is_far_older(pipelin
     assert cited(2020, 2000) == {A, "10.5555/a.2"}
     assert cited(1988, 2000) == {A, "10.5555/a.2"}, "in a tie of versions the later year wins"
     assert cited(1988, 3000) == set()
+
+
+def test_the_reported_data_sets_preprints_and_anachronisms(samples, tmp_path):
+    names = ("data-crossref", "data-datacite", "counts")
+    files = [samples / f"reported/{name}.jsonl" for name in names]
+    run("replay", *files, "--state", tmp_path / "state", "--match")
+    expected = {"dat.5": 1, "dat.5v1": 0, "dat.6d": 0, "dat.8": 1, "dat.8x": 0, "cnt.4": 0}
+    with citestream.open(tmp_path / "state") as index:
+        assert {name: index.work(f"10.5555/{name}").citation_count for name in expected} == expected
 
 
 def test_a_match_follows_its_target_and_its_twins(pipeline, tmp_path):

@@ -3,13 +3,14 @@
 import random
 from collections import defaultdict, deque
 
+import msgspec
 import orjson
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from citecore import join, records
-from citecore.events import Registration
+from citecore.events import RULES, Registration
 from citecore.registry import register
 from citecore.storage.tables import Table
 from processors.match.join.counts import read_counts
@@ -130,3 +131,25 @@ def test_one_table_stores_a_target_once():
     (holder,) = subjects(article).holders
     assert len(holder.keys) > 1
     assert sum(row.count(holder.target) for row in table.changes.values() if row) == 1
+
+
+@pytest.mark.parametrize("small", [1, 16])
+def test_a_replay_under_rules_with_other_keys_leaves_the_rows_of_a_fresh_load(monkeypatch, small):
+    monkeypatch.setattr(join, "SMALL", small)
+    listed = [articles.in_fields(1), articles.in_fields(2) | {"DOI": "10.5555/unknown"}]
+    citers = [work(f"10.5555/c{number}", *listed) for number in range(3)]
+    versions = [articles.article("10.5555/t", 1), *citers]
+
+    def rows(table):
+        stored = ((key, row) for key, row in table.changes.items() if row and key[:1] in b"+KRW")
+        return {key: row if key[:1] == b"+" else msgspec.msgpack.decode(row) for key, row in stored}
+
+    with monkeypatch.context() as earlier:
+        earlier.setattr("processors.match.join.subjects.RULES", RULES - 1)
+        earlier.setattr("processors.match.join.asker.keys_of", lambda *_: ("xearlier",))
+        assert not joined_in_one_table(versions, 9, replayed := Table())
+    assert any(b"xearlier" in key for key, row in replayed.changes.items() if row)
+    assert len(joined_in_one_table(versions, 9, replayed)) == len(citers)
+    joined_in_one_table(versions, 9, fresh := Table())
+    assert read_counts(replayed) == read_counts(fresh)
+    assert rows(replayed) == rows(fresh)

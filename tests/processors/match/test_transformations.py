@@ -9,6 +9,7 @@ import pytest
 
 from benchmarks.pairs import Holders
 from citecore import records
+from processors.match.rules import clues
 
 _FIELDS = ("author", "year", "article-title", "journal-title", "volume", "first-page")
 _STYLES = (
@@ -81,6 +82,8 @@ KEEPING = {
     "an acronym": lambda fields, rng: written(as_acronym(fields, ""), rng),
     "a dotted acronym": lambda fields, rng: written(as_acronym(fields, "."), rng),
     "PubMed's style": lambda fields, _: in_pubmed(fields, fields["article-title"] + ". "),
+    "a lead-in": lambda fields, rng: f"See also: {written(fields, rng)}",
+    "links after it": lambda fields, rng: f"{written(fields, rng)} [CrossRef] [PubMed] 10.5555/a-1",
     "a wrong volume": lambda fields, rng: written(fields | {"volume": "999"}, rng),
 }
 
@@ -129,3 +132,30 @@ def test_a_match_is_lost(pairs, change):
     changed = [change(fields, work) for fields, work in pairs]
     changed += [({"unstructured": written(fields, rng)}, work) for fields, work in changed]
     assert [reference for reference, work in changed if chosen(reference, work)] == []
+
+
+def mangled(text, rng):
+    cuts = sorted(rng.randrange(len(text) + 1) for _ in range(2))
+    odd = rng.choice(["", "...", "|", '"', "(", "; ", " 1999 ", "ISBN ", "See ", "²", "0" * 30])
+    start, middle, end = text[: cuts[0]], text[slice(*cuts)], text[cuts[1] :]
+    return rng.choice(
+        [start + odd + end, middle + odd, odd + end + start, start + odd + middle * 2]
+    )
+
+
+def test_no_mangled_reference_or_record_raises(pairs):
+    rng, matched = random.Random(4), 0
+    for fields, work in pairs * 2:
+        name, own = rng.choice(_FIELDS), rng.choice(["title", "container-title", "volume", "page"])
+        matched += bool(chosen(fields | {name: mangled(fields[name], rng)}, work))
+        matched += bool(chosen({"unstructured": mangled(written(fields, rng), rng)}, work))
+        matched += bool(chosen(fields, work | {own: mangled(str(work.get(own)), rng)}))
+    assert len(pairs) < matched < 6 * len(pairs)
+
+
+def test_the_signs_of_noise_miss_none(samples):
+    with gzip.open(samples / "matching/standin-references.jsonl.gz") as lines:
+        texts = [orjson.loads(line)["reference"].get("unstructured", "") for line in lines]
+    changed = {text: clues._NOISE.sub(";", text) for text in texts if text.isascii()}
+    assert sum(text != bare for text, bare in changed.items()) > 20
+    assert {text: clues.without_noise(text) for text in changed} == changed
