@@ -39,6 +39,7 @@ Chosen = Annotated[Choice, Depends(_choice)]
 
 class SetPage(BaseModel):
     issns: list[str] = Field(description="The one asked for, and the others of its journal.")
+    orcids: list[str] = Field(description="The one asked for, in its bare form.")
     works: list[Work]
     next: Next
     caveats: Caveats
@@ -68,6 +69,7 @@ def routes(states: Sequence[Path]) -> APIRouter:
             found = list(islice(_works(view, chosen, only, after), limit + 1))
             return SetPage(
                 issns=chosen.issns,
+                orcids=list(choice.orcids),
                 works=list(map(work_answer, found[:limit])),
                 next=found[limit - 1].doi if len(found) > limit else None,
                 caveats=view.caveats() + chosen.caveats,

@@ -1,4 +1,4 @@
-// The journal or author that the address names, with its works. It is read again when the index changes.
+// The journal, author or prefix that the address names, with its works. It is read again when the index changes.
 
 import { showChart } from "./chart.js";
 import { $, api, element, fill, label, number, query, say, showCaveats, workLink } from "./elements.js";
@@ -6,16 +6,19 @@ import { authorsOf, noticeTag, sourceOf } from "./entries.js";
 
 const PAGE = 25;
 const LONGEST_PAGE = 1000;
-const ISSN = /^(?:[ep]?-?issn:?\s*)?(\d{4}[-\u2010-\u2015]\d{3}[\dx])$/i;
-const ORCID = /^(?:orcid:?\s*|(?:https?:\/\/)?(?:www\.)?orcid\.org\/)?((?:\d{4}-){3}\d{3}[\dx])\/?$/i;
+// These only tell what a search is for. The server reads the id.
+const ISSN = /^\W*(?:\D*issn\D*)?\d{4}[\s\p{Pd}\u2212]?\d{3}[\dx]\D*$/iu;
+const ORCID = /^\W*(?:\D*orcid\D*)?(?:\d{4}[\s\p{Pd}\u2212]?){3}\d{3}[\dx]\D*$/iu;
+const PREFIX = /^(?:doi:\s*|https?:\/\/(?:dx\.)?doi\.org\/)?(10\.\d{4,})\/?$/i;
 
 /** What is open: its parameters, how many works to show, and whether the last reading failed. */
 let open;
 
-/** The address of the set that a search names, if it is an ISSN or an ORCID iD. */
+/** The address of the set that a search names, if it is an ISSN, an ORCID iD or a DOI prefix. */
 export function setNamed(text) {
-  const [issn, orcid] = [ISSN, ORCID].map((form) => text.match(form)?.[1].toUpperCase());
-  return (issn || orcid) && { issn, orcid };
+  if (ISSN.test(text)) return { issn: text };
+  if (ORCID.test(text)) return { orcid: text };
+  return PREFIX.test(text) && { prefix: text.match(PREFIX)[1] };
 }
 
 function workView({ kind, id, description, citation_count }) {
@@ -29,7 +32,8 @@ function workView({ kind, id, description, citation_count }) {
   );
 }
 
-function nameOf({ orcid }, works) {
+function nameOf({ orcids: [orcid], issns }, works) {
+  if (!orcid && !issns.length) return undefined;
   const nameIn = (work) => (orcid ? work?.all_authors?.find((author) => author.orcid === orcid)?.name : work?.venue);
   return works.map(({ description }) => nameIn(description)).find(Boolean);
 }
@@ -43,8 +47,12 @@ async function read(own) {
     works.push(...page.works);
   } while (page.next && works.length < own.length && own === open);
   if (own !== open) return;
-  const ids = chosen.orcid ? `ORCID iD ${chosen.orcid}` : `ISSN ${page.issns.join(", ")}`;
-  say("set-title", nameOf(chosen, works) || ids);
+  const ids = chosen.prefix
+    ? `DOI prefix ${chosen.prefix}`
+    : chosen.orcid
+      ? `ORCID iD ${page.orcids[0]}`
+      : `ISSN ${page.issns.join(", ")}`;
+  say("set-title", nameOf(page, works) || ids);
   say("set-ids", ids);
   document.title = `${$("set-title").textContent} · citestream`;
   fill("set-works", works.map(workView));
@@ -97,13 +105,13 @@ export async function followSet(hasChanged) {
 
 /** Show the set that the address names, or else none. */
 export async function showSet() {
-  const { id, issn, orcid } = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
-  const chosen = orcid ? { orcid } : { issn };
-  open = !id && (issn || orcid) ? { chosen, length: PAGE, reading: Promise.resolve() } : undefined;
+  const { id, issn, orcid, prefix } = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
+  const chosen = orcid ? { orcid } : issn ? { issn } : { prefix };
+  open = !id && (issn || orcid || prefix) ? { chosen, length: PAGE, reading: Promise.resolve() } : undefined;
   $("set").hidden = true;
   showCaveats("set");
   if (!open) return;
-  $("query").value = orcid || issn;
+  $("query").value = orcid || issn || prefix;
   say("searching", "Searching…");
   await inTurn(open, read, count);
 }

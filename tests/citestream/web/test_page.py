@@ -298,6 +298,18 @@ def test_from_a_journal_to_a_retracted_work_and_its_author_by_keyboard(stating, 
     go_from_journal_to_author(page, stating)
 
 
+def test_a_search_takes_a_prefix_and_ids_as_they_are_pasted(stating, page):
+    page.goto(str(stating.base_url))
+    for text, title in (
+        (f"Online ISSN: {ONLINE.replace('-', ' ')}", "Examples"),
+        (f"ORCID iD: https://orcid.org/{ORCID}?lang=en", "Carberry, J."),
+        ("https://doi.org/10.5555/", "DOI prefix 10.5555"),
+    ):
+        search(page, text)
+        expect(page.locator("#set-title")).to_have_text(title)
+    expect(page.locator("#set-counts")).to_contain_text("index: 4. Citations of them: 3.")
+
+
 def test_a_journal_and_an_author_follow_kafkas_sinks(deployment, page, tmp_path):
     for name in ("extract", "sink", "sink-2"):
         deployment.start(name)
