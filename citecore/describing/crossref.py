@@ -17,9 +17,10 @@ from citecore.describing.fields import (
     listed,
     plain,
 )
+from citecore.describing.marks import may_be_marked
 from citecore.describing.stating import statements_of
 from citecore.describing.titles import whole_title
-from citecore.describing.updates import may_be_marked, updates_in
+from citecore.describing.updates import has_own_authors, updates_in
 from citecore.descriptions import MAX_ALL_AUTHORS, MAX_AUTHORS, Description, Details
 from citecore.ids import forms
 from citecore.notices import notice_of
@@ -149,7 +150,8 @@ def _any_description(record: Record, work: Describing[Any]) -> tuple[Description
     venue = plain(work.container_title) or plain(first_object(work.institution).get("name"))
     authors, updates = authors_of(record.authors, record.others), {}
     if work.update_to or work.updated_by or may_be_marked(title):
-        updates = updates_in(record.doi, title, date, work.update_to, work.updated_by)
+        is_signed = has_own_authors(authors.names, venue)
+        updates = updates_in(record.doi, title, date, work.update_to, work.updated_by, is_signed)
     notice = notice_of(updates[record.doi]) if record.doi in updates else None
     said = Description(
         title,

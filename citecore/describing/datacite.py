@@ -7,8 +7,10 @@ import msgspec
 from msgspec import Raw
 
 from citecore.describing.fields import authors_of, decoded, first_object, objects, plain
+from citecore.describing.marks import may_be_marked
 from citecore.describing.stating import statements_of
 from citecore.describing.titles import whole_title
+from citecore.describing.updates import updates_in
 from citecore.descriptions import Description, Details
 from citecore.records import Record
 from citecore.statements import Statements
@@ -76,8 +78,11 @@ def _description(record: Record, work: Fields) -> tuple[Description, Statements]
     publisher = plain(first_object(work.publisher).get("name") or work.publisher)
     pages = (plain(place.get(name)) for name in ("firstPage", "lastPage"))
     is_serial = place.get("identifierType") == "ISSN"
+    title, updates = whole_title(*_titles(work)), {}
+    if may_be_marked(title):
+        updates = updates_in(record.doi, title, year)
     said = Description(
-        whole_title(*_titles(work)),
+        title,
         authors.first,
         authors.total,
         date=max([year, *dates], key=len),
@@ -87,10 +92,11 @@ def _description(record: Record, work: Fields) -> tuple[Description, Statements]
         volume=plain(place.get("volume")),
         issue=plain(place.get("issue")),
         pages="-".join(filter(None, pages)),
+        retracted=bool(updates),
         more_authors=authors.more,
         orcids=authors.orcids_of_names,
         member="",
         print_date="",
         online_date="",
     )
-    return said, statements_of(said.issns, authors.orcids)
+    return said, statements_of(said.issns, authors.orcids, updates)

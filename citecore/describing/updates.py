@@ -12,7 +12,6 @@ from typing import Literal, NamedTuple, cast, get_args
 
 from citecore.describing.fields import first_object, iso_date, objects, plain
 from citecore.describing.marks import Mark, is_notice_title, mark_in, may_be_notice_title
-from citecore.describing.marks import may_be_marked as may_be_marked
 from citecore.ids import doi as dois
 from citecore.notices import RETRACTING, NoticeKind, Source, Update
 

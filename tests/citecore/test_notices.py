@@ -10,6 +10,7 @@ from citecore import records
 from citecore.describing.works import read
 from citecore.notices import Notice, decode_updates, notice_of
 from processors.extract.citing import NO_LIST
+from tests.support.data import dataset
 from tests.support.stating import NOTICE, PAPER, by_author, link, titled
 
 WATCH, DAY, COMMENT = "retraction-watch", "2020-06-05", "10.5555/comment"
@@ -194,6 +195,29 @@ TITLES = {
 def test_a_title_alone(title, kind):
     found = notices([titled(PAPER, title=title, **by_author())])
     assert found == ({PAPER: Notice(kind)} if kind else {})
+
+
+@pytest.mark.parametrize(
+    "authors", [[], [{"name": "Tidal Letters"}], [{"given": "Tidal", "family": "Letters"}]]
+)
+def test_a_marked_record_with_no_authors_of_its_own_may_be_a_notice(authors):
+    def record(title, **links):
+        fields = {"author": authors, "container-title": ["Tidal Letters"]}
+        return [titled(NOTICE, title=title, **links, **fields)]
+
+    assert notices(record("Retracted: A study")) == {}
+    assert notices(record("RETRACTED ARTICLE: A study", to=[link(PAPER)])) == {PAPER: RETRACTED}
+    for title in ("RETRACTED: A study", "Withdrawn: A study"):
+        assert list(notices(record(title))) == [NOTICE]
+    assert list(notices(record("Retracted: A study", to=[link(NOTICE)]))) == [NOTICE]
+
+
+def test_a_title_marks_datacites_works_too():
+    works = [
+        dataset("10.5556/a", titles=[{"title": "WITHDRAWN: Tides"}]),
+        dataset("10.5556/b", titles=[{"title": "Retracted papers, 2000 to 2020"}]),
+    ]
+    assert notices(works) == {"10.5556/a": Notice("withdrawal")}
 
 
 def test_a_publishers_own_way_with_titles():
