@@ -20,6 +20,7 @@ from citecore.notices import Notice
 from citecore.registry import REGISTRY_OF_ROW, Reason, failure_reason
 from citecore.statements import AMENDS
 from citecore.storage.rocks import Row
+from sinks import unstated
 from sinks.export import lines
 from sinks.export.outputs import Layout
 from sinks.store import kept
@@ -104,7 +105,7 @@ class CitedWork:
                 f"version links join over {MAX_VERSIONS} works to {self.doi}, so one of them is"
                 " taken to be wrong, and the work is counted alone"
             )
-        if (self.with_versions or self.without_notices) and self.view.has_earlier_descriptions():
+        if (self.with_versions or self.without_notices) and unstated.count_in(self.view) != 0:
             caveats.append(
                 "an earlier release has read some works, so their versions, and whether they are"
                 " notices, may be unknown: replay their files"

@@ -13,6 +13,7 @@ from citecore.errors import StateError
 from citecore.notices import Notice
 from citecore.registry import Reason
 from citestream.reader.references import CitedList, Gap
+from sinks import unstated
 from sinks.lookup import CitedWork
 from sinks.store import recalls
 from sinks.store.described import DESCRIPTIONS, decode_row
@@ -78,6 +79,8 @@ def retracted_dois(view: View) -> Iterator[str]:
     An alias is no work: its prime decides. Raises `StateError` if no Crossref work is described,
     and logs a warning if some are not. That takes a pass over all descriptions.
     """
+    for caveat in unstated.caveats(view, "may lack a retraction or its date"):
+        log.warning("%s", caveat)
     described = 0
 
     def marked() -> Iterator[str]:

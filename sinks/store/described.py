@@ -7,13 +7,11 @@
 """
 
 from collections.abc import Iterable, Sequence
-from itertools import islice
 
 import msgspec
 
 from citecore.descriptions import Citing, Described, Description, Rank
 from citecore.notices import Notice
-from citecore.storage.rocks import Database
 from citecore.storage.tables import Table
 
 TABLES = DESCRIPTIONS, CITES = "descriptions", "cites"
@@ -24,7 +22,6 @@ Newest = dict[str, int]
 """By registry: the time of the latest record that was described, in milliseconds."""
 _NEWEST = b"newest described"
 
-_SAMPLED_ROWS = 200
 _EMPTY = Description()
 _encode = msgspec.msgpack.Encoder().encode
 decode_row = msgspec.msgpack.Decoder(tuple[Rank, Description]).decode
@@ -60,12 +57,6 @@ def with_notice(said: Description, notice: Notice | None) -> Description:
     if is_earlier_mark and not (notice and (notice.retracts or notice.kind == "reinstatement")):
         return said
     return msgspec.structs.replace(said, retracted=bool(notice and notice.retracts), notice=notice)
-
-
-def starts_with_earlier(database: Database) -> bool:
-    """Whether any of a store's first descriptions was made by an earlier release."""
-    rows = islice(database.scan(DESCRIPTIONS), _SAMPLED_ROWS)
-    return any((said := description_in(row)) and said.more_authors is None for _, row in rows)
 
 
 def newest_among(events: Sequence[Described]) -> Newest:

@@ -299,16 +299,6 @@ class View(Closable):
             for start in database.prefixes_in_use(statements.STATEMENTS, starts)
         }
 
-    def has_earlier_descriptions(self) -> bool:
-        """Whether some works are known to have made no statements, as an earlier release read them.
-
-        An embedded state counts them. Sinks cannot, so their stores are judged by their first rows.
-        """
-        database = self.database(0)
-        if self.partitions.load is None and Awaited(database.table("works")).shortfalls():
-            return True
-        return any(map(described.starts_with_earlier, self.databases()))
-
     def much_cited(self) -> Iterator[tuple[bytes, int]]:
         """`cited TAB kind` and the number of citations, of each work whose counts are kept."""
         return chain.from_iterable(map(kept.much_cited, self.databases()))

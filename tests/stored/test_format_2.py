@@ -148,6 +148,10 @@ def test_its_works_lack_the_newer_fields_and_say_so_until_they_are_replayed(tmp_
         )
         assert MAIN in index.retracted() and not any(index.dois(issn="1234-5679"))
     assert "until they are replayed" in caplog.text
+    assert "may lack a retraction" in caplog.text
+    of_crossref = [record for record in read_jsonl(STORED / "before.jsonl") if "DOI" in record]
+    run("replay", write_jsonl(tmp_path / "crossref", of_crossref), "--state", state)
+    assert "2 works have no description, or one" in run("status", "--state", state).stdout
     run("replay", STORED / "before.jsonl", "--state", state)
     caplog.clear()
     with citestream.open(state) as index:

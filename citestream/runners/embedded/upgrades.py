@@ -30,6 +30,8 @@ from sinks.store.write import read_counts
 
 log = logging.getLogger(__name__)
 
+_DATACITE = Pass(b"\0earlier descriptions")
+
 
 class Upgrades:
     def __init__(self, batches: Batches, clock: Clock, heartbeat: Heartbeat) -> None:
@@ -41,6 +43,10 @@ class Upgrades:
         self._convert("waiting", upgrade.NUMBERED_ASKERS, self._move_askers)
         self._convert(MATCH_TABLE, match_upgrade.NUMBERED_MEMBERS, match_upgrade.move_members)
         self._make("the upgrade of the index", upgrade.SKELETONS, "index", self._add_skeletons)
+        # Before the works, as readers take the end of that pass to mean that all are counted.
+        self._make(
+            "the upgrade of DataCite", _DATACITE, described.DESCRIPTIONS, self._await_datacite
+        )
         self._make("the upgrade of the works", UPGRADE, "works", self._upgrade_works)
         if matches:
             if self._database.meta.get(MATCHING) is None:
@@ -109,6 +115,10 @@ class Upgrades:
         self._batches.send(
             Events(holdings=[each.as_change() for each in upgrade.holdings_of(rows)])
         )
+
+    def _await_datacite(self, rows: list[Row]) -> None:
+        ranks = ((doi.decode(), described.decode_row(row)[0]) for doi, row in rows)
+        winners.await_datacite(self._database.table("works"), ranks)
 
     def _upgrade_works(self, rows: list[Row]) -> None:
         self._batches.send(Events(earlier_rows=[(doi.decode(), row) for doi, row in rows]))
