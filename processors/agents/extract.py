@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import zip_longest
 from pathlib import Path
 
 from citecore.awaited import UPGRADE
@@ -56,11 +57,15 @@ def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> No
 
     def take(lease: PartitionLease, messages: Sequence[Message]) -> None:
         table, outbox, changes = lease.table, lease.outbox, ExtractOutput()
-        for message in messages:
+        heard: list[Letter] = []
+        for message, following in zip_longest(messages, messages[1:]):
             kind, place = works_topic.kind_of(message), (message.topic, message.position)
             if kind == "answers":
                 letters, dead_letters = _letters.lines(message.value, *place)
-                extract.hear(table, letters, changes)
+                heard += letters
+                if not following or works_topic.kind_of(following) != kind:
+                    extract.hear(table, heard, changes)  # together, so a large row is read once
+                    heard = []
             elif kind == "corrections":
                 corrections, dead_letters = works_topic.CORRECTION_READER.lines(
                     message.value, *place

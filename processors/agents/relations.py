@@ -8,16 +8,18 @@ itself that message again, so nothing is settled meanwhile. The row `SWITCH` has
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import islice
+from itertools import islice, starmap
 
+from citecore import awaited
 from citecore.awaited import Winner
 from citecore.relations import SWITCH, RelationsOn, count_unread
 from processors.agents.host.lease import PartitionLease
-from processors.extract import statements
-from processors.extract.winners import winners_in
+from processors.extract import statements, work_rows
+from processors.extract.winners import winner_of
 
 _ROWS_A_PAGE = 10_000
-_RANGES = (statements.ROW_PREFIX, statements.ROW_PREFIX + b"\xff"), (b"10", b"11")
+_STARTS = (awaited.ROW_PREFIX, statements.ROW_PREFIX, b"10")
+"""Of the rows that tell of a work, in order."""
 _DONE = b"\xff"
 
 
@@ -43,13 +45,16 @@ def awaiting_relations(lease: PartitionLease) -> Iterator[None]:
 
 def _await_page(lease: PartitionLease, place: bytes) -> bytes:
     """Await the works of the next committed rows. Returns the place after them."""
-    ahead = (row for start, stop in _RANGES for row in lease.scan(max(start, place), stop))
-    rows, prefix = list(islice(ahead, _ROWS_A_PAGE)), statements.ROW_PREFIX
-    winners = [
-        Winner.of(key.removeprefix(prefix).decode(), statements.decode_row(row).rank)
-        for key, row in rows
-        if key.startswith(prefix)
-    ]
-    winners += winners_in((row for row in rows if not row[0].startswith(prefix)), time.time())
-    statements.await_relations(lease.table, winners)
+    ahead = (row for start in _STARTS for row in lease.scan(max(start, place), start + b"\xff"))
+    rows = list(islice(ahead, _ROWS_A_PAGE))
+    statements.await_relations(lease.table, list(filter(None, starmap(_winner_in, rows))))
     return rows[-1][0] + b"\0" if len(rows) == _ROWS_A_PAGE else _DONE
+
+
+def _winner_in(key: bytes, row: bytes) -> Winner | None:
+    if key.startswith(awaited.ROW_PREFIX):
+        return awaited.decode_row(row)
+    if key.startswith(statements.ROW_PREFIX):
+        doi = key.removeprefix(statements.ROW_PREFIX).decode()
+        return Winner.of(doi, statements.decode_row(row).rank)
+    return winner_of(key.decode(), work_rows.decode_row(row), time.time())

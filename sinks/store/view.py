@@ -136,16 +136,20 @@ class View(Closable):
         if is_embedded and self.with_matched and (shortfalls := self.unmatched.shortfalls()):
             works = sum(shortfall.works for shortfall in shortfalls.values())
             caveats.append(f"{works:,} works have not been matched yet: see `status`")
-        if unread := self.unread_relations:
-            caveats.append(
-                f"the relations of {unread:,} works have not been read, so stated citations and"
-                " versions may be missing: replay the files that came before --relations"
-            )
+        caveats += self.relation_caveats()
         if is_embedded and self.is_passing_on():
             caveats.append("a change to a much-cited work has not reached all its citers yet")
         if self.load() == "partial":
             caveats.append("the index is still in its first load")
         return caveats
+
+    def relation_caveats(self) -> list[str]:
+        if not self.unread_relations:
+            return []
+        return [
+            f"the relations of {self.unread_relations:,} works have not been read, so stated"
+            " citations and versions may be missing: replay the files that came before --relations"
+        ]
 
     def is_passing_on(self) -> bool:
         """Whether the last commit to an embedded state has left work for the next."""
