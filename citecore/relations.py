@@ -13,6 +13,8 @@ import re
 from functools import lru_cache
 from typing import Literal
 
+from msgspec import Raw
+
 from citecore.awaited import Awaited
 from citecore.citations import citation_key
 from citecore.events import Event
@@ -37,7 +39,7 @@ SWITCH = b"\0relations"
 """The row of the extract stage's table, and of a sink's meta table, that says that they are on."""
 UNREAD = b"\0unread"
 """Names the extract stage's rows for the works whose relations it awaits."""
-NOT_SENT = "not sent"
+NOT_SENT = Raw(b'"not sent"')
 """In place of the relations that a producer has left out of a record on the works topic."""
 
 

@@ -7,6 +7,7 @@ from citecore.describing import crossref, datacite
 from citecore.descriptions import Described, Description, Details, Rank
 from citecore.events import RULES, Version
 from citecore.records import Record
+from citecore.relations import NOT_SENT
 from citecore.statements import Stated
 
 _encode = msgspec.msgpack.Encoder().encode
@@ -34,7 +35,7 @@ def read(
     said, statements = (crossref if is_crossref else datacite).description(record)
     if _says_anything(said):
         rank = rank_of(record, version, _encode(said))
-    elif is_crossref or statements or (with_relations and record.relations):
+    elif is_crossref or statements or (with_relations and _has_relations(record)):
         said, rank = Description(), rank_of(record, version)
     else:
         return None
@@ -61,6 +62,10 @@ def describing_fields(record: Record) -> dict[str, object]:
     fields = crossref.fields(record) if record.schema == "crossref" else datacite.fields(record)
     values = zip(fields.__struct_encode_fields__, msgspec.structs.astuple(fields), strict=True)
     return {name: value for name, value in values if value}
+
+
+def _has_relations(record: Record) -> bool:
+    return bool(record.relations) and record.relations != NOT_SENT
 
 
 def _digest(content: bytes) -> int:

@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import closing
+from dataclasses import replace
 
 from citecore.errors import SettingsError
 from citecore.kafka.settings import Kafka
@@ -15,7 +16,7 @@ from citestream.runners.embedded.index import EmbeddedIndex
 from citestream.runners.job import KINDS, Job
 from citestream.runners.replay import opened
 from citestream.summary import Summary
-from producers.follow.apis import Api
+from producers.follow.apis import Api, DataCite
 from producers.follow.client import Client
 from producers.follow.follower import Follower
 from producers.follow.stall import DEFAULT_STALL_SECONDS
@@ -54,6 +55,8 @@ def follow(
         opened(job, kafka, full=full, heartbeat=health.beat) as destination,
     ):
         index = destination if isinstance(destination, EmbeddedIndex) else None
+        if isinstance(api, DataCite):
+            api = replace(api, relations=destination.has_relations)
 
         def tick() -> None:
             health.beat()

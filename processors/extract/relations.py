@@ -46,11 +46,11 @@ def read(record: Record, repair: bool) -> bytes | None:
 
     Their order in the record changes no byte. Raises `ValueError` if they cannot be used.
     """
-    if (field := parse(record.relations)) == NOT_SENT:
+    if record.relations == NOT_SENT:
         return None
     provenance: Provenance = "publisher" if record.schema == "crossref" else "datacite"
     names, found, size = _FIELDS[record.schema], {}, 0
-    for type_, item in _typed(record, field):
+    for type_, item in _typed(record, parse(record.relations)):
         if meaning_of(type_):
             fields = {name: value for name in names if (value := text(item.get(name)))}
             matches = _mined(fields.get(names[0], ""), fields.get(names[1], ""), repair)

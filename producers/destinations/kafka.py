@@ -44,8 +44,8 @@ class KafkaDestination(Destination):
         self._bookmarks |= control.under(facts := self.facts(), control.BOOKMARK)
         if relations and control.RELATIONS.encode() not in facts:
             self._turn_relations_on()
-        self._relations = relations or control.RELATIONS.encode() in facts
-        self.variant += " relations" * self._relations
+        self.has_relations = relations or control.RELATIONS.encode() in facts
+        self.variant += " relations" * self.has_relations
         self._unsent: set[str] = set()
         self._producing: str | None = None
         self._has_begun = False
@@ -53,7 +53,7 @@ class KafkaDestination(Destination):
         self._last_commit = self._clock.monotonic()
 
     def preparer(self) -> Callable[[chunks.Chunk], Prepared[list[PlacedMessage]]]:
-        return partial(_prepare, self._topics.partitions, self._full, self._relations)
+        return partial(_prepare, self._topics.partitions, self._full, self.has_relations)
 
     def deliver(self, prepared: Prepared[list[PlacedMessage]]) -> None:
         if prepared.payload:
@@ -171,7 +171,8 @@ def slim(record: Record, with_relations: bool = False) -> bytes:
     fields: dict[str, object]
     relations: object = record.relations or UNSET
     if not with_relations:  # another producer may turn them on while this one runs
-        relations = NOT_SENT if len(record.relations) > len("null") else UNSET
+        may_have_any = record.schema == "datacite" or len(record.relations) > len("null")
+        relations = NOT_SENT if may_have_any else UNSET  # DataCite's API is not asked for them
     if record.schema == "crossref":
         fields = {
             "DOI": record.doi,

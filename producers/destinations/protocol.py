@@ -115,6 +115,9 @@ class Receiver(Protocol):
 class Destination(Receiver, Protocol):
     """An index that producers share: Kafka's topics, or an embedded state."""
 
+    has_relations: bool = False
+    """Whether the stages read the relations of what is delivered."""
+
     def producing(self, name: str) -> AbstractContextManager[None]:
         """A delivery that commits at its end. Until then doi.org is asked nothing, even if this
         process is killed: the DOIs that seem to be missing may yet come."""

@@ -25,7 +25,7 @@ _DATACITE_FIELDS = ",".join(
     ["doi", "state", "updated", "agency", "client", "creators", "contributors"]
     + [name for name in Fields.__struct_encode_fields__ if name != "attributes"]
 )
-"""All that any stage reads of a DataCite record. What makes some records huge is not among it."""
+"""All that any stage reads of a DataCite record, but for the relations, which can be huge."""
 
 Shape = TypeVar("Shape")
 
@@ -176,6 +176,8 @@ class DataCite:
     filter: str = ""
     full: bool = False
     """Ask for whole records, and not just for the fields that the stages read."""
+    relations: bool = False
+    """The stages read those too."""
 
     registry: ClassVar[Registry] = "datacite"
     first_cursor: ClassVar[str] = "1"
@@ -208,7 +210,8 @@ class DataCite:
         return f"{_route(self.url, 'dois')}/{quote(doi, safe='')}", self._fields()
 
     def _fields(self) -> dict[str, str]:
-        return {} if self.full else {"fields[dois]": _DATACITE_FIELDS}
+        names = _DATACITE_FIELDS + ",relatedIdentifiers" * self.relations
+        return {} if self.full else {"fields[dois]": names}
 
     def page(self, query: Query, reply: "Reply") -> ApiPage:
         found = _decode(reply.body, _DataCitePage)

@@ -107,6 +107,7 @@ class EmbeddedIndex(Destination, Closable):
         self._extractor = Extractor(scope, has_contributors, matches)
         self.variant = "contributors" * bool(contributors) + " match" * matches
         self.variant += " relations" * relations
+        self.has_relations = relations
 
     @contextmanager
     def loading(self, pool: Pool, gzipped_bytes: int) -> Iterator[None]:

@@ -8,14 +8,17 @@ import re
 import pyarrow.parquet
 import pytest
 
+import citestream
 from citecore.storage.rocks import Database
 from citestream import Outputs, run_pipeline
 from citestream.operations.verify.run import verified
 from producers.destinations.kafka import KafkaDestination
 from producers.files.chunks import Part
 from tests.support import articles
+from tests.support.apis import DataCiteApi
 from tests.support.cli import run
 from tests.support.data import read_jsonl, work, write_jsonl
+from tests.support.loopback import serving
 from tests.support.outputs import NAMES, assert_feed_folds_to_export, differing, embedded
 from tests.support.relating import DEPOSITS, PAPERS, deposit, history, relation, right_citations
 
@@ -168,6 +171,18 @@ def test_a_late_start_says_what_it_lacks_until_the_newest_versions_are_replayed(
     out = pipeline([work("10.5555/new")], state=state)
     assert differing(out, pipeline(records, relations=True)) == []
     assert_feed_folds_to_export(state, out)
+
+
+def test_a_follower_asks_datacite_for_relations_once_they_are_on(tmp_path):
+    state, api = tmp_path / "state", DataCiteApi([])
+    with serving(api) as server:
+        for day, flags in enumerate([["--relations"], []], 1):
+            said = ("IsCitedBy", PAPERS[day])
+            api.records[:] = [deposit(DATA, said, updated=f"2026-03-0{day}T08:00:00Z")]
+            window = [f"--from=2026-03-0{day}", f"--until=2026-03-0{day + 1}", "--once"]
+            run("follow", "datacite", "--api-url", server.url, *window, "--state", state, *flags)
+            with citestream.open(state) as index:
+                assert [each.citing for each in index.citers(DATA)] == [PAPERS[day]]
 
 
 def test_parquet_says_who_states_a_citation(pipeline, tmp_path):
