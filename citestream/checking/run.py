@@ -166,7 +166,12 @@ class Checker(Closable):
         pool: Pool,
         found: Counter[str],
     ) -> Iterator[Checked]:
+        """Yield the rows of deposited references, and count `records` and `works` in `found`."""
         checker = ChunkChecker(self._judge, scope, tuple(self._state.states if self._state else ()))
+        # A packed file is one task, however many rows it has. That pays only if most of its
+        # records are out of the scope, so that inflating is most of the work.
+        if not any(scope):
+            files = unpacked(files)
         with closing(Progress("Checking", whole.size or None)) as progress:
             for batch in pool.map(checker, chunks.cut(files)):
                 found.update(records=batch.records, works=batch.works)

@@ -1,3 +1,5 @@
+import gzip
+
 import pytest
 
 from citestream import Checker, InputError, SettingsError
@@ -164,6 +166,17 @@ def test_citing_works_are_narrowed(checker, tmp_path):
         citing(prefixes=["10.9"])
     with pytest.raises(SettingsError, match="--prefix takes"):
         citing(prefixes=["OUP"])
+
+
+def test_a_gzip_file_streams_and_is_not_one_task(checker, tmp_path, monkeypatch):
+    monkeypatch.setattr(chunks, "CHUNK_BYTES", 512)
+    path = write_jsonl(tmp_path / "works", [work(f"10.5555/citing.{n}", A) for n in range(200)])
+    path.write_bytes(gzip.compress(path.read_bytes()))
+    judged = []
+    monkeypatch.setattr(checker, "_judge", lambda _, row, __: judged.append(row) or row)
+    rows = checker.files(path, workers=1)
+    next(rows)
+    assert len(judged) < 20 and len(list(rows)) == 199
 
 
 def test_workers_keep_the_order_of_a_folder(checker, tmp_path, monkeypatch, caplog):
