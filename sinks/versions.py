@@ -63,9 +63,10 @@ class VersionGroups:
         seen, links = set(members), set()
         for member in members:
             for other, owner, value in self._view.statements_like(member, VERSION):
-                links.add(VersionLink(owner, value.partition("\t")[0], value.partition("\t")[2]))
+                relation, _, named = value.partition("\t")
+                links.add(VersionLink(owner, relation, named))
                 if other not in seen:
-                    if other in self._found or len(members) == MAX_VERSIONS:
+                    if self._found.get(other, True) is None or len(members) == MAX_VERSIONS:
                         return None
                     seen.add(other)
                     members.append(other)

@@ -13,6 +13,7 @@ from itertools import islice, starmap
 from citecore import awaited
 from citecore.awaited import Winner
 from citecore.relations import SWITCH, RelationsOn, count_unread
+from citecore.storage.tables import Table
 from processors.agents.host.lease import PartitionLease
 from processors.extract import statements, work_rows
 from processors.extract.winners import winner_of
@@ -31,16 +32,20 @@ def turn_on(lease: PartitionLease) -> None:
 @contextmanager
 def awaiting_relations(lease: PartitionLease) -> Iterator[None]:
     """Around each batch of the extract stage."""
-    table, place = lease.table, lease.table.get(SWITCH)
-    before = None if place is None else count_unread(table)
-    if place is not None and place != _DONE:
+    table, before = lease.table, _unread(lease.table)
+    if (place := table.get(SWITCH)) is not None and place != _DONE:
         table.put(SWITCH, _await_page(lease, place))
     yield
-    if (place := table.get(SWITCH)) is not None:
-        if place != _DONE:
-            lease.outbox.turn_relations_on([lease.partition])
-        if (count := count_unread(table)) != before:
-            lease.outbox.to_sink(lease.partition, RelationsOn(count))
+    if table.get(SWITCH) not in (None, _DONE):
+        lease.outbox.turn_relations_on([lease.partition])
+    if (count := _unread(table)) is not None and count != before:
+        lease.outbox.to_sink(lease.partition, RelationsOn(count))
+
+
+def _unread(table: Table) -> int | None:
+    """Return how many works are awaited, which is not 0 until all are known. None if it is off."""
+    place = table.get(SWITCH)
+    return None if place is None else max(count_unread(table), int(place != _DONE))
 
 
 def _await_page(lease: PartitionLease, place: bytes) -> bytes:

@@ -55,6 +55,8 @@ class OwnerRow(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
 
 _encode = msgspec.msgpack.Encoder().encode
 decode_row = msgspec.msgpack.Decoder(OwnerRow).decode
+_SILENT = OwnerRow(Rank(False, 0, 0, 0), {})
+"""In place of the row of an owner that is new."""
 
 
 def update(table: Table, versions: Sequence[Stated], changes: ExtractOutput) -> None:
@@ -62,21 +64,11 @@ def update(table: Table, versions: Sequence[Stated], changes: ExtractOutput) -> 
     keys = [ROW_PREFIX + version.doi.encode() for version in versions]
     stored = dict(zip(keys, table.get_many(keys), strict=True))
     for key, version in zip(keys, versions, strict=True):
-        owner, before = version.doi, {}
         new = OwnerRow(version.rank, version.statements, version.relations)
-        if encoded := stored[key]:
-            if new.precedence() <= (old := decode_row(encoded)).precedence():
-                continue
-            if new.relations == old.relations:  # which so say what they said
-                before, new.known, new.registered = old.statements, old.known, old.registered
-                _tell(owner, before, new.statements, changes)
-                stored[key] = table.changes[key] = _encode(new)
-                continue
-            before, new.known = old.said(owner), old.known
-        if new.relations or new.known:
-            _ask(owner, new, set(), changes)
-        _tell(owner, before, new.said(owner), changes)
-        stored[key] = table.changes[key] = _encode(new)
+        old = decode_row(encoded) if (encoded := stored[key]) else _SILENT
+        if old is _SILENT or new.precedence() > old.precedence():
+            _take_over(version.doi, old, new, changes)
+            stored[key] = table.changes[key] = _encode(new)
     if versions and is_on(table):
         unread(table).admit_records([each for each in versions if each.relations is not None])
         await_relations(table, [Winner.of(v.doi, v.rank) for v in versions if v.relations is None])
@@ -87,10 +79,8 @@ def hear(table: Table, answers: Iterable[Holders | Answer], changes: ExtractOutp
     by_owner = defaultdict(list)
     for answer in answers:
         by_owner[answer.citing].append(answer)
-    keys = [ROW_PREFIX + owner.encode() for owner in by_owner]
-    for key, (owner, own), encoded in zip(
-        keys, by_owner.items(), table.get_many(keys), strict=True
-    ):
+    rows = table.get_many([ROW_PREFIX + owner.encode() for owner in by_owner])
+    for (owner, own), encoded in zip(by_owner.items(), rows, strict=True):
         if not (encoded and (old := decode_row(encoded)).relations):
             continue
         asked = old.index(relations.decode(old.relations)).dois_to_ask()
@@ -102,7 +92,7 @@ def hear(table: Table, answers: Iterable[Holders | Answer], changes: ExtractOutp
         if new != old:
             _ask(owner, new, asked, changes)
             _tell(owner, old.said(owner), new.said(owner), changes)
-            table.put(key, _encode(new))
+            table.put(ROW_PREFIX + owner.encode(), _encode(new))
 
 
 def restate(table: Table, owner: str, strays: Iterable[str], changes: ExtractOutput) -> None:
@@ -137,6 +127,18 @@ def keys_to_ask(owner: str, row: OwnerRow) -> tuple[set[str], set[str]]:
         return set(), set()
     index = row.index(found)
     return index.keys_to_ask() | relations.alias_keys(owner, found, index), index.dois_to_ask()
+
+
+def _take_over(owner: str, old: OwnerRow, new: OwnerRow, changes: ExtractOutput) -> None:
+    """Give a winning version's row what the old one knew, and send what has changed."""
+    if (new.relations or None) == (old.relations or None):
+        if new.relations:
+            new.known, new.registered = old.known, old.registered
+        _tell(owner, old.statements, new.statements, changes)
+    else:
+        new.known = old.known
+        _ask(owner, new, set(), changes)
+        _tell(owner, old.said(owner), new.said(owner), changes)
 
 
 def _ask(owner: str, row: OwnerRow, asked_dois: set[str], changes: ExtractOutput) -> None:
