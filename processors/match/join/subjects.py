@@ -1,6 +1,5 @@
 """From a record to what the match stage needs of it. Stateless, so any worker can do it."""
 
-import re
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import lru_cache
@@ -49,9 +48,11 @@ def add_subjects(subjects: Subjects, record: Record, scanned: ScannedList | None
 
 def keys_of(reference: bytes, part: int) -> tuple[str, ...]:
     """Return the keys of a reference that is given as JSON."""
-    if len(reference) > 2 * MAX_CHARACTERS:  # too large to remember
+    before, name, rest = reference.partition(b'"key":"')
+    key, quote, after = rest.partition(b'"')
+    if len(reference) > 2 * MAX_CHARACTERS or key.endswith(b"\\"):
         return _keys_of.__wrapped__(reference, part)
-    return _keys_of(_NAME.sub(b'"key":0', reference, 1), part)
+    return _keys_of(before + name + quote + after, part)  # copies differ only in that field
 
 
 @lru_cache(REMEMBERED)
@@ -59,8 +60,6 @@ def _keys_of(reference: bytes, part: int) -> tuple[str, ...]:
     return tuple(sorted(keys.asked_by(clues_of(orjson.loads(reference), part))))
 
 
-_NAME = re.compile(rb'"key":"[^"\\]*+"')
-"""The field in which the copies of a reference differ."""
 _ID_DIGITS = 12
 """Of a reference's id, which is in each of its rows. It must differ only within one work."""
 _encode = msgspec.msgpack.Encoder().encode

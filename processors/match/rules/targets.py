@@ -100,8 +100,9 @@ def target_of(details: Details) -> Target | None:
     stated = without_retraction(in_ascii(said.title))
     if said.type.startswith("book-") and (prefix := _CHAPTER_NUMBER.match(stated)):
         stated = stated[prefix.end() :]
-    edition = number_in(details.edition)
-    if said.type.endswith(_BOOKS) and (named_edition := _EDITION.search(stated)):
+    is_book = said.type.endswith(_BOOKS)
+    edition = number_in(details.edition) if is_book else ""
+    if is_book and (named_edition := _EDITION.search(stated)):
         stated, word = stated[: named_edition.start()], named_edition[1].lower()
         edition = str(ORDINALS.index(word) + 1) if word in ORDINALS else edition or number_in(word)
     title, subtitle = split(stated), words_of(details.subtitle)
@@ -111,10 +112,9 @@ def target_of(details: Details) -> Target | None:
         title += subtitle
     others = [words_of(other)[:_MAX_TITLE_WORDS] for other in details.other_titles]
     venues = _venues(said.venue, details.short_venue, details.second_venue, details.institution)
-    form = _form(said, venues)
-    series = _SERIES.search(said.venue) if form is Form.ARTICLE else None
-    if series and said.venue[series.end() :]:  # its subject, as in `Physica D: Nonlinear Phenomena`
-        venues = tuple(dict.fromkeys((*venues[:1], *_venues(said.venue[: series.end()]), *venues)))
+    form, series = _form(said, venues), ""
+    if form is Form.ARTICLE:
+        series, venues = _with_series(said.venue, venues)
     first_page, _, last_page = in_ascii(said.pages).partition("-")
     return Target(
         title=" ".join(title[:_MAX_TITLE_WORDS]),
@@ -131,7 +131,7 @@ def target_of(details: Details) -> Target | None:
         is_part=form in (Form.ARTICLE, Form.CHAPTER),
         form=form,
         given="".join(words_of(said.authors[0].partition(",")[2])[:1]) if said.authors else "",
-        series=series[0].lower() if series else "",
+        series=series,
         other_titles=[" ".join(other) for other in others if other and other != title],
         isbns=sorted({*map(short_isbn, details.isbns)} - {""}) if form is Form.BOOK else [],
         edition=edition if form is Form.BOOK else "",
@@ -150,6 +150,15 @@ def _family(name: str) -> str:
 def _venues(*written: str) -> tuple[str, ...]:
     named = (" ".join(venue_words(words_of(name))) for name in written if name)
     return tuple(dict.fromkeys(filter(None, named)))
+
+
+@lru_cache(4096)
+def _with_series(journal: str, venues: tuple[str, ...]) -> tuple[str, tuple[str, ...]]:
+    """Return a journal's series, and its names with one that ends there: `Physica D`."""
+    if not (series := _SERIES.search(journal)):
+        return "", venues
+    names = (*venues[:1], *_venues(journal[: series.end()]), *venues)
+    return series[0].lower(), tuple(dict.fromkeys(names))
 
 
 def _form(said: Description, venues: tuple[str, ...]) -> Form:
