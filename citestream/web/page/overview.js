@@ -35,7 +35,9 @@ export async function showOverview() {
   const totals = await api("overview");
   const { crossref, datacite } = totals.registered;
   $("totals").textContent = `Citations by target. The index holds ${number(crossref)} Crossref and ${number(datacite)} DataCite DOIs.`;
-  $("legend-datacite").hidden = !Object.values(totals.citations).some((counts) => "datacite" in counts);
+  if (Object.values(totals.citations).some((counts) => "datacite" in counts) && !$("legend").querySelector(".datacite")) {
+    $("legend").lastElementChild.before(element("li", {}, tag("datacite"), " A DataCite record states the citation."));
+  }
   const outputs = Object.entries(OUTPUTS).filter(([output]) => totals.citations[output]);
   fill("shares", outputs.flatMap(([output, name]) => shareView(name, totals.citations[output])));
   fill(

@@ -24,6 +24,7 @@ def test_a_concept_is_counted_with_its_versions(page, tmp_path):  # noqa: F811
         expect(page.locator("#citers > li")).to_have_count(4)
         expect(page.locator("#citers > li").last).to_contain_text(f"IsCitedBy, says {V2}")
         expect(page.locator("#citers .tag.datacite")).to_have_count(1)
+        expect(page.locator("#legend li")).to_have_count(4)
         page.get_by_text("Counted together with 2 other versions").click()
         expect(page.locator("#work-versions li").first).to_have_text(f"{CONCEPT} HasVersion {V1}")
         page.get_by_label("Without notices").check()
