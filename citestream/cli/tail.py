@@ -44,7 +44,7 @@ def follows(given: Mapping[str, Any]) -> bool:
 )
 @option(
     "--provenance",
-    type=click.Choice(["asserted", "publisher", "crossref", "mined"]),
+    type=click.Choice(["asserted", "publisher", "crossref", "datacite", "mined"]),
     multiple=True,
     help="Only these citations.",
 )

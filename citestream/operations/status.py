@@ -156,6 +156,7 @@ def _add_states(status: Status, states: Sequence[Path], ends: Offsets | None) ->
             status["dead_letters"] = sum(1 for _ in database.scan("dead-letters"))
             status["settled"] = view.load() != "partial" and not view.is_passing_on()
             _add_lacking(status, lacking.in_state(database))
+            status["caveats"] += view.relation_caveats()
             return dict(database.scan("default"))
         if view.load() == "partial" or (ends and not view.is_at(ends)):
             status["settled"] = False

@@ -100,11 +100,11 @@ def routes(states: Sequence[Path]) -> APIRouter:
         """All those works, with the columns of `lookup --format csv` for this report."""
 
         def read(view: View) -> Body:
-            chosen, wanted = WorkSet(view, choice), REPORTS[report]
+            chosen, wanted = WorkSet(view, choice), REPORTS[report].fitted(view)
             rows = (wanted.rows(work, work.ref.id) for work in _works(view, chosen, only))
             blocks = csv_blocks(wanted.columns, chain.from_iterable(rows))
             first = codecs.BOM_UTF8 * bom + next(blocks)
-            name = "_".join((report, *choice.issns, *choice.orcids))
+            name = "_".join((report, *choice.issns, *choice.orcids, *choice.prefixes))
             return Body(chain([first], blocks), CSV, chosen.caveats, file_name=f"{name}.csv")
 
         return Streamed(view_of(states, identifiers_only), read)

@@ -7,11 +7,14 @@ import re
 
 import pyarrow.parquet
 import pytest
+from fastapi import FastAPI
+from fastapi.testclient import TestClient
 
 import citestream
 from citecore.storage.rocks import Database
 from citestream import Outputs, run_pipeline
 from citestream.operations.verify.run import verified
+from citestream.web import sets
 from producers.destinations.kafka import KafkaDestination
 from producers.files.chunks import Part
 from tests.support import articles
@@ -161,6 +164,7 @@ def test_a_late_start_says_what_it_lacks_until_the_newest_versions_are_replayed(
     assert "28 works came before --relations" in said
     looked = run("lookup", DATA, "--with-versions", "--state", state)
     assert "the relations of 28 works have not been read" in looked.stderr
+    assert "the relations of 28 works" in run("status", "--json", "--state", state).stdout
     works = tmp_path / "works.parquet"
     out = pipeline([work("10.5555/new")], state=state, outputs={"works": works})
     assert all(by == {None} for by in staters(out).values()), "versions that lost state nothing"
@@ -171,6 +175,20 @@ def test_a_late_start_says_what_it_lacks_until_the_newest_versions_are_replayed(
     out = pipeline([work("10.5555/new")], state=state)
     assert differing(out, pipeline(records, relations=True)) == []
     assert_feed_folds_to_export(state, out)
+
+
+def test_stated_citations_reach_a_narrowed_tail_and_the_csv_of_a_prefix(tmp_path):
+    records = [deposit(DATA, ("IsCitedBy", PAPERS[0])), work(PAPERS[1], DATA)]
+    state = tmp_path / "state"
+    run("replay", write_jsonl(tmp_path / "all", records), "--state", state, "--relations")
+    tail = run(
+        "tail", "--state", state, "--provenance=datacite", "--op=add", "--from-start", "--no-follow"
+    )
+    assert [json.loads(line)["citing"] for line in tail.stdout.splitlines()] == [PAPERS[0]]
+    chosen = {"prefix": DATA.partition("/")[0], "report": "citers"}
+    (app := FastAPI()).include_router(sets.routes([state]))
+    answer = TestClient(app).get("/set.csv", params=chosen)
+    assert [row["stated"] for row in csv.DictReader(answer.text.splitlines())] == [DATA, ""]
 
 
 def test_a_follower_asks_datacite_for_relations_once_they_are_on(tmp_path):
