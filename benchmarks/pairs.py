@@ -8,7 +8,7 @@ from citecore.join import SMALL
 from citecore.records import Record
 from processors.match.rules import keys
 from processors.match.rules.clues import clues_of, count_parts
-from processors.match.rules.decision import CandidateScorer, Choice, choose
+from processors.match.rules.decision import BestCandidate, CandidateScorer, choose
 from processors.match.rules.targets import encode_target, target_of
 
 Reference = Mapping[str, object]
@@ -45,7 +45,7 @@ class Holders:
 
     def choices(
         self, reference: Reference, citing: str = "", year: int = 0, without: Container[str] = ()
-    ) -> list[Choice | None]:
+    ) -> list[BestCandidate | None]:
         """Return the choice for each reference in one, as if the works `without` were unknown."""
         found = []
         for scorer, asked_keys in asked(reference, citing, year):

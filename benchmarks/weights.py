@@ -28,7 +28,7 @@ from benchmarks.pairs import Holders, Reference, asked
 from citecore import records
 from processors.match.rules import weights
 from processors.match.rules.evidence import Levels
-from processors.match.rules.targets import Form, Target, decode_target, encode_target
+from processors.match.rules.targets import Genre, Target, decode_target, encode_target
 
 _DECIBELS = 10 / math.log(10)
 """In one unit of the natural logarithm."""
@@ -126,7 +126,7 @@ def near_misses(
             yield replace(work, volume=str(int(work.volume) + 1), years=later, **paged)
     if work.is_part and levels.get("venue") == "same":
         unnumbered = dict.fromkeys(("volume", "issue", "page", "last_page", "number"), "")
-        yield replace(work, form=Form.PREPRINT, is_part=False, venues=[], issns=[], **unnumbered)
+        yield replace(work, form=Genre.PREPRINT, is_part=False, venues=[], issns=[], **unnumbered)
 
 
 def fit(examples: Examples, priors: dict[Level, int]) -> dict[Level, int]:

@@ -81,11 +81,11 @@ def description(record: Record) -> tuple[Description, Statements]:
     return _usual_description(record) or _any_description(record, fields(record))
 
 
-def details(record: Record) -> Details:
+def details(record: Record, said: Description) -> Details:
     work = fields(record)
-    said, _ = _usual_description(record) or _any_description(record, work)
     years = {int(date[:4]) for date in (said.date, said.print_date) if date}
-    other_titles = (plain(listed(work.title)[1:]), plain(work.original_title))
+    unglued = whole_title(work.title, None) if "<" in str(work.title) else ""
+    other_titles = (unglued, plain(listed(work.title)[1:]), plain(work.original_title))
     return Details(
         replace(said, title=plain(work.title), venue=plain(work.container_title)),
         plain(work.subtitle),

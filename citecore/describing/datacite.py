@@ -46,9 +46,8 @@ def description(record: Record) -> tuple[Description, Statements]:
     return _description(record, fields(record))
 
 
-def details(record: Record) -> Details:
-    said, _ = _description(record, work := fields(record))
-    main, subtitles = _titles(work)
+def details(record: Record, said: Description) -> Details:
+    main, subtitles = _titles(work := fields(record))
     others = main[1:] + _titles_of_type(work, "TranslatedTitle")
     return Details(
         msgspec.structs.replace(said, title=plain(main)),

@@ -13,11 +13,17 @@ from citecore.statements import Stated
 _encode = msgspec.msgpack.Encoder().encode
 
 
-def details_of(record: Record) -> Details | None:
-    """None for a draft, and for a record that says nothing of its work."""
+def details_of(record: Record, said: Description | None = None) -> Details | None:
+    """Return None for a draft, and for a record that says nothing of its work.
+
+    `said` is the description that `read` has made of the record, if any, and spares making another.
+    """
     if not record.registry:
         return None
-    found = crossref.details(record) if record.schema == "crossref" else datacite.details(record)
+    reader = crossref if record.schema == "crossref" else datacite
+    if not (said and _says_anything(said)):
+        said, _ = reader.description(record)
+    found = reader.details(record, said)
     return found if _says_anything(found.description) or found.url else None
 
 

@@ -23,13 +23,13 @@ from citecore.join import Retell
 from citecore.kafka.sender import Sender
 from citecore.kafka.topics import Topics
 from citecore.keys import Asking, Holding
-from citecore.letters import Letter, addressee
+from citecore.notifications import Notification, recipient
 from citecore.runtime import metrics
 from citecore.statements import Statement
 
 RECORDS = f"records/{events.FORMAT}"
 ANSWERS = f"answers/{events.FORMAT}"
-LETTERS = f"answers/{keys.FORMAT}"
+NOTIFICATIONS = f"answers/{keys.FORMAT}"
 CORRECTIONS = f"corrections/{events.FORMAT}"
 RELATIONS = f"relations/{events.FORMAT}"
 """Values of the `citestream` header on the works topic. A message without one holds records."""
@@ -79,9 +79,9 @@ class Outbox:
         """To the partition that owns the key."""
         self.lines("questions", ((keys.home_of_question(each), each) for each in asked))
 
-    def letters(self, letters: Iterable[Letter]) -> None:
-        """These share the works topic, so that a retry meets versions and letters in one order."""
-        self.lines("works", ((addressee(each), each) for each in letters), LETTERS)
+    def notifications(self, news: Iterable[Notification]) -> None:
+        """These share the works topic, so that a retry meets them and versions in one order."""
+        self.lines("works", ((recipient(each), each) for each in news), NOTIFICATIONS)
 
     def corrections(self, corrections: Iterable[Correction]) -> None:
         self.lines("works", ((event.citing, event) for event in corrections), CORRECTIONS)

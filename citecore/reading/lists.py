@@ -41,7 +41,7 @@ _PLACEHOLDER = re.compile(r"#?n[./]?a\.?|none|null|tbd|[-\u2013\u2014?]?", re.IG
 _SHORTENED_ARXIV_ID = re.compile(r"(?:1[5-9]|[2-8]\d)\d\d\.\d{1,4}|\d{3}\.\d+|\d{4}\.\d{1,3}")
 
 
-class Reading(NamedTuple):
+class ListReading(NamedTuple):
     """How to read a list that a person has typed, whose cells need not be exactly ids."""
 
     has_id: HasId
@@ -74,7 +74,7 @@ class Listed(msgspec.Struct, gc=False):
         return f"{self.unit} {self.number}"
 
 
-def read_ids(path: Path, reading: Reading) -> Iterator[Listed]:
+def read_ids(path: Path, reading: ListReading) -> Iterator[Listed]:
     """Yield, as they are typed, the id cells of a text, CSV, Parquet or workbook file, or `STDIN`.
 
     Empty cells and those with a `fault` are among them. Raises `InputError` as `listed` does.
@@ -87,7 +87,7 @@ def read_ids(path: Path, reading: Reading) -> Iterator[Listed]:
 
 
 def listed(
-    source: Path | Stream, names: Sequence[str], typed: Reading | None = None
+    source: Path | Stream, names: Sequence[str], typed: ListReading | None = None
 ) -> Iterator[Listed]:
     """For each row, its cells in the columns called one of `names`, or else in the one with ids.
 
@@ -112,7 +112,7 @@ def listed(
                 raise _no_list(file, names, typed)
 
 
-def bare_list(stream: Stream, typed: Reading | None = None) -> Header | None:
+def bare_list(stream: Stream, typed: ListReading | None = None) -> Header | None:
     """How to read a list whose header, if any, names no id column. Its ids are the column `doi`.
 
     None unless most of the first lines have an id. Raises `AmbiguousError` if two columns have.
@@ -144,7 +144,7 @@ def bare_list(stream: Stream, typed: Reading | None = None) -> Header | None:
 
 
 def id_rows(
-    stream: Stream, header: Header, typed: Reading | None = None
+    stream: Stream, header: Header, typed: ListReading | None = None
 ) -> Iterator[tables.Row | BadRow]:
     """As `tables.rows`, for a list of ids. Unless `typed`, a line with more than one is bad."""
     is_strict = header.delimiter == tables.UNDIVIDED and not typed
@@ -161,7 +161,7 @@ def id_rows(
         yield row
 
 
-def _header(file: Stream, names: Sequence[str], typed: Reading | None) -> Header | None:
+def _header(file: Stream, names: Sequence[str], typed: ListReading | None) -> Header | None:
     if typed and typed.place is not None:
         return bare_list(file, typed)
     optional = [*names, _ASKED] if typed and not typed.column else names
@@ -169,7 +169,7 @@ def _header(file: Stream, names: Sequence[str], typed: Reading | None) -> Header
     return named if named or (typed and typed.column) else bare_list(file, typed)
 
 
-def _no_list(file: Stream, names: Sequence[str], typed: Reading | None) -> InputError:
+def _no_list(file: Stream, names: Sequence[str], typed: ListReading | None) -> InputError:
     if typed and typed.place is not None:
         return InputError(f"{file.name} has no ids in column {names[0]}: {tables.describe(file)}")
     fault = tables.header_fault(file, [names[:1]])
@@ -219,7 +219,7 @@ def _first_typed_row(name: str, lines: list[tuple[int, str]], exact: int, has_id
     return exact
 
 
-def _id_columns(rows: list[list[str]], typed: Reading | None) -> list[int]:
+def _id_columns(rows: list[list[str]], typed: ListReading | None) -> list[int]:
     """Return the places of the columns that hold ids. In a typed list, most cells may be empty."""
     if (places := _columns_with(_is_id, rows)) or not typed:
         return places
@@ -268,7 +268,7 @@ def _is_id(cell: str) -> bool:
     return True
 
 
-def _of_table(stream: Stream, header: Header, typed: Reading | None) -> Iterator[Listed]:
+def _of_table(stream: Stream, header: Header, typed: ListReading | None) -> Iterator[Listed]:
     may_be_cut = typed and not typed.column and header.delimiter in ",;|" and not any(header.names)
     headings = [*header.headings, *[""] * len(header.names)][: len(header.names)]
     with_cells = typed and typed.with_cells
@@ -297,7 +297,7 @@ def _restore_arxiv_id(cells: dict[str, str]) -> None:
         cells["doi"] = f"arXiv:{bare}"
 
 
-def _of_workbook(file: Stream, names: Sequence[str], typed: Reading | None) -> Iterator[Listed]:
+def _of_workbook(file: Stream, names: Sequence[str], typed: ListReading | None) -> Iterator[Listed]:
     """Yield the cells of every sheet that is a list. Raises `InputError` if none is."""
     found = [(sheet, _header(sheet, names, typed)) for sheet in workbooks.sheets(file)]
     if found and not any(header for _, header in found):
@@ -314,7 +314,9 @@ def _of_workbook(file: Stream, names: Sequence[str], typed: Reading | None) -> I
             yield cell
 
 
-def _of_parquet(stream: Stream, names: Sequence[str], typed: Reading | None) -> Iterator[Listed]:
+def _of_parquet(
+    stream: Stream, names: Sequence[str], typed: ListReading | None
+) -> Iterator[Listed]:
     import pyarrow.parquet
 
     if not (source := stream.plain_file()):
@@ -340,7 +342,7 @@ def _of_parquet(stream: Stream, names: Sequence[str], typed: Reading | None) -> 
 
 
 def _parquet_columns(
-    file: str, present: list[str], names: Sequence[str], typed: Reading | None
+    file: str, present: list[str], names: Sequence[str], typed: ListReading | None
 ) -> list[str]:
     """Return those of the `present` columns that hold the ids."""
     if typed and typed.place is not None and typed.place < len(present):

@@ -58,7 +58,7 @@ def _get_many(family: rocksdict.Rdict, keys: list[bytes]) -> list[bytes | None]:
     return list(map(rows.get, keys))
 
 
-class Changes(NamedTuple):
+class Uncommitted(NamedTuple):
     """Uncommitted changes, on their way from the process that made them to the writer."""
 
     files: list[SortedFile]
@@ -208,7 +208,9 @@ class Database(Closable):
             self._sorted_files.remove(file)
             (self.path / file.name).unlink()
 
-    def hand_over(self, directory: Path, kept_as_rows: Collection[tuple[str, bytes]]) -> Changes:
+    def hand_over(
+        self, directory: Path, kept_as_rows: Collection[tuple[str, bytes]]
+    ) -> Uncommitted:
         """Give up a reader's changes, for the writer of `directory` to `take_over`.
 
         Most are written there as sorted files, but not these pairs of a table and a key.
@@ -218,9 +220,9 @@ class Database(Closable):
             if name in rows and key in self._tables[name].changes:
                 rows[name][key] = self._tables[name].changes.pop(key)
         files = self._write_sorted_files(directory, _HANDED_OVER_ROWS)
-        return Changes(files, {name: rows[name] | self._tables[name].changes for name in rows})
+        return Uncommitted(files, {name: rows[name] | self._tables[name].changes for name in rows})
 
-    def take_over(self, changes: Changes) -> None:
+    def take_over(self, changes: Uncommitted) -> None:
         """Add changes to the next commit. Until then, no table shows those that are in files."""
         self._sorted_files += changes.files
         for name, rows in changes.rows.items():

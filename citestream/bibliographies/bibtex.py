@@ -14,8 +14,8 @@ from bibtexparser.middlewares.names import (
 
 from citecore.descriptions import MAX_AUTHORS
 from citestream.bibliographies.items import (
-    Fields,
     Item,
+    ItemFields,
     LineCounter,
     broken,
     line_end_of,
@@ -85,7 +85,7 @@ def with_doi(written: str, doi: str) -> str:
     return f"{written[:end]},{indent}doi = {{{doi}}}{written[end:]}"
 
 
-def fields_of(entry_type: str, values: Mapping[str, str]) -> Fields:
+def fields_of(entry_type: str, values: Mapping[str, str]) -> ItemFields:
     """Return what an entry says, given the LaTeX of its fields by their lower-case names."""
 
     def first(*names: str) -> str:
@@ -102,7 +102,7 @@ def fields_of(entry_type: str, values: Mapping[str, str]) -> Fields:
     eprint = verbatim(values.get("eprint", ""))
     is_arxiv = archive == "arxiv" and re.match(r"\d{4}\.\d|[a-zA-Z.-]+/\d{7}", eprint)
     notes = (first("howpublished"), first("note"), f"arXiv:{eprint}" if is_arxiv else eprint)
-    return Fields(
+    return ItemFields(
         authors=[_person(name) for name in names[: MAX_AUTHORS + 1] if name != "others"],
         title=title,
         venue=venue,

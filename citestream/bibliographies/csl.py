@@ -10,7 +10,7 @@ import orjson
 
 from citecore.describing.fields import first_object, listed, objects, plain
 from citecore.describing.fields import text as text_of
-from citestream.bibliographies.items import Fields, Item, LineCounter, broken, with_line_feeds
+from citestream.bibliographies.items import Item, ItemFields, LineCounter, broken, with_line_feeds
 from producers.files.splitting import BrokenDocumentError, split
 
 _OF_DATACITE = {"attributes", "titles", "creators", "state"}
@@ -77,7 +77,7 @@ def _item(written: str, line: int, span: tuple[int, int]) -> Item:
         return next(filter(None, (plain(item.get(name)) for name in names)), "")
 
     is_book = first("type") == "book"
-    return Fields(
+    return ItemFields(
         authors=list(map(_person, objects(item.get("author") or item.get("editor")))),
         title=first("title"),
         venue="" if is_book else first("container-title", "container-title-short", "event-title"),

@@ -30,7 +30,7 @@ class Item:
 
 
 @dataclass(kw_only=True)
-class Fields:
+class ItemFields:
     """What the formats with fields have in common, as plain text."""
 
     authors: Sequence[str]

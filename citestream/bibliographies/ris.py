@@ -7,8 +7,8 @@ import rispy
 
 from citecore.describing.fields import plain, texts
 from citestream.bibliographies.items import (
-    Fields,
     Item,
+    ItemFields,
     LineCounter,
     broken,
     line_end_of,
@@ -64,7 +64,7 @@ def _item(written: str, line: int, start: int) -> Item:
     is_book = first("TY") in _BOOKS
     people: list[str] = next(filter(None, map(record.get, ("AU", "A1", "ED", "A2"))), [])
     links = texts(record.get("UR"))
-    return Fields(
+    return ItemFields(
         authors=list(map(plain, people)),
         title=first("TI", "T1", "CT", "BT"),
         venue="" if is_book else first("JF", "T2", "JO", "JA", "J2", "BT"),

@@ -24,7 +24,7 @@ from citecore.runtime.closing import Closable
 from citecore.statements import UPDATE, Statements
 from citestream.checking.rows import Checked
 from citestream.checking.statuses import Reference, judge
-from citestream.reader.bibliography import Catalogue, Citer, Finder, Offered, fields_of
+from citestream.reader.bibliography import Catalogue, CitingContext, Finder, Offered, fields_of
 from citestream.reader.identifiers import mined
 from processors.extract.mining.references import find_matches
 from processors.match.rules import keys
@@ -77,7 +77,7 @@ class AskingFinder(Finder, Closable):
         self.asked = 0
         """How many references the state could not settle."""
 
-    def judge(self, reference: Reference, row: Checked, citer: Citer) -> Checked:
+    def judge(self, reference: Reference, row: Checked, citer: CitingContext) -> Checked:
         """As `statuses.judge`. Raises `ServiceError` if Crossref keeps failing."""
         if self._state and _is_settled(by_state := judge(self._state, reference, row, citer)):
             return by_state

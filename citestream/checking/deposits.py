@@ -11,6 +11,7 @@ import orjson
 
 from citecore.describing import crossref
 from citecore.describing.fields import plain
+from citecore.describing.works import details_of
 from citecore.errors import SettingsError
 from citecore.events import DeadLetter
 from citecore.ids import forms
@@ -18,15 +19,15 @@ from citecore.ids.doi import prefix, strip_label
 from citecore.records import Record
 from citestream.checking.rows import Checked
 from citestream.checking.statuses import Reference, judge
-from citestream.reader.bibliography import Catalogue, Citer
+from citestream.reader.bibliography import Catalogue, CitingContext
 from citestream.reader.citations import reference_text
 from processors.extract import reference_lists
 from producers.files import chunks
 
-Judge = Callable[[Reference, Checked, Citer], Checked]
+Judge = Callable[[Reference, Checked, CitingContext], Checked]
 
 
-class Scope(NamedTuple):
+class CitingFilter(NamedTuple):
     """Which citing works to check: those that have one value of each kind that is given."""
 
     prefixes: frozenset[str] = frozenset()
@@ -55,7 +56,7 @@ class Scope(NamedTuple):
 
 
 @dataclass
-class Batch:
+class CheckedChunk:
     """What a chunk has given."""
 
     rows: list[Checked] = field(default_factory=list)
@@ -71,11 +72,11 @@ class ChunkChecker:
     """Checks chunks. A copy that is sent to a worker opens the `states` there, once."""
 
     judge: Judge
-    scope: Scope
+    scope: CitingFilter
     states: tuple[Path, ...]
 
-    def __call__(self, chunk: chunks.Chunk) -> Batch:
-        batch = Batch()
+    def __call__(self, chunk: chunks.Chunk) -> CheckedChunk:
+        batch = CheckedChunk()
         for found in chunks.decode(chunk):
             if isinstance(found, DeadLetter):
                 batch.faults.append(f"{found.source}, {found.position}: {found.reason}")
@@ -97,8 +98,8 @@ class ChunkChecker:
         return _in_worker, (self.states, self.scope)
 
     def _rows(self, record: Record, references: list[bytes]) -> Iterator[Checked]:
-        years = crossref.details(record).years if references else ()
-        citer = Citer(record.doi, min(years, default=0))
+        details = details_of(record) if references else None
+        citer = CitingContext(record.doi, min(details.years, default=0) if details else 0)
         for reference in map(orjson.loads, references):
             key, text = plain(reference.get("key")) or None, reference_text(reference)
             row = Checked(source=record.doi, key=key, text=text, status="not-found")
@@ -106,7 +107,7 @@ class ChunkChecker:
 
 
 @cache
-def _in_worker(states: tuple[Path, ...], scope: Scope) -> ChunkChecker:
+def _in_worker(states: tuple[Path, ...], scope: CitingFilter) -> ChunkChecker:
     catalogue = Catalogue(states, needs_matching=False)
     return ChunkChecker(lambda *asked: judge(catalogue, *asked), scope, states)
 

@@ -24,7 +24,7 @@ from citecore.runtime.workers import Pool
 from citecore.settings import CROSSREF_API
 from citestream.bibliographies import formats
 from citestream.bibliographies.items import Item
-from citestream.checking.deposits import ChunkChecker, Judge, Scope
+from citestream.checking.deposits import ChunkChecker, CitingFilter, Judge
 from citestream.checking.rows import Checked, Status
 from citestream.checking.statuses import judge
 from citestream.reader.bibliography import NO_CITER, Catalogue, States
@@ -90,7 +90,7 @@ class Checker(Closable):
         A name is a file, a folder, a glob or `-`. `prefixes`, `members` and `issns` narrow the
         citing works. Raises `InputError` if an input is damaged, or has no reference.
         """
-        scope, inputs = Scope.of(prefixes, members, issns), list(map(Input, names))
+        scope, inputs = CitingFilter.of(prefixes, members, issns), list(map(Input, names))
         return self._of_inputs(inputs, scope, 1 if self._asking else workers)
 
     def text(self, bibliography: str | bytes, source: str = "the text") -> Iterator[Checked]:
@@ -138,7 +138,9 @@ class Checker(Closable):
     def close(self) -> None:
         self._resources.close()
 
-    def _of_inputs(self, inputs: list[Input], scope: Scope, size: int | None) -> Iterator[Checked]:
+    def _of_inputs(
+        self, inputs: list[Input], scope: CitingFilter, size: int | None
+    ) -> Iterator[Checked]:
         with Pool(size) as pool:
             for each in inputs:
                 is_alone = len(each.files) <= 1 and not Path(each.name).is_dir()
@@ -162,7 +164,7 @@ class Checker(Closable):
         self,
         files: Iterable[Member | Packed],
         whole: Input,
-        scope: Scope,
+        scope: CitingFilter,
         pool: Pool,
         found: Counter[str],
     ) -> Iterator[Checked]:
@@ -214,7 +216,7 @@ def _is_bibliography(found: Member | Packed, is_alone: bool) -> bool:
     return is_alone or (name.lower().endswith(".txt") and not formats.why_unread(member.text))
 
 
-def _why_no_rows(name: str, scope: Scope, found: Counter[str]) -> str:
+def _why_no_rows(name: str, scope: CitingFilter, found: Counter[str]) -> str:
     if any(scope) and found["records"] and not found["works"]:
         return (
             f"none of the {found['records']:,} records in {name} fits --prefix, --member and --issn"

@@ -13,7 +13,7 @@ from citecore.ids.doi import fold, strip_label
 from citestream.checking.accusing import is_doubtful, is_other_work
 from citestream.checking.rows import Checked, Status
 from citestream.checking.slips import is_slip
-from citestream.reader.bibliography import NO_CITER, Citer, Finder, Lookup, fields_of
+from citestream.reader.bibliography import NO_CITER, CitingContext, Finder, Lookup, fields_of
 from citestream.reader.identifiers import (
     MAX_CHARACTERS,
     AmbiguousIdError,
@@ -34,7 +34,9 @@ _ADDRESS = re.compile(r"(?:https?://|www\.)\S+")
 _SHORT_DOI = re.compile(r"(?i)10/[a-z0-9]+")
 
 
-def judge(finder: Finder, reference: Reference, row: Checked, citer: Citer = NO_CITER) -> Checked:
+def judge(
+    finder: Finder, reference: Reference, row: Checked, citer: CitingContext = NO_CITER
+) -> Checked:
     """Return `row`, which says where a reference stands, with its status and its work."""
     return _Judgement(finder, reference, row, citer).result()
 
@@ -42,7 +44,9 @@ def judge(finder: Finder, reference: Reference, row: Checked, citer: Citer = NO_
 class _Judgement:
     """The steps for one reference. Each method that returns a row has settled it."""
 
-    def __init__(self, finder: Finder, reference: Reference, row: Checked, citer: Citer) -> None:
+    def __init__(
+        self, finder: Finder, reference: Reference, row: Checked, citer: CitingContext
+    ) -> None:
         self._finder, self._row, self._citer = finder, row, citer
         self._fields = fields_of(reference)
         self._reference = self._fields if len(reference) > MAX_CHARACTERS else reference

@@ -62,14 +62,14 @@ class Lookup:
     """The weight of the evidence for the work; or, if there is none, for the nearest candidate."""
 
 
-class Citer(NamedTuple):
+class CitingContext(NamedTuple):
     """The work that has a reference. It is never the match, nor is a work of much later."""
 
     doi: str = ""
     year: int = 0
 
 
-NO_CITER = Citer()
+NO_CITER = CitingContext()
 Offered = dict[str, dict[str, bytes]]
 """Encoded targets, by key and DOI."""
 
@@ -116,7 +116,9 @@ class Finder(ABC):
         registered = [work for work in named if work.doi in self.known]
         return _by_identifier(registered) if registered else self.by_description(fields)
 
-    def by_description(self, fields: Mapping[str, object], citer: Citer = NO_CITER) -> Lookup:
+    def by_description(
+        self, fields: Mapping[str, object], citer: CitingContext = NO_CITER
+    ) -> Lookup:
         """Return the work that a reference describes, whatever its identifiers are.
 
         Of several references in one text, the first that finds its work gives the `doi`.
@@ -137,7 +139,7 @@ class Finder(ABC):
         scorers = map(decision.CandidateScorer, _clues_by_part(fields))
         return max((scorer.levels(target) for scorer in scorers), key=score_of)
 
-    def _by_clues(self, clues: Clues, citer: Citer) -> Lookup:
+    def _by_clues(self, clues: Clues, citer: CitingContext) -> Lookup:
         offered, is_crowded = self.offered(clues)
         for targets in offered.values():
             targets.pop(citer.doi, None)

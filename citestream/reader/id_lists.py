@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from citecore.errors import InputError
-from citecore.reading.lists import STDIN, Listed, Reading, read_ids
+from citecore.reading.lists import STDIN, Listed, ListReading, read_ids
 from citecore.reading.tables import is_named
 from citestream.reader.asked import Asked
 from citestream.reader.identifiers import has_id, require_id
@@ -37,7 +37,7 @@ class IdLists:
         """
         for path in paths:
             is_empty, blanks = True, []
-            for cell in read_ids(path, Reading(has_id, self.column, self.keep_columns)):
+            for cell in read_ids(path, ListReading(has_id, self.column, self.keep_columns)):
                 if not (cell.text or cell.fault):
                     blanks.append(cell)
                 elif asked := self._checked(cell):

@@ -5,10 +5,10 @@ Its extractor kept no row for them. Only their descriptions, on the registry top
 
 import asyncio
 from collections.abc import Iterator
+from functools import partial
 
 from citecore.awaited import UPGRADE
 from citecore.descriptions import Rank
-from citecore.errors import BrokerError
 from citecore.kafka.shortfalls import COUNTED
 from citecore.kafka.topics import Topics
 from processors.agents.host.lease import PartitionLease
@@ -23,16 +23,11 @@ _PLACE = b"\0earlier descriptions"
 
 async def find_earlier_datacite(processor: Processor) -> None:
     """Go over each partition once, when its table has been upgraded. It never returns."""
-    leases = processor.leases
-    while True:
-        for lease in list(leases.held.values()):
-            is_held = leases.held.get(lease.partition) is lease
-            if is_held and UPGRADE.is_done(lease.table) and lease.table.get(_PLACE) != b"":
-                try:
-                    await _go_over(processor, lease)
-                except BrokerError as error:
-                    leases.failed(error)
-        await asyncio.sleep(0.05)
+    await processor.leases.for_each(_is_due, partial(_go_over, processor))
+
+
+def _is_due(lease: PartitionLease) -> bool:
+    return UPGRADE.is_done(lease.table) and lease.table.get(_PLACE) != b""
 
 
 async def _go_over(processor: Processor, lease: PartitionLease) -> None:
@@ -41,7 +36,7 @@ async def _go_over(processor: Processor, lease: PartitionLease) -> None:
     pages = _pages(processor.topics, partition, int(lease.table.get(_PLACE) or 0))
     while True:
         page = await asyncio.to_thread(next, pages, None)
-        if processor.leases.held.get(partition) is not lease:
+        if not processor.leases.holds(lease):
             return
         if page:
             with telling_shortfalls(lease, "descriptions"):

@@ -12,7 +12,7 @@ from citecore.events import DeadLetter, Reader
 from citecore.ids import doi as dois
 from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
-from citecore.letters import Letter
+from citecore.notifications import Notification
 from citecore.records import Record, one_line
 from citecore.relations import is_on
 from citecore.runtime import metrics
@@ -32,7 +32,7 @@ from processors.extract.cited_lists import cited_lists
 from processors.extract.corrections import correct
 from processors.losses import report_losses
 
-_letters: Reader[Letter] = Reader(Letter)
+_notifications: Reader[Notification] = Reader(Notification)
 
 
 def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> None:
@@ -57,12 +57,12 @@ def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> No
 
     def take(lease: PartitionLease, messages: Sequence[Message]) -> None:
         table, outbox, changes = lease.table, lease.outbox, ExtractOutput()
-        heard: list[Letter] = []
+        heard: list[Notification] = []
         for message, following in zip_longest(messages, messages[1:]):
             kind, place = works_topic.kind_of(message), (message.topic, message.position)
             if kind == "answers":
-                letters, dead_letters = _letters.lines(message.value, *place)
-                heard += letters
+                notifications, dead_letters = _notifications.lines(message.value, *place)
+                heard += notifications
                 if not following or works_topic.kind_of(following) != kind:
                     extract.hear(table, heard, changes)  # together, so a large row is read once
                     heard = []
@@ -105,6 +105,6 @@ def _send(lease: PartitionLease, changes: ExtractOutput) -> None:
     outbox.descriptions([*changes.descriptions, *cited_lists(lease.table, changes)])
     outbox.statements(changes.statements)
     outbox.questions([*changes.holdings, *changes.questions])
-    outbox.letters([*changes.claims, *stated])
+    outbox.notifications([*changes.claims, *stated])
     outbox.citations(changes.first, first=True)
     outbox.citations(changes.revised)

@@ -165,7 +165,7 @@ class Fallback:
         return lease.table.get_many([doi.encode() for doi in asked])
 
     def _require(self, lease: PartitionLease) -> None:
-        if self._processor.leases.held.get(lease.partition) is not lease:
+        if not self._processor.leases.holds(lease):
             raise _TenureEndedError
 
 

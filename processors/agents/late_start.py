@@ -14,7 +14,6 @@ from dataclasses import dataclass
 import msgspec
 
 from citecore.awaited import Winner
-from citecore.errors import BrokerError
 from citecore.kafka.topics import Topics
 from processors.agents.host.changelog import changelog_pages
 from processors.agents.host.lease import PartitionLease
@@ -47,15 +46,7 @@ class LateStart:
 
     async def run(self) -> None:
         """Learn the winners of each partition that has not begun. It never returns."""
-        leases = self.processor.leases
-        while True:
-            for lease in list(leases.held.values()):
-                if self._is_held(lease) and not self.has_learnt(lease):
-                    try:
-                        await self._learn(lease)
-                    except BrokerError as error:
-                        leases.failed(error)
-            await asyncio.sleep(0.05)
+        await self.processor.leases.for_each(lambda lease: not self.has_learnt(lease), self._learn)
 
     async def _learn(self, lease: PartitionLease) -> None:
         """Commit page by page, for as long as the partition is ours."""
@@ -65,7 +56,7 @@ class LateStart:
         pages, is_done = _pages(topics, partition, place), False
         while start is not None and not is_done:
             winners = await asyncio.to_thread(next, pages, None)
-            if not self._is_held(lease):
+            if not self.processor.leases.holds(lease):
                 return
             self.take(lease, winners or ())
             if is_done := winners is None:
@@ -82,9 +73,6 @@ class LateStart:
             time.sleep(5)
             return None
         return start
-
-    def _is_held(self, lease: PartitionLease) -> bool:
-        return self.processor.leases.held.get(lease.partition) is lease
 
     @property
     def _works(self) -> str:

@@ -1,4 +1,4 @@
-"""`process match`: works and registrations in; letters about matched references out."""
+"""`process match`: works and registrations in; notifications about matched references out."""
 
 import time
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from processors.agents.host.lease import PartitionLease
 from processors.agents.host.processor import Processor
 from processors.agents.late_start import LateStart
 from processors.agents.shortfalls import telling_shortfalls
-from processors.agents.upgrading import Conversion
+from processors.agents.upgrading import RowConversion
 from processors.match.join import upgrade
 from processors.match.join.events import JoinEvent, home_of
 from processors.match.join.stage import Matcher
@@ -57,7 +57,7 @@ def run(kafka: Kafka, state: Path, health: Health, *, repair: bool = True) -> No
     processor = Processor("match", topics, state, health, 4 << 20, partitions=topics.partitions)
     agree_on_repair(topics, repair)
     start = LateStart(processor, lambda t, found: _take(t, winners=found), skips_expired=True)
-    conversion = Conversion(processor, upgrade.NUMBERED_MEMBERS, upgrade.move_members)
+    conversion = RowConversion(processor, upgrade.NUMBERED_MEMBERS, upgrade.move_members)
 
     def may_consume(lease: PartitionLease) -> bool:
         return conversion.is_done(lease) and start.has_learnt(lease)
@@ -70,4 +70,4 @@ def _take(lease: PartitionLease, **batch: Any) -> None:
     with telling_shortfalls(lease, "matching"):
         out = Matcher(lease.table, lease.table).take(**batch)
     lease.outbox.lines("match-keys", ((home_of(e), e) for e in (*out.events, *out.postponed)))
-    lease.outbox.letters(out.matched)
+    lease.outbox.notifications(out.matched)

@@ -44,7 +44,7 @@ async def upgrade_tables(
         await asyncio.sleep(0.01 if lease else 0.2)
 
 
-class Conversion:
+class RowConversion:
     """Replaces the rows of an earlier format in each table that a processor takes over."""
 
     def __init__(
@@ -62,14 +62,7 @@ class Conversion:
 
     async def run(self) -> None:
         """Convert each table as it is taken over. It never returns."""
-        while True:
-            for lease in list(self._leases.held.values()):
-                try:
-                    if self._is_held(lease) and not self.is_done(lease):
-                        await self._convert_table(lease)
-                except BrokerError as error:
-                    self._leases.failed(error)
-            await asyncio.sleep(0.05)
+        await self._leases.for_each(lambda lease: not self.is_done(lease), self._convert_table)
 
     async def _convert_table(self, lease: PartitionLease) -> None:
         done = 0
@@ -78,9 +71,6 @@ class Conversion:
             self._leases.commit([lease])
             log.info("Partition %d: upgraded %d rows", lease.partition, done := done + len(rows))
             await asyncio.sleep(0.01)
-            if not self._is_held(lease):
+            if not self._leases.holds(lease):
                 return
         self._done.add(lease)
-
-    def _is_held(self, lease: PartitionLease) -> bool:
-        return self._leases.held.get(lease.partition) is lease

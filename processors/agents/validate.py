@@ -18,7 +18,7 @@ from processors.agents.host.intake import Message
 from processors.agents.host.lease import PartitionLease
 from processors.agents.host.processor import Job, Processor
 from processors.agents.http_fallback import Fallback
-from processors.agents.upgrading import Conversion, upgrade_tables
+from processors.agents.upgrading import RowConversion, upgrade_tables
 from processors.resolve import upgrade
 from processors.resolve.stage import Validator
 
@@ -44,13 +44,13 @@ def run(
             for new in register(table, [e for e in events if isinstance(e, Registration | Verdict)])
         ]
         outbox.questions(skeleton_holdings(news))
-        outbox.letters(join.announce(news))
-        outbox.letters(join.hold([e.as_change() for e in events if isinstance(e, Holding)]))
-        outbox.letters(join.ask([e for e in events if isinstance(e, Question | Asking)]))
-        outbox.letters(join.retell([event for event in events if isinstance(event, Retell)]))
+        outbox.notifications(join.announce(news))
+        outbox.notifications(join.hold([e.as_change() for e in events if isinstance(e, Holding)]))
+        outbox.notifications(join.ask([e for e in events if isinstance(e, Question | Asking)]))
+        outbox.notifications(join.retell([event for event in events if isinstance(event, Retell)]))
         outbox.questions(join.postponed())
 
-    conversion = Conversion(processor, upgrade.NUMBERED_ASKERS, _move_askers)
+    conversion = RowConversion(processor, upgrade.NUMBERED_ASKERS, _move_askers)
     jobs: list[Job] = [
         conversion.run,
         partial(upgrade_tables, processor, "validate", upgrade.SKELETONS, _add_skeletons),

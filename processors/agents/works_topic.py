@@ -6,7 +6,7 @@ from contextlib import suppress
 from citecore import records
 from citecore.events import Correction, DeadLetter, Reader, UnknownFormatError
 from citecore.ids import doi as dois
-from citecore.kafka.outbox import ANSWERS, CORRECTIONS, LETTERS, RECORDS, RELATIONS
+from citecore.kafka.outbox import ANSWERS, CORRECTIONS, NOTIFICATIONS, RECORDS, RELATIONS
 from citecore.records import BadRecord, MalformedError, Record
 from processors.agents.host.intake import Message
 
@@ -19,7 +19,7 @@ def kind_of(message: Message) -> str:
     Raises `UnknownFormatError` for a newer release's message.
     """
     name, _, version = (message.kind or "").partition("/")
-    if message.kind in (RECORDS, ANSWERS, LETTERS, CORRECTIONS, RELATIONS):
+    if message.kind in (RECORDS, ANSWERS, NOTIFICATIONS, CORRECTIONS, RELATIONS):
         return name
     if name.isalpha() and version.isdecimal():
         raise UnknownFormatError(

@@ -12,7 +12,7 @@ from xxhash import xxh3_128_hexdigest
 
 from citecore.citations import Citations, citation_key
 from citecore.describing import works
-from citecore.descriptions import Described
+from citecore.descriptions import Described, Description
 from citecore.entries import EntryMatch, encode_entry
 from citecore.events import DeadLetter, Registration, Version
 from citecore.ids.skeleton import skeleton, skeletons
@@ -96,44 +96,44 @@ class ScannedList(NamedTuple):
     """The matches of the references that needed mining."""
 
 
-def extract(
-    found: Iterable[Record | DeadLetter],
-    scope: Scope,
-    on_record: Callable[[Record, ScannedList | None], None] = lambda _record, _list: None,
-) -> Extracted:
-    """Return what a batch of records cites and registers. Dead letters among them are passed on.
+OnRecord = Callable[[Record, ScannedList | None, Description | None], None]
+"""Is given a record with its list and its description, as far as those have been read."""
 
-    `on_record` is given each record with its `scan_list`, or with None if it has no usable list.
-    """
+
+def extract(
+    found: Iterable[Record | DeadLetter], scope: Scope, on_record: OnRecord | None = None
+) -> Extracted:
+    """Return what a batch of records cites and registers. Dead letters among them are passed on."""
     batch, sieve = Extracted(), scope.sieve()
     for record in found:
         if isinstance(record, DeadLetter):
             batch.dead_letters.append(record)
             continue
-        if record.schema != "crossref":
-            if scope.describes and (said := _said(record, NO_LIST, scope, batch)):
-                batch.descriptions.append(said[0])
-                batch.stated.append(said[1])
-            if record.registry:
-                batch.registrations.append(Registration(record.doi, record.registry))
-            on_record(record, None)
+        scanned = None
+        if record.schema == "crossref":
+            try:
+                scanned = scan_list(record, scope.repair, sieve)
+            except ValueError as error:
+                reason = f"the references of {record.doi} cannot be used: {error}"
+                batch.dead_letters.append(record.refused(reason))
+        version = scanned.version if scanned else NO_LIST
+        said = _said(record, version, scope, batch) if scope.describes else None
+        if on_record:
+            on_record(record, scanned, said[0].description if said else None)
+        if record.schema == "crossref":
+            work = CitingWork(record.doi, record.updated, [], version, "", {}, [], *said or ())
+            if record.aliases and scope.repair:
+                work.aliases += record.aliases
+                batch.registrations += (Registration(alias, "crossref") for alias in work.aliases)
+            if scanned:
+                _add_citations(work, scanned, scope.repair)
+            batch.works.append(work)
             continue
-        work = CitingWork(record.doi, record.updated, [], NO_LIST, "", {}, [])
-        if record.aliases and scope.repair:
-            work.aliases += record.aliases
-            batch.registrations += (Registration(alias, "crossref") for alias in record.aliases)
-        try:
-            scanned = scan_list(record, scope.repair, sieve)
-        except ValueError as error:
-            on_record(record, None)
-            reason = f"the references of {record.doi} cannot be used: {error}"
-            batch.dead_letters.append(record.refused(reason))
-        else:
-            on_record(record, scanned)
-            _add_citations(work, scanned, scope.repair)
-        if scope.describes and (said := _said(record, work.version, scope, batch)):
-            work.described, work.stated = said
-        batch.works.append(work)
+        if said:
+            batch.descriptions.append(said[0])
+            batch.stated.append(said[1])
+        if record.registry:
+            batch.registrations.append(Registration(record.doi, record.registry))
     return batch
 
 
@@ -179,10 +179,9 @@ def scan_list(record: Record, repair: bool, sieve: Sieve | None = None) -> Scann
 
 
 def _add_citations(work: CitingWork, scanned: ScannedList, repair: bool) -> None:
-    """Give `work` its version, its finished entries, and its open matches."""
-    version, listed, (work.citations, dois, _), placed = scanned
+    """Give `work` its finished entries, its open matches, and their digest."""
+    _, listed, (work.citations, dois, _), placed = scanned
     if not listed:
-        work.version = version
         return
     if mined_skeletons := {found.encode() for each in placed for found in _skeletons(each)}:
         # A plain reference that may cite the same work as a mined one shares its entry.
@@ -196,7 +195,7 @@ def _add_citations(work: CitingWork, scanned: ScannedList, repair: bool) -> None
             is_sure = not in_doubt or in_doubt.isdisjoint(_skeletons(each))
             (sure if is_sure else work.open_matches).append(each)
         work.citations |= settle(work.doi, sure, _NOTHING_KNOWN)
-    work.version, work.digest = version, digest_of(work.citations, work.open_matches)
+    work.digest = digest_of(work.citations, work.open_matches)
 
 
 def digest_of(citations: Citations, open_matches: list[PlacedMatch]) -> str:

@@ -1,8 +1,8 @@
 """The extract stage: keeps the newest version of each work, and says what each one changes.
 
 Its table is partitioned by citing DOI. A row changes by a version of its work (`update`) or by a
-letter (`hear`). Either way, what is sent is the difference that this makes to its citations, and
-whatever the row now needs to know and has not asked for.
+notification (`hear`). Either way, what is sent is the difference that this makes to its citations,
+and whatever the row now needs to know and has not asked for.
 """
 
 from collections import defaultdict
@@ -16,8 +16,8 @@ from citecore.citations import Citations
 from citecore.descriptions import Rank
 from citecore.events import RULES, Answer, Question, Registration, Version, WorkCitations
 from citecore.keys import ALIAS, Asking, Holders, Holding, alias_key
-from citecore.letters import Letter, addressee
 from citecore.matched import Finding, Matched
+from citecore.notifications import Notification, recipient
 from citecore.records import is_future
 from citecore.relations import is_on
 from citecore.storage.tables import Table
@@ -60,20 +60,22 @@ def take(table: Table, batch: Extracted, changes: ExtractOutput, now: float) -> 
     update(table, batch.works, changes, now)
 
 
-def hear(table: Table, letters: Sequence[Letter], changes: ExtractOutput) -> None:
-    """Take in letters, and move the citations that now belong elsewhere."""
-    letters = stated_citations.hear(table, letters, changes)
+def hear(table: Table, notifications: Sequence[Notification], changes: ExtractOutput) -> None:
+    """Take in notifications, and move the citations that now belong elsewhere."""
+    notifications = stated_citations.hear(table, notifications, changes)
     if is_on(table):
-        statements.hear(table, (a for a in letters if isinstance(a, Holders | Answer)), changes)
-    by_work: dict[str, list[Letter]] = defaultdict(list)
-    for letter in letters:
-        by_work[addressee(letter)].append(letter)
+        statements.hear(
+            table, (a for a in notifications if isinstance(a, Holders | Answer)), changes
+        )
+    by_work: dict[str, list[Notification]] = defaultdict(list)
+    for notification in notifications:
+        by_work[recipient(notification)].append(notification)
     rows = table.get_many([doi.encode() for doi in by_work])
     for (doi, own), encoded in zip(by_work.items(), rows, strict=True):
         old, new = (decode_row(encoded) if encoded else WorkRow(rules=RULES) for _ in range(2))
-        for letter in own:
-            _note(new, letter)
-        _hold(new, [letter for letter in own if isinstance(letter, Returned)])
+        for notification in own:
+            _note(new, notification)
+        _hold(new, [notification for notification in own if isinstance(notification, Returned)])
         if new != old and (encoded or new.naming):
             _revise(doi, old, new, changes)
             table.put(doi.encode(), encode_row(new))
@@ -173,31 +175,31 @@ def _renamed(work: CitingWork, old: Naming, changes: ExtractOutput) -> Naming:
     return Naming(work.indexed, work.aliases, old.claims)
 
 
-def _note(row: WorkRow, letter: Letter) -> None:
-    """Write a letter's news into its row. It can outlive the version that it was meant for."""
-    match letter:
-        case Holders() if letter.key in row.known:
-            row.known[letter.key] = letter.dois
+def _note(row: WorkRow, notification: Notification) -> None:
+    """Write a notification into its row. It can outlive the version that it was meant for."""
+    match notification:
+        case Holders() if notification.key in row.known:
+            row.known[notification.key] = notification.dois
         case Answer(doi=doi) if doi in row.dois_to_ask():
             row.registered = sorted({*row.registered, doi})
         case Claim(prime=prime):
             naming = row.naming = row.naming or Naming(row.indexed)
             naming.claims.pop(prime, None)
-            if letter.indexed is not None:
-                naming.claims[prime] = letter.indexed
+            if notification.indexed is not None:
+                naming.claims[prime] = notification.indexed
         case Matched(finding=None):
-            row.matched.pop(letter.reference_id, None)
+            row.matched.pop(notification.reference_id, None)
         case Matched(finding=Finding() as finding):
-            row.matched[letter.reference_id] = finding
+            row.matched[notification.reference_id] = finding
         case Returned(cites_alias=True):
-            row.known.setdefault(alias_key(letter.key.partition("\t")[0]), [])
+            row.known.setdefault(alias_key(notification.key.partition("\t")[0]), [])
 
 
 def _hold(row: WorkRow, returned: Sequence[Returned]) -> None:
     """Keep the entries that are of the row's sure citations. Before rules 3 it has no checks."""
     places = dict(zip(row.sure_keys, count(0, 4))) if returned else {}
-    for letter in returned:
-        key, entry = letter.key.encode(), letter.entry.encode()
+    for notification in returned:
+        key, entry = notification.key.encode(), notification.entry.encode()
         at = places.get(key)
         if at is not None and (not row.checks or row.checks[at : at + 4] == checks_of([entry])):
             row.held.setdefault(key, entry)

@@ -19,7 +19,7 @@ from citecore.aliases import Recall, Returned
 from citecore.citations import Citations, citing_of
 from citecore.entries import EntryMatch, with_stated, without_stated
 from citecore.events import Version, WorkCitations
-from citecore.letters import Letter
+from citecore.notifications import Notification
 from citecore.relations import SWITCH, is_on, stated_key
 from citecore.statements import Statement
 from citecore.storage.tables import Table
@@ -36,27 +36,31 @@ decode_row = msgspec.msgpack.Decoder(dict[str, str]).decode
 _decode_matches = msgspec.json.Decoder(list[EntryMatch]).decode
 
 
-def hear(table: Table, letters: Sequence[Letter], changes: ExtractOutput) -> Sequence[Letter]:
-    """File the statements. Returns the other letters, with no stated match in any entry."""
-    if statements := [letter for letter in letters if isinstance(letter, Statement)]:
+def hear(
+    table: Table, notifications: Sequence[Notification], changes: ExtractOutput
+) -> Sequence[Notification]:
+    """File the statements. Returns the other notifications, with no stated match in any entry."""
+    if statements := [
+        notification for notification in notifications if isinstance(notification, Statement)
+    ]:
         _file(table, statements, changes)
         if not is_on(table):  # another partition has heard of that first
             table.put(SWITCH, b"")
     elif not is_on(table):
-        return letters
-    others: list[Letter] = []
-    for letter in letters:
-        if isinstance(letter, Returned):
-            changes.restated.setdefault(letter.key.encode(), False)
-            if entry := without_stated(letter.entry.encode()):
-                others.append(msgspec.structs.replace(letter, entry=entry.decode()))
-        elif not isinstance(letter, Statement):
-            others.append(letter)
+        return notifications
+    others: list[Notification] = []
+    for notification in notifications:
+        if isinstance(notification, Returned):
+            changes.restated.setdefault(notification.key.encode(), False)
+            if entry := without_stated(notification.entry.encode()):
+                others.append(msgspec.structs.replace(notification, entry=entry.decode()))
+        elif not isinstance(notification, Statement):
+            others.append(notification)
     return others
 
 
 def complete(table: Table, changes: ExtractOutput) -> list[Statement]:
-    """End a batch: give its citations their stated matches. Returns the letters for other works."""
+    """Give a batch's citations their stated matches. Returns what other works must hear of."""
     if not is_on(table):
         return []
     _send_restated(table, changes)

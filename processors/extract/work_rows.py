@@ -60,7 +60,7 @@ class WorkRow(msgspec.Struct, array_like=True, gc=False):
     naming: Naming | None = None
     """None if there is nothing to say beyond `indexed`."""
     matched: dict[str, Finding] = {}
-    """What the match stage has found, by reference id. Only its letters change this."""
+    """What the match stage has found, by reference id. Only its notifications change this."""
     described: Rank | None = None
     """Of the last description that was passed on."""
 

@@ -24,7 +24,7 @@ _SPAN_BYTES = 256 << 10
 _what_views_go_by = attrgetter("op", "provenance", "previous", "restated")
 
 
-class Span(NamedTuple):
+class LineRange(NamedTuple):
     """Whole lines in a row."""
 
     start: int
@@ -35,7 +35,7 @@ class Span(NamedTuple):
 
 class Piece(NamedTuple):
     name: str
-    views: tuple[list[Span], list[Span], list[Span]]
+    views: tuple[list[LineRange], list[LineRange], list[LineRange]]
     """Of all changes, the asserted and the mined."""
 
     @property
@@ -74,13 +74,15 @@ def _numbered_runs(lines: Iterable[Sequence[Change]], seq: int) -> Iterator[list
                 yield run
 
 
-def _write(file: BinaryIO, changes: list[Change]) -> Span:
+def _write(file: BinaryIO, changes: list[Change]) -> LineRange:
     start = file.tell()
-    return Span(start, start + file.write(encode_changes(changes)), changes[0].seq, changes[-1].seq)
+    return LineRange(
+        start, start + file.write(encode_changes(changes)), changes[0].seq, changes[-1].seq
+    )
 
 
-def _extend(spans: list[Span], span: Span) -> None:
+def _extend(spans: list[LineRange], span: LineRange) -> None:
     if spans and spans[-1].stop == span.start and span.start - spans[-1].start < _SPAN_BYTES:
-        spans[-1] = Span(spans[-1].start, span.stop, spans[-1].first_seq, span.last_seq)
+        spans[-1] = LineRange(spans[-1].start, span.stop, spans[-1].first_seq, span.last_seq)
     else:
         spans.append(span)

@@ -17,7 +17,7 @@ from citecore.settings import FeedSettings
 from citecore.storage.files import replacing, write_back
 from sinks.feed.compressor import Compressor, remember_choice, remove_drafts
 from sinks.feed.gaps import Gaps, announcing, read_gaps
-from sinks.feed.pieces import Piece, Span
+from sinks.feed.pieces import LineRange, Piece
 from sinks.feed.rotated import remove_rotated, rotated_files, seq_of
 
 _BULK_BYTES = 8 << 20
@@ -104,7 +104,7 @@ class _View:
         line, self._unfinished = last_line(self.file)
         self.last_seq = max([seq_of(line), *(seq for seq, _ in rotated_files(path))])
 
-    def append(self, pieces: Iterable[tuple[Path, list[Span]]]) -> bool:
+    def append(self, pieces: Iterable[tuple[Path, list[LineRange]]]) -> bool:
         """Append the lines that the file lacks. Return whether it was rotated meanwhile."""
         was_rotated, written = False, 0
         for path, spans in pieces:
@@ -123,7 +123,7 @@ class _View:
             write_back(self.file)
         return was_rotated
 
-    def _new_lines(self, piece: BinaryIO, span: Span) -> bytes:
+    def _new_lines(self, piece: BinaryIO, span: LineRange) -> bytes:
         lines = os.pread(piece.fileno(), span.stop - span.start, span.start)
         if len(lines) < span.stop - span.start:
             raise StateError(f"{piece.name} is cut short, and has lines that the feed lacks")

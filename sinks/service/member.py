@@ -136,7 +136,7 @@ class GroupMember:
         """An extractor checks what it gets, so this is safe from any sink, however far behind."""
         for partition in self._open.values():
             while (returned := partition.store.recalls.take()) is not None:
-                self._outbox.letters(returned)
+                self._outbox.notifications(returned)
                 self._outbox.flush()
                 partition.store.database.commit(sync=False)
 

@@ -51,7 +51,7 @@ class CountedRange(NamedTuple):
     rows: dict[bytes, bytes | None]
 
 
-class Recount(NamedTuple):
+class CensusChange(NamedTuple):
     """What one update changes in the census."""
 
     census: Census
@@ -133,7 +133,7 @@ def count_changes(
 
 def recount(
     database: Database, count_changes: Iterable[tuple[str, ByProvenance]], *, with_due: bool
-) -> Recount | None:
+) -> CensusChange | None:
     """Bring the table `kept` in line with changed counts, and with the index table's changes.
 
     Returns what that changes in the census, or None if it is nothing.
@@ -160,7 +160,7 @@ def recount(
         rows = _rows_of(head, row, dict(new), with_due)
         gone = _rows_of(head, old_row, old, with_due).keys() - rows.keys()
         database.table(TABLE).changes.update(dict.fromkeys(gone) | rows)
-    return Recount(census, stored.leaders.members.keys() & touched)
+    return CensusChange(census, stored.leaders.members.keys() & touched)
 
 
 def _committed_counts(database: Database, heads: list[bytes]) -> dict[bytes, ByProvenance]:
@@ -188,7 +188,7 @@ class KeptCounts:
         """The number of citations of the works before the mark."""
         return sum(counts.total() for counts in self._census.citations.values())
 
-    def add(self, change: Recount) -> None:
+    def add(self, change: CensusChange) -> None:
         for head in change.leaders:
             self._census.leaders.members.pop(head, None)
         self._census.add(change.census)

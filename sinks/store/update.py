@@ -78,7 +78,7 @@ class UpdateSummary(NamedTuple):
 
     additions: Additions
     newest: described.Newest
-    recount: kept.Recount | None
+    recount: kept.CensusChange | None
     has_recalls: bool
     has_lines: bool
     """True also if they are not written, for lack of a feed."""

@@ -43,7 +43,7 @@ class KeyRange(NamedTuple):
     stop: bytes = b"\xff"
 
 
-class Piece(NamedTuple):
+class EntryRun(NamedTuple):
     """Some of the entries of one cited work. One with many citers comes as several in a row."""
 
     cited: str
@@ -210,12 +210,14 @@ class View(Closable):
         rows = merged([database.scan_pages("citations", *keys) for database in self.databases()])
         return by_work(filter(None, map(self._as_shown, rows)), partial(self.read, "index"))
 
-    def pieces(self) -> Iterator[Piece]:
+    def pieces(self) -> Iterator[EntryRun]:
         """Return all cited works in order, one at a time, and a long one in several pieces."""
         for page in as_pages(self.works(KeyRange())):
             bounds = pairwise(accumulate(page.sizes, initial=0))
             for head, row, (start, stop) in zip(page.heads, page.rows, bounds, strict=True):
-                yield Piece(cited_of(head).decode(), kind_of(head), row, page.entries[start:stop])
+                yield EntryRun(
+                    cited_of(head).decode(), kind_of(head), row, page.entries[start:stop]
+                )
 
     def entries(self, doi: str, keys: KeyRange) -> Iterator[list[bytes]]:
         """Lists of the entries in a range of keys that all start with this cited DOI."""

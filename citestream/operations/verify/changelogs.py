@@ -19,7 +19,7 @@ from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
 from citecore.records import Record
 from citecore.runtime.workers import Pool
-from citecore.storage.rocks import Changes, Database
+from citecore.storage.rocks import Database, Uncommitted
 from citecore.storage.sorted_files import SortedFile, write_sorted_file
 from citecore.storage.tables import Table
 from citestream.operations.verify.tables import CHANGED, StageFacts
@@ -81,7 +81,7 @@ def _copy_table(
     for offsets, (files, rows) in zip(ranges, copies, strict=True):
         own[offsets.partition].changes |= rows
         for file in files:  # one at a time, so that a later row replaces an earlier one
-            scratch.take_over(Changes([file], {}))
+            scratch.take_over(Uncommitted([file], {}))
             scratch.commit(sync=False)
     for counts in filter(None, (table.get(COUNTS_ROW) for table in own)):
         scratch.table(stage).put(COUNTS_ROW, counts)  # any will do to show that works are awaited

@@ -115,7 +115,7 @@ class Batches(Closable):
     def _left_to_do(self) -> Events | None:
         """Take some entries that aliases have made due, or else the events that were postponed."""
         if (returned := self.store.recalls.take(_ENTRIES_A_MOVE)) is not None:
-            return Events(letters=[*returned])
+            return Events(notifications=[*returned])
         events, table = Events(), self.store.database.table(POSTPONED)
         for key, row in self.store.database.scan(POSTPONED):
             postponed = msgspec.msgpack.decode(row, type=Postponed)

@@ -32,13 +32,12 @@ class Extractor:
     def __call__(self, chunk: chunks.Chunk) -> Prepared[Extraction]:
         tally, authorships = Tally(), []
         found = list(tally.counting(chunks.decode(chunk)))
-        subjects = Subjects()
+        subjects, on_record = Subjects(), None
         if self.matches:
             from processors.match.join.subjects import add_subjects
 
-            batch = citing.extract(found, self.scope, partial(add_subjects, subjects))
-        else:
-            batch = citing.extract(found, self.scope)
+            on_record = partial(add_subjects, subjects)
+        batch = citing.extract(found, self.scope, on_record)
         events = Events(
             works=batch.works,
             registrations=[*batch.registrations],

@@ -27,8 +27,8 @@ from citecore import awaited, relations
 from citecore.runtime.clock import Clock
 from citecore.runtime.workers import Pool
 from citecore.storage.frozen import frozen
-from citecore.storage.rocks import Changes, Database, storage_errors
-from citestream.runners.embedded.shuffle import Block, Events, Held, spill, split
+from citecore.storage.rocks import Database, Uncommitted, storage_errors
+from citestream.runners.embedded.shuffle import Events, Held, Segment, spill, split
 from citestream.runners.embedded.stages import MATCH_TABLE, Stages
 from processors.match.join import counts as match_counts
 from producers.destinations.protocol import Tally
@@ -63,7 +63,7 @@ class _Plan(NamedTuple):
 
 class _Compared(NamedTuple):
     lines: int
-    blocks: list[Block]
+    blocks: list[Segment]
     registered: Path | None
     """A file with the DOIs that the shard has registered, which other shards' lines may cite."""
 
@@ -71,7 +71,7 @@ class _Compared(NamedTuple):
 class _Written(NamedTuple):
     summary: UpdateSummary
     tally: Tally
-    changes: Changes
+    changes: Uncommitted
 
 
 class _Shard:
@@ -85,12 +85,12 @@ class _Shard:
         for shard, dois in plan.heavy_works:
             self._placed |= dict.fromkeys(dois.split("\n"), shard)
 
-    def shuffle(self, held: list[tuple[int, Held]], blocks: list[Block]) -> list[Block]:
+    def shuffle(self, held: list[tuple[int, Held]], blocks: list[Segment]) -> list[Segment]:
         """Step 1, for the events that this process holds, and others that have no shard yet."""
         sent = [block for order, events in held for block in self._send(events.take(), order)]
         return sent + [block for each in blocks for block in self._send(each.read(), each.order)]
 
-    def take(self, blocks: list[Block]) -> tuple[list[Block], bool]:
+    def take(self, blocks: list[Segment]) -> tuple[list[Segment], bool]:
         """Step 2. Returns the blocks for other shards, and whether it has more to do itself."""
         out, sent = Events(), []
         for events in self._received(blocks):
@@ -110,32 +110,32 @@ class _Shard:
         blocks = self._send(Events(count_changes=update.count_changes()))
         return _Compared(update.line_count(), blocks, registered)
 
-    def write(self, blocks: list[Block], registered: list[Path], first_seq: int) -> _Written:
+    def write(self, blocks: list[Segment], registered: list[Path], first_seq: int) -> _Written:
         """Step 4."""
         update, plan = self._update, self._plan
         for events in self._received(blocks):
             update.add_count_changes(events.count_changes)
         elsewhere = (msgspec.msgpack.decode(p.read_bytes(), type=Registered) for p in registered)
         summary = update.finish(update.lines(plan.time, elsewhere), first_seq)
-        changes = Changes([], {})
+        changes = Uncommitted([], {})
         if plan.shards > 1:
             with self._database:
                 changes = self._database.hand_over(plan.update.directory, kept_as_rows=_TOTALS)
         return _Written(summary, self._stages.tally, changes)
 
-    def _send(self, events: Events, order: int = 0) -> list[Block]:
+    def _send(self, events: Events, order: int = 0) -> list[Segment]:
         by_shard = dict(enumerate(split(events, self._plan.shards, self._placed)))
         if own := by_shard.pop(self._number):
             self._own.append((order, own))
         return spill(self._plan.folder, by_shard, order)
 
-    def _received(self, blocks: list[Block]) -> Iterator[Events]:
+    def _received(self, blocks: list[Segment]) -> Iterator[Events]:
         """Return this round's events in their order, and let go of each as it is taken."""
-        waiting: list[tuple[int, Events | Block]] = [*self._own, *((b.order, b) for b in blocks)]
+        waiting: list[tuple[int, Events | Segment]] = [*self._own, *((b.order, b) for b in blocks)]
         waiting, self._own = sorted(waiting, key=itemgetter(0))[::-1], []
         while waiting:
             _, events = waiting.pop()
-            yield events.read() if isinstance(events, Block) else events
+            yield events.read() if isinstance(events, Segment) else events
 
 
 _shard_of_worker: list[_Shard] = []
@@ -154,7 +154,7 @@ def _call_in_worker(directory: Path, method: Callable[..., Result], *arguments: 
         return method(shard, *arguments)
 
 
-def _spill_held(folder: Path, held: Held, shard: int, order: int) -> list[Block]:
+def _spill_held(folder: Path, held: Held, shard: int, order: int) -> list[Segment]:
     with storage_errors(folder.parent):
         return spill(folder, {shard: held.take()}, order)
 
@@ -191,11 +191,11 @@ class ShardedBatch:
                 tally.add(written.tally)
         return tally
 
-    def _start(self, held: list[Held], stack: ExitStack) -> list[Block]:
+    def _start(self, held: list[Held], stack: ExitStack) -> list[Segment]:
         """Step 1. The events of a process that is no shard are first handed to any shard."""
         plan, pool = self._plan, self._pool
         own: list[list[tuple[int, Held]]] = [[] for _ in range(plan.shards)]
-        handed: list[Block] = []
+        handed: list[Segment] = []
         for order, events in enumerate(held):
             worker = pool.number_of(events.pid)
             shard = self._shard_in(worker)
@@ -245,14 +245,14 @@ class ShardedBatch:
         calls = [partial(_call_in_worker, directory, method, *own) for own in arguments]
         return self._pool.on_each(calls)
 
-    def _by_shard(self, blocks: list[Block]) -> list[list[Block]]:
-        by_shard: list[list[Block]] = [[] for _ in range(self._plan.shards)]
+    def _by_shard(self, blocks: list[Segment]) -> list[list[Segment]]:
+        by_shard: list[list[Segment]] = [[] for _ in range(self._plan.shards)]
         for block in blocks:
             by_shard[block.shard].append(block)
         self._files.update(map(Path, {block.path for block in blocks}))
         return by_shard
 
-    def _merge(self, changes: Changes) -> None:
+    def _merge(self, changes: Uncommitted) -> None:
         database = self._store.database
         for (name, key), rebase in _TOTALS.items():
             if key in (rows := changes.rows.get(name, {})):

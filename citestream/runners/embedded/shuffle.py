@@ -22,7 +22,7 @@ from citecore.descriptions import Described
 from citecore.events import Correction, Question, Registration, Verdict
 from citecore.join import Change, Retell
 from citecore.keys import Asking, home_of_question
-from citecore.letters import Letter, addressee
+from citecore.notifications import Notification, recipient
 from citecore.statements import Stated, Statement
 from processors.extract.citing import CitingWork
 from processors.match.join.events import Citer, Holder, JoinEvent, home_of
@@ -38,7 +38,7 @@ class Events(msgspec.Struct, array_like=True):
     """Input for the stages. Each list is taken in order; the order between lists is free."""
 
     works: list[CitingWork] = []
-    letters: list[Letter] = []
+    notifications: list[Notification] = []
     corrections: list[Correction] = []
     earlier_rows: list[tuple[str, bytes]] = []
     """Rows of works, by DOI, that an earlier release has written."""
@@ -79,7 +79,7 @@ class Events(msgspec.Struct, array_like=True):
 _doi = attrgetter("doi")
 _HOMES: dict[str, Callable[[Any], str]] = {
     "works": _doi,
-    "letters": addressee,
+    "notifications": recipient,
     "corrections": attrgetter("citing"),
     "earlier_rows": itemgetter(0),
     "registrations": _doi,
@@ -115,7 +115,7 @@ def split(events: Events, shards: int, placed: Mapping[str, int]) -> list[Events
     return parts
 
 
-class Block(NamedTuple):
+class Segment(NamedTuple):
     """Where some events for one shard are."""
 
     shard: int
@@ -133,14 +133,14 @@ class Block(NamedTuple):
 _decode_events = msgspec.msgpack.Decoder(Events).decode
 
 
-def spill(folder: Path, by_shard: Mapping[int, Events], order: int) -> list[Block]:
+def spill(folder: Path, by_shard: Mapping[int, Events], order: int) -> list[Segment]:
     """Write the shards' events, if there are any, to a new file in `folder`. It is not synced."""
-    blocks: list[Block] = []
+    blocks: list[Segment] = []
     if by_shard := {shard: events for shard, events in by_shard.items() if events}:
         with (path := folder / uuid.uuid4().hex).open("wb") as file:
             for shard, events in by_shard.items():
                 start, length = file.tell(), file.write(msgspec.msgpack.encode(events))
-                blocks.append(Block(shard, order, str(path), start, length))
+                blocks.append(Segment(shard, order, str(path), start, length))
     return blocks
 
 

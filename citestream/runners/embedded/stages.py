@@ -60,7 +60,7 @@ class Stages:
         out.recalls += (event for event in extracted.for_sinks if isinstance(event, Recall))
         out.holdings += (holding.as_change() for holding in extracted.holdings)
         out.questions += extracted.questions
-        out.letters += (*extracted.claims, *stated)
+        out.notifications += (*extracted.claims, *stated)
         out.statements += extracted.statements
 
         registrations = (*events.registrations, *extracted.registrations)
@@ -75,10 +75,10 @@ class Stages:
 
         registered = [new.doi for new in news]
         out.holdings += skeleton_changes(registered)
-        out.letters += self._validator.announce(registered)
-        out.letters += self._validator.hold(events.holdings)
-        out.letters += self._validator.ask(events.questions)
-        out.letters += self._validator.retell(events.retellings)
+        out.notifications += self._validator.announce(registered)
+        out.notifications += self._validator.hold(events.holdings)
+        out.notifications += self._validator.ask(events.questions)
+        out.notifications += self._validator.retell(events.retellings)
         later = Postponed(self._validator.postponed())
 
         if self._matcher:
@@ -91,7 +91,7 @@ class Stages:
                 events=[*events.join_events, *events.match_retellings],
             )
             out.join_events += matched.events
-            out.letters += matched.matched
+            out.notifications += matched.matched
             later.match_retellings = matched.postponed
         if later.retellings or later.match_retellings:
             self._postponed.put(uuid.uuid4().hex.encode(), msgspec.msgpack.encode(later))
@@ -102,7 +102,7 @@ class Stages:
             works=events.works, descriptions=events.descriptions, stated=events.stated
         )
         extract.take(works, batch, extracted, self._now)
-        extract.hear(works, events.letters, extracted)
+        extract.hear(works, events.notifications, extracted)
         correct(works, events.corrections, extracted)
         earlier_rows = ((doi.encode(), row) for doi, row in events.earlier_rows)
         winners.upgrade(works, earlier_rows, extracted, self._now)

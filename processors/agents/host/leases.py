@@ -68,6 +68,25 @@ class Leases:
                 self._last_sign[partition] = time.monotonic()
                 self._taking[partition] = asyncio.create_task(self._take(partition))
 
+    def holds(self, lease: PartitionLease) -> bool:
+        """Whether a lease has not ended. Ask again after each `await`."""
+        return self.held.get(lease.partition) is lease
+
+    async def for_each(
+        self,
+        is_due: Callable[[PartitionLease], bool],
+        work: Callable[[PartitionLease], Awaitable[None]],
+    ) -> None:
+        """Do `work` on each lease that is held and due, now and in future. It never returns."""
+        while True:
+            for lease in list(self.held.values()):
+                try:
+                    if self.holds(lease) and is_due(lease):
+                        await work(lease)
+                except BrokerError as error:
+                    self.failed(error)
+            await asyncio.sleep(0.05)
+
     def commit(self, leases: Sequence[PartitionLease]) -> None:
         """If that fails, all leases are ended, and their batches will come again."""
         try:

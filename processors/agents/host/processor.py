@@ -192,7 +192,7 @@ class Processor:
     def _process(self, batch: Sequence[tuple[PartitionLease, Stretch]], stage: Stage) -> None:
         by_lease: dict[PartitionLease, list[Message]] = {}
         for lease, stretch in batch:
-            if self.leases.held.get(lease.partition) is lease:
+            if self.leases.holds(lease):
                 by_lease.setdefault(lease, []).extend(stretch.messages)
                 lease.offsets[stretch.cursor.topic] = stretch.end
         staged = {lease: messages for lease, messages in by_lease.items() if messages}

@@ -20,7 +20,7 @@ from processors.match.join.events import DOI_KEY, Citer, Offer, OpenReference, O
 from processors.match.join.subjects import keys_of
 from processors.match.rules import decision
 from processors.match.rules.clues import Clues, clues_of
-from processors.match.rules.decision import Choice, Contenders
+from processors.match.rules.decision import BestCandidate, Contenders
 
 
 class ListRow(msgspec.Struct, array_like=True, gc=False):
@@ -40,7 +40,7 @@ class ReferenceRow(msgspec.Struct, array_like=True, omit_defaults=True, gc=False
     unanswered: list[str] = []
     """Those of `dois` of which it is not known yet whether they are registered."""
     contenders: Contenders = {}
-    choice: Choice | None = None
+    choice: BestCandidate | None = None
     part: int = 0
     year: int = 0
     """These two are as in `OpenReference`."""
@@ -176,7 +176,7 @@ class Asker:
         self._choose(asker, row, decision.choose(row.contenders), scorer.clues)
 
     def _choose(
-        self, asker: str, row: ReferenceRow, choice: Choice | None, clues: Clues | None
+        self, asker: str, row: ReferenceRow, choice: BestCandidate | None, clues: Clues | None
     ) -> None:
         if choice == row.choice:
             return

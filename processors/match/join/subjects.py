@@ -9,6 +9,7 @@ import orjson
 from xxhash import xxh3_64_hexdigest
 
 from citecore.describing.works import details_of, rank_of
+from citecore.descriptions import Description
 from citecore.events import RULES
 from citecore.records import Record
 from processors.extract import reference_lists
@@ -30,9 +31,11 @@ def subjects_of(records: Iterable[Record], repair: bool) -> Subjects:
     return subjects
 
 
-def add_subjects(subjects: Subjects, record: Record, scanned: ScannedList | None) -> None:
+def add_subjects(
+    subjects: Subjects, record: Record, scanned: ScannedList | None, said: Description | None = None
+) -> None:
     """Add a record's work as a target, and its references if it has a list that was `scanned`."""
-    details, version = details_of(record), scanned.version if scanned else NO_LIST
+    details, version = details_of(record, said), scanned.version if scanned else NO_LIST
     if scanned and version != NO_LIST:
         year = min(details.years, default=0) if details else 0
         subjects.citers.append(Citer(record.doi, version, _open_references(scanned, year), year))

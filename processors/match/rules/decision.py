@@ -29,7 +29,7 @@ Contenders = dict[str, dict[str, Standing]]
 """By key and DOI: the works that could be meant, or could keep another from its lead."""
 
 
-class Choice(NamedTuple):
+class BestCandidate(NamedTuple):
     doi: str
     match_type: MatchType
     agreed: Agreed
@@ -74,7 +74,7 @@ class CandidateScorer:
         return found
 
 
-def choose(contenders: Contenders) -> Choice | None:
+def choose(contenders: Contenders) -> BestCandidate | None:
     """Return the one work whose address is given; else the one that is good enough and ahead."""
     addressed = {
         doi: key[1:]
@@ -84,13 +84,13 @@ def choose(contenders: Contenders) -> Choice | None:
     }
     if len(addressed) == 1:
         ((doi, url),) = addressed.items()
-        return Choice(doi, "url", ("url",), url)
+        return BestCandidate(doi, "url", ("url",), url)
     if len(best := leaders(contenders)) != 1:
         return None
     ((doi, standing),) = best.items()
     if isinstance(standing, tuple):
-        return Choice(doi, "bibliographic", standing)
-    return Choice(doi, "bibliographic", _agreed(standing), score=standing >> len(_FIELDS))
+        return BestCandidate(doi, "bibliographic", standing)
+    return BestCandidate(doi, "bibliographic", _agreed(standing), score=standing >> len(_FIELDS))
 
 
 def leaders(contenders: Contenders) -> dict[str, Standing]:
@@ -124,7 +124,7 @@ def _concept_of(dois: Collection[str]) -> str | None:
     return first if are_versions else None
 
 
-def raw_match(choice: Choice, clues: Clues) -> str:
+def raw_match(choice: BestCandidate, clues: Clues) -> str:
     """Return what the choice rests on, as the reference has it."""
     return clues.urls.get(choice.url, clues.written)
 

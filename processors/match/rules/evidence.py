@@ -10,7 +10,7 @@ from processors.match.rules.authors import compare_authors
 from processors.match.rules.imprints import compare_imprint
 from processors.match.rules.numbers import Number, numbers_in
 from processors.match.rules.passage import Passage
-from processors.match.rules.targets import Form, Target
+from processors.match.rules.targets import Genre, Target
 from processors.match.rules.titles import judge_no_title, judge_title, locate_title
 from processors.match.rules.venues import judge_no_venue, locate_venue
 from processors.match.rules.wording import ORDINALS
@@ -102,7 +102,7 @@ def _has_near_volume(numbers: list[Number], target: Target) -> bool:
 
 
 def _year(years: list[int], target: Target, has_numbers: bool) -> str:
-    is_forthcoming = target.form is Form.ARTICLE and bool(target.volume) and not has_numbers
+    is_forthcoming = target.form is Genre.ARTICLE and bool(target.volume) and not has_numbers
     if not (years and target.years):
         return "forthcoming" if is_forthcoming and not years else ""
     if not (apart := min(abs(cited - own) for cited in years for own in target.years)):
@@ -111,7 +111,7 @@ def _year(years: list[int], target: Target, has_numbers: bool) -> str:
         return "forthcoming"
     if apart == 1:
         return "next" if max(years) > max(target.years) else "previous"
-    if target.form is Form.BOOK:
+    if target.form is Genre.BOOK:
         return "other-for-book"
     return "near" if apart < 4 else "other"
 

@@ -67,7 +67,7 @@ _LONGEST_NAMES = 80
 """In characters, for authors that are named a second time before the title."""
 
 
-class Layout(NamedTuple):
+class TextLayout(NamedTuple):
     """Its numbers are offsets in the text."""
 
     first_name: str
@@ -82,7 +82,7 @@ class Layout(NamedTuple):
     """Where the title may start; or the venue, if there is no title."""
 
 
-def layout_of(text: str) -> Layout:
+def layout_of(text: str) -> TextLayout:
     """Return the likely layout of a reference's free text."""
     names = _NAMES.match(text)
     after = _AFTER_NAMES.match(text, names.end() if names else 0)
@@ -104,7 +104,7 @@ def layout_of(text: str) -> Layout:
             names_end, has_others = start, True
         if names_end == start or not is_sure or _is_marked(between):
             starts.append(start)
-    return Layout(first_name, is_sure, has_others, names_end, tuple(starts))
+    return TextLayout(first_name, is_sure, has_others, names_end, tuple(starts))
 
 
 def _later_starts(text: str, end: int, is_marked: bool, is_sure: bool) -> list[int]:

@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import accumulate, compress, count
 
 from processors.match.rules.clues import FIELD_END, Clues, without_noise
-from processors.match.rules.layout import Layout, layout_of
+from processors.match.rules.layout import TextLayout, layout_of
 
 _WORD = re.compile(r"([A-Za-z]{5,}(?=\d)|[A-Za-z0-9]+)")
 _is_break = lru_cache(4096)(re.compile(r"[.,:;?!()\[\]\"|]|\s[-/]|-\s|--|//").search)
@@ -66,6 +66,6 @@ class Passage:
         return min((at for at in self.breaks if at > start), default=start)
 
 
-def _layout_of_fields(author: str, text: str) -> Layout:
+def _layout_of_fields(author: str, text: str) -> TextLayout:
     end = text.index(FIELD_END)
-    return Layout(author, bool(author), False, end, (end,))
+    return TextLayout(author, bool(author), False, end, (end,))

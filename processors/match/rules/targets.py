@@ -38,7 +38,7 @@ _DATA = word_set("dataset collection software image audiovisual model workflow")
 _SUFFIXES = word_set("jr sr ii iii")
 
 
-class Form(IntEnum):
+class Genre(IntEnum):
     """What kind of work a target is, as far as references to such works differ."""
 
     UNKNOWN = 0
@@ -76,13 +76,13 @@ class Target(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     """An article number, which references give in place of a page."""
     is_part: bool
     """It appeared in a journal, book or proceedings, which a reference would name."""
-    form: Form = Form.UNKNOWN
+    form: Genre = Genre.UNKNOWN
     given: str = ""
     """The first word of the first author's given names."""
     series: str = ""
     """Its mark in the venue's name, as in `Physical Review B` and `Perkin Transactions 2`."""
     other_titles: list[str] = []
-    """In other languages."""
+    """In other languages, or with the spaces that its markup lacks."""
     isbns: list[str] = []
     """Of a whole book."""
     edition: str = ""
@@ -113,7 +113,7 @@ def target_of(details: Details) -> Target | None:
     others = [words_of(other)[:_MAX_TITLE_WORDS] for other in details.other_titles]
     venues = _venues(said.venue, details.short_venue, details.second_venue, details.institution)
     form, series = _form(said, venues), ""
-    if form is Form.ARTICLE:
+    if form is Genre.ARTICLE:
         series, venues = _with_series(said.venue, venues)
     first_page, _, last_page = in_ascii(said.pages).partition("-")
     return Target(
@@ -128,13 +128,13 @@ def target_of(details: Details) -> Target | None:
         page=number_in(first_page),
         last_page=number_in(last_page),
         number=number_in(details.article_number),
-        is_part=form in (Form.ARTICLE, Form.CHAPTER),
+        is_part=form in (Genre.ARTICLE, Genre.CHAPTER),
         form=form,
         given="".join(words_of(said.authors[0].partition(",")[2])[:1]) if said.authors else "",
         series=series,
         other_titles=[" ".join(other) for other in others if other and other != title],
-        isbns=sorted({*map(short_isbn, details.isbns)} - {""}) if form is Form.BOOK else [],
-        edition=edition if form is Form.BOOK else "",
+        isbns=sorted({*map(short_isbn, details.isbns)} - {""}) if form is Genre.BOOK else [],
+        edition=edition if form is Genre.BOOK else "",
     )
 
 
@@ -161,15 +161,15 @@ def _with_series(journal: str, venues: tuple[str, ...]) -> tuple[str, tuple[str,
     return series[0].lower(), tuple(dict.fromkeys(names))
 
 
-def _form(said: Description, venues: tuple[str, ...]) -> Form:
+def _form(said: Description, venues: tuple[str, ...]) -> Genre:
     kind = said.type
     if kind in ("posted-content", "preprint") or (venues and _PREPRINT_SERVER.match(venues[0])):
-        return Form.PREPRINT
+        return Genre.PREPRINT
     if kind.endswith(_BOOKS):
-        return Form.BOOK
+        return Genre.BOOK
     if kind in _DATA and not (said.volume or said.pages):
-        return Form.DATA
+        return Genre.DATA
     if kind == "journal-article" or (said.venue and said.volume and not kind.startswith("book")):
-        return Form.ARTICLE
+        return Genre.ARTICLE
     is_contained = kind in ("", "reference-entry") or kind.endswith(_PARTS)
-    return Form.CHAPTER if said.venue and (said.pages or is_contained) else Form.OTHER
+    return Genre.CHAPTER if said.venue and (said.pages or is_contained) else Genre.OTHER

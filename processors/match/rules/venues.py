@@ -9,7 +9,7 @@ from rapidfuzz import fuzz
 
 from processors.match.rules.numbers import Number
 from processors.match.rules.passage import Passage
-from processors.match.rules.targets import Form, Target
+from processors.match.rules.targets import Genre, Target
 from processors.match.rules.titles import left_over
 from processors.match.rules.words import abbreviates, is_venue_word, word_set
 
@@ -27,7 +27,7 @@ _DATA = re.compile(r"\b(?:data|software|code|package|version|v\d|supplement|figu
 _RANKS = ("same", "most", "acronym", "meeting", "partly", "one-word")
 
 
-class Named(NamedTuple):
+class VenueMention(NamedTuple):
     level: str
     words: range
     """Its positions in the reference."""
@@ -36,7 +36,9 @@ class Named(NamedTuple):
     """The name in the reference goes on, or the work's does."""
 
 
-def locate_venue(passage: Passage, target: Target, start: int, follows_title: bool) -> Named | None:
+def locate_venue(
+    passage: Passage, target: Target, start: int, follows_title: bool
+) -> VenueMention | None:
     """Return where the reference names the work's venue, at or after the position `start`."""
     words, clues = passage.words, passage.clues
     places = [at for at in range(start, len(words)) if _is_named(words[at], at == start)]
@@ -45,21 +47,25 @@ def locate_venue(passage: Passage, target: Target, start: int, follows_title: bo
     if not any(each.level == "same" for each in found):
         found += (each for name in names for each in _loosely(passage, name, places, start))
         if target.series and (span := _with_series(passage, names, start, target.series)):
-            return Named("acronym", span)
+            return VenueMention("acronym", span)
     best = min(found, key=lambda each: (_RANKS.index(each.level), -each.words.stop), default=None)
     if clues.issn and clues.issn in target.issns:
-        return Named("same", best.words if best else range(0))
-    if not best or target.form is not Form.ARTICLE:
+        return VenueMention("same", best.words if best else range(0))
+    if not best or target.form is not Genre.ARTICLE:
         return best
     series = _series(passage, best.words)
     if target.series.isdigit():
         after = "".join(passage.words[best.words.stop :][:1])
-        return Named("other-series", best.words) if {after, target.series} == {"1", "2"} else best
+        return (
+            VenueMention("other-series", best.words)
+            if {after, target.series} == {"1", "2"}
+            else best
+        )
     if series and target.series:
-        return Named("same" if series == target.series else "other-series", best.words)
+        return VenueMention("same" if series == target.series else "other-series", best.words)
     # A word may stand in the letter's place, as in `Phys. Rev. Lett.` and `Phys. Rev. B`.
     is_sister = (target.series and best.is_longer) or (series and best.is_shorter)
-    return Named("other-series", best.words) if is_sister else best
+    return VenueMention("other-series", best.words) if is_sister else best
 
 
 def judge_no_venue(passage: Passage, target: Target, start: int, numbers: list[Number]) -> str:
@@ -76,33 +82,33 @@ def judge_no_venue(passage: Passage, target: Target, start: int, numbers: list[N
             return "book-for-part"
         if not left:
             return "" if numbers else "none-for-meeting" if _is_of_meeting(target) else "none"
-        if target.form is Form.ARTICLE:
+        if target.form is Genre.ARTICLE:
             return "other"
         return "some-meeting" if _may_be_its_acronym(passage, target, start) else "other-book"
     roles = {number.role for number in numbers}
     is_page_next = bool(numbers) and rest[:1] == [numbers[0].value]
     has_imprint = len(numbers) > 1 or "page" in roles or bool(clues.volume) or is_page_next
     if is_unpublished:
-        return "unpublished-for-book" if target.form is Form.BOOK else "unpublished-too"
+        return "unpublished-for-book" if target.form is Genre.BOOK else "unpublished-too"
     if _PUBLISHER.search(text) and _MEETING.isdisjoint(rest) and rest[:1] != ["in"]:
-        return "publisher" if target.form is not Form.PREPRINT else "venue-for-preprint"
+        return "publisher" if target.form is not Genre.PREPRINT else "venue-for-preprint"
     is_in_another = rest[:1] == ["in"] or not _MEETING.isdisjoint(rest) or "journal" in rest
     is_passage = len(numbers) == 1 and len(left) < 3 and not {"p", "pp"}.isdisjoint(rest)
-    if target.form is Form.BOOK and is_passage and not is_in_another:  # `(Oxford, 2008), p. 45`
+    if target.form is Genre.BOOK and is_passage and not is_in_another:  # `(Oxford, 2008), p. 45`
         return "no-venue-needed"
     if has_imprint or (is_in_another and left):
         return "venue-for-whole"
-    if target.form is Form.DATA and not (left or clues.urls or _DATA.search(clues.text.lower())):
+    if target.form is Genre.DATA and not (left or clues.urls or _DATA.search(clues.text.lower())):
         return "none"
     is_journal = bool(clues.venue and clues.title) or not _OF_A_JOURNAL.isdisjoint(rest)
-    if left and (target.form is Form.PREPRINT or (is_journal and target.form >= Form.OTHER)):
+    if left and (target.form is Genre.PREPRINT or (is_journal and target.form >= Genre.OTHER)):
         return "venue-for-preprint"
     return "no-venue-needed"
 
 
 def _is_of_meeting(target: Target) -> bool:
     named = " ".join(target.venues).split()
-    return target.form is Form.CHAPTER and not _MEETING.isdisjoint(named)
+    return target.form is Genre.CHAPTER and not _MEETING.isdisjoint(named)
 
 
 def _may_be_its_acronym(passage: Passage, target: Target, start: int) -> bool:
@@ -138,7 +144,7 @@ def _is_named(word: str, is_first: bool) -> bool:
 
 def _runs(
     passage: Passage, name: tuple[str, ...], places: list[int], follows_title: bool
-) -> Iterator[Named]:
+) -> Iterator[VenueMention]:
     """Yield the places at which the words of a name come in a row, from its first on."""
     words, initial = passage.words, name[0][0]
     for index, first in enumerate(places):
@@ -161,11 +167,11 @@ def _runs(
             has_more_before = False
         flaws = (count < len(name)) + has_more_before + has_more_after
         if not flaws:
-            yield Named("same", span)
+            yield VenueMention("same", span)
         elif count > 2 and (flaws == 1 or count > 3):
-            yield Named("most", span, has_more_after, count < len(name))
+            yield VenueMention("most", span, has_more_after, count < len(name))
         elif flaws == 1 and (count > 1 or (follows_title and not index) or _ends(passage, span)):
-            yield Named(
+            yield VenueMention(
                 "partly" if count > 1 else "one-word", span, has_more_after, count < len(name)
             )
 
@@ -192,20 +198,20 @@ def _ends_at(passage: Passage, stop: int) -> bool:
 
 def _loosely(
     passage: Passage, name: tuple[str, ...], places: list[int], start: int
-) -> Iterator[Named]:
+) -> Iterator[VenueMention]:
     """Yield the places that have a name as an acronym, misspelt, or in other words of a meeting."""
     for span, letters in _acronyms(passage, start):
         if letters not in _OF_ANY_MEETING and _is_acronym(letters, name):
-            yield Named("acronym", span)
+            yield VenueMention("acronym", span)
     if not places:
         return
     words = [passage.words[at] for at in places]
     whole = range(places[0], places[-1] + 1)
     if len(name[0]) < 7 and len(words) > 2 and name[0] in "".join(word[0] for word in words)[:8]:
         if len(name[0]) > 2:
-            yield Named("acronym", whole)
+            yield VenueMention("acronym", whole)
     elif fuzz.ratio("".join(name), "".join(words)) >= 88:
-        yield Named("most", whole)
+        yield VenueMention("most", whole)
     own = set(name) - _OF_ANY_MEETING
     shared = [
         at
@@ -218,7 +224,7 @@ def _loosely(
         is_all = count > 2 and count >= sum(len(word) > 2 for word in own)
         if is_meeting or is_all or count * 4 >= len(own) * 3:
             first = max(at for at in range(shared[0] + 1) if at in passage.breaks or at == start)
-            yield Named("meeting" if is_meeting else "partly", range(first, shared[-1] + 1))
+            yield VenueMention("meeting" if is_meeting else "partly", range(first, shared[-1] + 1))
 
 
 def _acronyms(passage: Passage, start: int) -> Iterator[tuple[range, str]]:

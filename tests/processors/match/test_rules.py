@@ -207,6 +207,7 @@ def test_a_venue_in_a_short_form_agrees_and_beats_the_preprint(cited, venue):
     [
         {"title": [f"RETRACTED: {TITLE}"]},
         {"title": ["Sturmfluten in flachen Mündungen", TITLE]},
+        {"title": ["{}<i>{}</i>{}".format(*TITLE.split(" ", 2))]},
         {"title": ["Sturmfluten in flachen Mündungen"], "original-title": [TITLE]},
         {"issued": {"date-parts": [[None]]}, "approved": {"date-parts": [[2019, 5]]}},
     ],

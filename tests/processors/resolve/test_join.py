@@ -12,7 +12,7 @@ from citecore import join, records
 from citecore.aliases import Alias, Recall, Returned, final_prime
 from citecore.citations import RANK
 from citecore.keys import Holding, skeleton_holdings
-from citecore.letters import addressee
+from citecore.notifications import recipient
 from citecore.registry import register
 from citecore.storage.tables import Table
 from citestream import DoiIndex, extract_matches
@@ -61,7 +61,9 @@ class Network:
     def __init__(self, rng):
         self._rng, self._queues = rng, defaultdict(deque)
         self._works, self._index, self._keys = Table(), Table(), Table()
-        self.sinks = [Sink(lambda letter, n=n: self._post(n, [letter])) for n in range(2)]
+        self.sinks = [
+            Sink(lambda notification, n=n: self._post(n, [notification])) for n in range(2)
+        ]
 
     def run(self, versions):
         for number, version in enumerate(versions):
@@ -70,9 +72,9 @@ class Network:
             receiver, event = self._rng.choice(busy).popleft()
             receiver(event)
 
-    def _post(self, sender, letters):
-        for letter in letters:
-            self._queues[sender, addressee(letter)].append((self._hear, letter))
+    def _post(self, sender, notifications):
+        for notification in notifications:
+            self._queues[sender, recipient(notification)].append((self._hear, notification))
 
     def _extract(self, version):
         batch = citing.extract(records.decode(orjson.dumps(version)), citing.Scope())
@@ -80,9 +82,9 @@ class Network:
         changes.registrations += batch.registrations
         self._send(version["DOI"], changes)
 
-    def _hear(self, letter):
-        stage.hear(self._works, [letter], changes := ExtractOutput())
-        self._send(addressee(letter), changes)
+    def _hear(self, notification):
+        stage.hear(self._works, [notification], changes := ExtractOutput())
+        self._send(recipient(notification), changes)
 
     def _send(self, doi, changes):
         self._post(doi, changes.claims)

@@ -6,11 +6,11 @@ from citecore.keys import Holders
 from citecore.matched import Matched
 from citecore.statements import Statement
 
-Letter = Answer | Holders | Claim | Returned | Matched | Statement
+Notification = Answer | Holders | Claim | Returned | Matched | Statement
 """News for the extractor of one work. Of statements, it hears only those that the work cites."""
 
 
-def addressee(letter: Letter) -> str:
-    if isinstance(letter, Statement):
-        return letter.subject
-    return letter.doi if isinstance(letter, Claim) else letter.citing
+def recipient(notification: Notification) -> str:
+    if isinstance(notification, Statement):
+        return notification.subject
+    return notification.doi if isinstance(notification, Claim) else notification.citing
