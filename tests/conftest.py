@@ -37,3 +37,8 @@ def samples():
     if not SAMPLES.is_dir():
         pytest.skip("the real sample records are not here: set CITESTREAM_TEST_DATA")
     return SAMPLES
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Keep binary files out of test ids: an archive has the time in it, so workers would differ."""
+    return argname if isinstance(val, bytes) and (b"\0" in val or not val.isascii()) else None
