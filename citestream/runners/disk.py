@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from sinks.export.outputs import Outputs
+from sinks.export.outputs import Outputs, is_parquet
 
 log = logging.getLogger(__name__)
 
@@ -19,6 +19,8 @@ STATE, FEED, MATCH, SPILL = 1.6, 8.9, 2.1, 0.75
 GZIPPED_BYTES_A_CITATION = 155
 _OUTPUTS = {"crossref": 5.0, "failed": 0.55, "datacite": 0.1, "arxiv": 0.05, "arxiv-failed": 0.01}
 _COMPRESSED = 0.17
+_TABLES = {"edges": (0.09, 0.39), "works": (0.05, 0.05)}
+"""Each with its scratch files."""
 
 
 class Need(NamedTuple):
@@ -32,8 +34,13 @@ def for_export(outputs: Outputs, temp_dir: Path | None, snapshot_bytes: float) -
         # With one registry as the source, all the other's citations fail.
         is_most = group == "failed" and outputs.source == "datacite"
         size = snapshot_bytes * (_OUTPUTS[group] + is_most * _OUTPUTS["crossref"])
-        needs.append(Need(path, size * (_COMPRESSED if path.suffix in (".gz", ".zst") else 1)))
+        is_compressed = path.suffix in (".gz", ".zst") or is_parquet(path)
+        needs.append(Need(path, size * (_COMPRESSED if is_compressed else 1)))
         spilled += size * SPILL / (_OUTPUTS["crossref"] + _OUTPUTS["failed"])
+    for name, (share, scratch) in _TABLES.items():
+        if table := getattr(outputs, name):
+            needs.append(Need(Path(table), snapshot_bytes * share))
+            spilled += snapshot_bytes * scratch
     return [*needs, Need(temp_dir or Path(tempfile.gettempdir()), spilled)]
 
 

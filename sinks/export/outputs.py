@@ -1,5 +1,6 @@
 """Which files a run writes, and which citations go to which."""
 
+import logging
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -8,6 +9,8 @@ from typing import Literal, get_args
 from citecore.citations import Group, Source
 from citecore.errors import SettingsError
 from citecore.storage.files import require_writable
+
+log = logging.getLogger(__name__)
 
 Layout = Literal["nested", "flat"]
 
@@ -125,6 +128,9 @@ class Outputs:
             require_writable(path)
             if path.suffix in (".gz", ".zst") and is_parquet(Path(path.stem)):
                 raise SettingsError(f"{path}: Parquet is compressed within, so drop {path.suffix}")
+        for path in self.tables():
+            if path.suffix.lower() in (".csv", ".tsv", ".txt", ".json", ".jsonl", ".xlsx", ".gz"):
+                log.warning("%s will be Parquet, whatever its name: DuckDB can convert it", path)
         seen = set()
         for path in self.paths():
             require_writable(path)

@@ -165,3 +165,17 @@ def test_the_warning_of_a_small_disk_counts_the_match_table(tmp_path, monkeypatc
     job = Job(state=tmp_path / "state", feed=None, match=match)
     job.warn_of_disk(Sources(works=snapshot), None)
     assert ("This may need about" in caplog.text) == match
+
+
+def test_parquet_outputs_count_for_the_disk_at_their_own_size(tmp_path):
+    def need(**named):
+        return sum(each.size for each in disk.for_export(Outputs(**named), tmp_path, 1000))
+
+    assert 0 < need(works="w.parquet") < need(edges="e.parquet") < need(crossref="c.parquet")
+    assert need(crossref="c.parquet") < need(crossref="c.jsonl") / 2
+
+
+@pytest.mark.parametrize(("name", "warns"), [("t.CSV", True), ("t.jsonl", True), ("t.pq", False)])
+def test_a_table_that_is_named_as_text_gets_a_warning(tmp_path, caplog, name, warns):
+    Outputs(works=tmp_path / name).check()
+    assert ("will be Parquet" in caplog.text) == warns
