@@ -87,8 +87,11 @@ def _pages(topics: Topics, partition: int, place: _Place) -> Iterator[list[Winne
         place.registry = following
         if found := of_datacite(ranks):
             yield found
-    end = ends["extract-changelog", partition]
-    for last, rows in changelog_pages(topics.kafka, "extract", partition, place.changelog, end):
-        place.changelog = last + 1
-        if works := [(doi, row) for doi, row in rows if row and doi.startswith(b"10")]:
-            yield list(winners_in(works, time.time()))
+    # Compaction may have removed a row for a successor that lies past the first end. So read on,
+    # up to an end that is current when it is reached.
+    for stop in (ends["extract-changelog", partition], None):
+        pages = changelog_pages(topics.kafka, "extract", partition, place.changelog, stop)
+        for last, rows in pages:
+            place.changelog = last + 1
+            if works := [(doi, row) for doi, row in rows if row and doi.startswith(b"10")]:
+                yield list(winners_in(works, time.time()))

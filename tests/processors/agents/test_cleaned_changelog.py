@@ -11,9 +11,11 @@ from confluent_kafka import Producer
 from citecore.ids.doi import partition
 from citecore.kafka.topics import Topics
 from citecore.storage.rocks import Database
+from processors.agents import late_start
 from processors.agents.host import changelog
 from processors.agents.host.lease import PartitionLease, commit
 from processors.agents.host.writer import Writer
+from processors.extract.work_rows import WorkRow, encode_row
 from tests.support import articles
 from tests.support.cleaner import FORGETFUL, configure, tombstones
 from tests.support.cli import eventually
@@ -220,3 +222,19 @@ def test_a_matcher_that_returns_publishes_no_dropped_reference(local_broker, dep
     deployment.start("match-a")
     send(articles.article(f"10.5555/t.{number}", number) for number in (1, 2))
     assert citers(deployment.export() / "crossref.jsonl") == {"10.5555/t.2": {"10.5555/c": "mined"}}
+
+
+def test_a_late_stage_learns_a_winner_whose_row_is_compacted_away_meanwhile(
+    local_broker, deployment, monkeypatch
+):
+    replicas, doi = Replicas(local_broker, deployment, "extract"), b"10.5555/a"
+    replicas.write("a", {doi: encode_row(WorkRow(2)), b"row": None})
+
+    def slowly_described(*_):
+        replicas.write("a", {doi: encode_row(WorkRow(3)), b"other row": None})
+        replicas.clean()
+        return []
+
+    monkeypatch.setattr(late_start, "described_pages", slowly_described)
+    pages = late_start._pages(deployment.topics, 0, late_start._Place())
+    assert [winner.listed.indexed for page in pages for winner in page] == [3]
