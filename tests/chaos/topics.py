@@ -27,12 +27,17 @@ class Topics:
         compacted = [
             t.name for t, each in found.items() if "compact" in each["cleanup.policy"].value
         ]
+        # A tombstone's first cleaning fixes its end, which `forget_tombstones` could not shorten.
+        cleaner.configure(self._broker, self._changelogs(), {"delete.retention.ms": "10000"})
         cleaner.configure(self._broker, compacted, _EAGER)
 
     def forget_tombstones(self):
         """From now on, the changelogs keep a tombstone for a second or two."""
-        changelogs = [name for name in self.names() if name.endswith("-changelog")]
-        cleaner.configure(self._broker, changelogs, cleaner.FORGETFUL | {"segment.ms": "500"})
+        settings = cleaner.FORGETFUL | {"segment.ms": "500"}
+        cleaner.configure(self._broker, self._changelogs(), settings)
+
+    def _changelogs(self):
+        return [name for name in self.names() if name.endswith("-changelog")]
 
     def tombstones(self, stage):
         topic = f"{self._prefix}.{stage}-changelog"
