@@ -29,7 +29,7 @@ def batches(states: Sequence[Path]) -> list[Batch]:
 
 
 def _dois(partition: Partitions) -> Iterator[tuple[str, str, str]]:
-    """Each DOI with its type and source. A state knows of no types but these two."""
+    """Yield each DOI with its type, which is `work` or `cited only`, and its source."""
     with View(partition) as view:
         aliases = dict(recalls.aliases(*view.databases()))
         works = (row for row in view.index_rows() if "/" in row[0])
