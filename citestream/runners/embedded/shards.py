@@ -63,7 +63,7 @@ class _Plan(NamedTuple):
 
 class _Compared(NamedTuple):
     lines: int
-    blocks: list[Segment]
+    segments: list[Segment]
     registered: Path | None
     """A file with the DOIs that the shard has registered, which other shards' lines may cite."""
 
@@ -85,15 +85,19 @@ class _Shard:
         for shard, dois in plan.heavy_works:
             self._placed |= dict.fromkeys(dois.split("\n"), shard)
 
-    def shuffle(self, held: list[tuple[int, Held]], blocks: list[Segment]) -> list[Segment]:
+    def shuffle(self, held: list[tuple[int, Held]], segments: list[Segment]) -> list[Segment]:
         """Step 1, for the events that this process holds, and others that have no shard yet."""
-        sent = [block for order, events in held for block in self._send(events.take(), order)]
-        return sent + [block for each in blocks for block in self._send(each.read(), each.order)]
+        sent: list[Segment] = []
+        for order, events in held:
+            sent += self._send(events.take(), order)
+        for segment in segments:
+            sent += self._send(segment.read(), segment.order)
+        return sent
 
-    def take(self, blocks: list[Segment]) -> tuple[list[Segment], bool]:
-        """Step 2. Returns the blocks for other shards, and whether it has more to do itself."""
+    def take(self, segments: list[Segment]) -> tuple[list[Segment], bool]:
+        """Step 2. Returns the segments for other shards, and whether it has more to do itself."""
         out, sent = Events(), []
-        for events in self._received(blocks):
+        for events in self._received(segments):
             self._stages.take(events, out)
             if len(out) >= _EVENTS_AT_ONCE:
                 sent += self._send(out)
@@ -107,13 +111,13 @@ class _Shard:
         if plan.update.has_feed and plan.shards > 1:
             registered = plan.folder / uuid.uuid4().hex
             registered.write_bytes(msgspec.msgpack.encode(update.registered()))
-        blocks = self._send(Events(count_changes=update.count_changes()))
-        return _Compared(update.line_count(), blocks, registered)
+        segments = self._send(Events(count_changes=update.count_changes()))
+        return _Compared(update.line_count(), segments, registered)
 
-    def write(self, blocks: list[Segment], registered: list[Path], first_seq: int) -> _Written:
+    def write(self, segments: list[Segment], registered: list[Path], first_seq: int) -> _Written:
         """Step 4."""
         update, plan = self._update, self._plan
-        for events in self._received(blocks):
+        for events in self._received(segments):
             update.add_count_changes(events.count_changes)
         elsewhere = (msgspec.msgpack.decode(p.read_bytes(), type=Registered) for p in registered)
         summary = update.finish(update.lines(plan.time, elsewhere), first_seq)
@@ -129,10 +133,10 @@ class _Shard:
             self._own.append((order, own))
         return spill(self._plan.folder, by_shard, order)
 
-    def _received(self, blocks: list[Segment]) -> Iterator[Events]:
+    def _received(self, segments: list[Segment]) -> Iterator[Events]:
         """Return this round's events in their order, and let go of each as it is taken."""
-        waiting: list[tuple[int, Events | Segment]] = [*self._own, *((b.order, b) for b in blocks)]
-        waiting, self._own = sorted(waiting, key=itemgetter(0))[::-1], []
+        waiting: list[tuple[int, Events | Segment]] = [(each.order, each) for each in segments]
+        waiting, self._own = sorted([*self._own, *waiting], key=itemgetter(0))[::-1], []
         while waiting:
             _, events = waiting.pop()
             yield events.read() if isinstance(events, Segment) else events
@@ -179,11 +183,11 @@ class ShardedBatch:
         database, tally = self._store.database, Tally()
         with ExitStack() as stack, storage_errors(database.path):
             stack.callback(self._delete_files)
-            blocks, is_busy = self._start(held, stack), True
+            segments, is_busy = self._start(held, stack), True
             while is_busy:
-                taken = self._call(_Shard.take, [[own] for own in self._by_shard(blocks)])
-                blocks = [block for sent, _ in taken for block in sent]
-                is_busy = bool(blocks) or any(has_more for _, has_more in taken)
+                taken = self._call(_Shard.take, [[own] for own in self._by_shard(segments)])
+                segments = [segment for sent, _ in taken for segment in sent]
+                is_busy = bool(segments) or any(has_more for _, has_more in taken)
                 heartbeat()
             for written in self._write():
                 self._merge(written.changes)
@@ -230,11 +234,11 @@ class ShardedBatch:
     def _write(self) -> list[_Written]:
         """Steps 3 and 4."""
         compared = self._call(_Shard.compare, [[]] * self._plan.shards)
-        blocks = self._by_shard([block for each in compared for block in each.blocks])
+        segments = self._by_shard([segment for each in compared for segment in each.segments])
         registered = [each.registered for each in compared if each.registered]
         self._files.update(registered)
         firsts = accumulate((each.lines for each in compared), initial=self._store.next_seq)
-        arguments = zip(blocks, firsts, strict=False)
+        arguments = zip(segments, firsts, strict=False)
         return self._call(_Shard.write, [[own, registered, first] for own, first in arguments])
 
     def _call(self, method: Callable[..., Result], arguments: Sequence[list[Any]]) -> list[Result]:
@@ -245,11 +249,11 @@ class ShardedBatch:
         calls = [partial(_call_in_worker, directory, method, *own) for own in arguments]
         return self._pool.on_each(calls)
 
-    def _by_shard(self, blocks: list[Segment]) -> list[list[Segment]]:
+    def _by_shard(self, segments: list[Segment]) -> list[list[Segment]]:
         by_shard: list[list[Segment]] = [[] for _ in range(self._plan.shards)]
-        for block in blocks:
-            by_shard[block.shard].append(block)
-        self._files.update(map(Path, {block.path for block in blocks}))
+        for segment in segments:
+            by_shard[segment.shard].append(segment)
+        self._files.update(map(Path, {segment.path for segment in segments}))
         return by_shard
 
     def _merge(self, changes: Uncommitted) -> None:

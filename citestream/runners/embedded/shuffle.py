@@ -2,7 +2,7 @@
 
 A work that has references belongs to the shard that holds it already, which spares moving its
 citations. Any other DOI or key goes by its hash. Events that must move are written to a file, in
-one block for each shard. Only the blocks' places go through the parent.
+one segment for each shard. Only the segments' places go through the parent.
 """
 
 import os
@@ -135,13 +135,13 @@ _decode_events = msgspec.msgpack.Decoder(Events).decode
 
 def spill(folder: Path, by_shard: Mapping[int, Events], order: int) -> list[Segment]:
     """Write the shards' events, if there are any, to a new file in `folder`. It is not synced."""
-    blocks: list[Segment] = []
+    segments: list[Segment] = []
     if by_shard := {shard: events for shard, events in by_shard.items() if events}:
         with (path := folder / uuid.uuid4().hex).open("wb") as file:
             for shard, events in by_shard.items():
                 start, length = file.tell(), file.write(msgspec.msgpack.encode(events))
-                blocks.append(Segment(shard, order, str(path), start, length))
-    return blocks
+                segments.append(Segment(shard, order, str(path), start, length))
+    return segments
 
 
 class Held(NamedTuple):
