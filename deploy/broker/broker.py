@@ -30,7 +30,7 @@ def classpath() -> str:
         if not (fresh and all(Path(jar).exists() for jar in listing.read_text().split(os.pathsep))):
             goal = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:build-classpath"
             command = ["mvn", "-q", "-B", "-f", str(pom), goal, f"-Dmdep.outputFile={listing}"]
-            subprocess.run(command, check=True)
+            subprocess.run(command, check=True, stdout=sys.stderr)
             listing.touch()
         return listing.read_text()
 
