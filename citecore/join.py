@@ -93,7 +93,7 @@ class KeyJoin:
 
     def read(self, keys: Iterable[str]) -> dict[str, KeyRow]:
         """Return the rows of those of these keys that have a holder or an asker."""
-        names = list(set(keys))
+        names = list(dict.fromkeys(keys)) if self._table.may_have_rows() else []
         rows = self._table.get_many(self._row_keys(names))
         return {key: decode_row(row) for key, row in zip(names, rows, strict=True) if row}
 
@@ -176,7 +176,7 @@ class KeyJoin:
         self._table.changes.update(zip(self._row_keys(rows), encoded, strict=True))
 
     def _row_keys(self, keys: Iterable[str]) -> list[bytes]:
-        return list(map(str.encode, map(self._prefix.__add__, keys)))
+        return list(map(self._prefix.encode().__add__, map(str.encode, keys)))
 
     def _scan(
         self, key: str, role: Role, start: str = "", stop: str = LAST

@@ -58,6 +58,12 @@ def _get_many(family: rocksdict.Rdict, keys: list[bytes]) -> list[bytes | None]:
     return list(map(rows.get, keys))
 
 
+def _is_unwritten(family: rocksdict.Rdict) -> bool:
+    """Whether a table has no entry, in a file or in memory. A scan could meet many deleted ones."""
+    sizes = ("live-sst-files-size", "num-entries-active-mem-table", "num-entries-imm-mem-tables")
+    return all(family.property_int_value(f"rocksdb.{size}") == 0 for size in sizes)
+
+
 class Uncommitted(NamedTuple):
     """Uncommitted changes, on their way from the process that made them to the writer."""
 
@@ -106,7 +112,7 @@ class Database(Closable):
             names = names | set(rocksdict.Rdict.list_cf(str(self.path), options()))
         dense = is_dense(self.path)
         families = {n: options(scanned=n == self._scanned, dense=dense) for n in names | {_META}}
-        access = rocksdict.AccessType
+        self._is_read_only, access = read_only, rocksdict.AccessType
         mode = access.read_only(False) if read_only else access.read_write()
         self._root = rocksdict.Rdict(str(self.path), options(), families, mode)
         self._families = {name: self._root.get_column_family(name) for name in families}
@@ -130,11 +136,10 @@ class Database(Closable):
         """The table's rows with their uncommitted changes. One that was never written is empty."""
         if name not in self._tables:
             family = self._families.get(name)
-            self._tables[name] = (
-                Table()
-                if family is None
-                else Table(partial(_get_many, family), partial(self.scan, name))
-            )
+            if family is None or (self._is_read_only and _is_unwritten(family)):
+                self._tables[name] = Table()
+            else:
+                self._tables[name] = Table(partial(_get_many, family), partial(self.scan, name))
         return self._tables[name]
 
     def scan(self, name: str, start: bytes = b"", stop: bytes = b"\xff") -> Iterator[Row]:

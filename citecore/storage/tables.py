@@ -29,6 +29,10 @@ class Table:
         self.changes: dict[bytes, bytes | None] = {}
         self._changed_under: dict[bytes, set[bytes]] = defaultdict(set)
 
+    def may_have_rows(self) -> bool:
+        """False if the table is known to be empty, so that no key need be made to ask it."""
+        return bool(self.changes) or self.stored is not _nothing_stored
+
     def get_many(self, keys: list[bytes]) -> list[bytes | None]:
         if not keys:
             return []

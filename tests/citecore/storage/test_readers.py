@@ -89,3 +89,24 @@ def test_a_first_load_that_is_under_way_is_named_and_replaces_no_good_file(tmp_p
         assert out.read_text() == good
         replay.communicate()
     assert run(*export).stderr == "" and out.read_text() != good
+
+
+def test_a_reader_takes_only_a_table_that_was_never_written_for_empty(tmp_path):
+    with Database(
+        tmp_path, ["ingested", "flushed", "logged", "unwritten"], scanned="ingested"
+    ) as db:
+        db.table("ingested").put(b"key", b"row")
+        db.commit(ingest_above=0)
+        db.table("flushed").put(b"key", b"row")
+        db.commit()
+        db.flush()
+        db.table("logged").put(b"key", b"row")
+        db.commit()
+        with Database(tmp_path, scanned="ingested", read_only=True) as reader:
+            for name in ("ingested", "flushed", "logged"):
+                assert reader.table(name).get(b"key") == b"row"
+            unwritten = reader.table("unwritten")
+            assert not unwritten.may_have_rows()
+            unwritten.put(b"key", b"row")
+            assert unwritten.may_have_rows()
+        assert db.table("unwritten").may_have_rows()  # a writer's next commit may fill it
