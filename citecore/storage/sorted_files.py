@@ -13,6 +13,9 @@ import rocksdict
 from citecore.storage.frozen import INGEST_SUFFIX
 from citecore.storage.rocks_options import is_dense, options
 
+_ROWS_AT_ONCE = 256
+"""Fetched together, rows that lie all over the memory wait for it at the same time."""
+
 
 class SortedFile(NamedTuple):
     table: str
@@ -36,8 +39,13 @@ def fill(
     target: rocksdict.WriteBatch | rocksdict.SstFileWriter, changes: Mapping[bytes, bytes | None]
 ) -> None:
     """Add changes in key order, which a sorted file needs and a memtable takes faster."""
-    for key in sorted(changes):
-        if (value := changes[key]) is None:
-            del target[key]
-        else:
-            target[key] = value
+    keys, values = list(changes), list(changes.values())
+    order = sorted(range(len(keys)), key=keys.__getitem__)  # spares a hash lookup for each
+    for start in range(0, len(order), _ROWS_AT_ONCE):
+        some = order[start : start + _ROWS_AT_ONCE]
+        rows = zip([*map(keys.__getitem__, some)], [*map(values.__getitem__, some)], strict=True)
+        for key, value in rows:
+            if value is None:
+                del target[key]
+            else:
+                target[key] = value
