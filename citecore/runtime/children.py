@@ -16,9 +16,9 @@ _running: "set[subprocess.Popen[bytes]]" = set()
 """The processes of the children that nobody has waited for."""
 
 
-def collect_garbage_rarely() -> None:
-    """For a process of our own: batches make millions of objects, and hardly a cycle."""
-    gc.set_threshold(200_000)
+def collect_garbage_rarely(containers: int = 200_000) -> None:
+    """Look for cycles only after this many new `containers`: batches make many, and few cycles."""
+    gc.set_threshold(containers)
 
 
 def python_running(module: str, function: str) -> "subprocess.Popen[bytes]":

@@ -147,7 +147,7 @@ def _call_in(worker: "subprocess.Popen[bytes]", function: Callable[[], Any]) -> 
 def serve() -> None:
     """A worker's main loop."""
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-    collect_garbage_rarely()
+    collect_garbage_rarely(2_000_000)  # more than it holds of one batch
     calls, results = sys.stdin.buffer, os.fdopen(sys.stdout.fileno(), "wb", closefd=False)
     sys.stdout = sys.stderr
     with suppress(EOFError, pickle.UnpicklingError):
