@@ -102,37 +102,31 @@ def details(record: Record, said: Description) -> Details:
 
 
 def _usual_description(record: Record) -> tuple[Description, Statements] | None:
-    """None unless every field has its usual type, and no text needs to be made plain."""
+    """None unless all fields have their usual types, and all but title and venue are plain."""
     texts = (*_usual_texts(record.describing), record.authors or record.others or b"[]")
     try:
         work = _decode_usual(b"[%b]" % b",".join(texts))
-        in_print, online, venue = (
-            work.published_print,
-            work.published_online,
-            work.container_title[0],
-        )
+        in_print, online = work.published_print, work.published_online
         date = date_of_parts(*work.issued.date_parts[0])
         print_date = date_of_parts(*in_print.date_parts[0]) if in_print else ""
         online_date = date_of_parts(*online.date_parts[0]) if online else ""
     except (ValueError, TypeError, IndexError, RecursionError):
         return None
-    title = work.title[0] if work.title else ""
+    title, venue = whole_title(work.title, work.subtitle), plain(work.container_title)
+    if may_be_marked(title) or not (venue and date):
+        return None
     issns, people, member = work.ISSN or [], work.people, work.member or ""
     names = [p.family and p.given and f"{p.family}, {p.given}" for p in people]
     place = (work.volume or "", work.issue or "", work.page or "")
-    optional = (title, work.type, member, *place)
+    optional = (work.type, member, *place)
     # Between single spaces, an empty text shows as two, and so does a space at either end of one.
-    text = " ".join(parts := ("", *filter(None, optional), venue, *issns, *names, ""))
+    text = " ".join(parts := ("", *filter(None, optional), *issns, *names, ""))
     if not text.isprintable() or "&" in text or "<" in text or "  " in text or " ," in text:
         return None
     if len(text) > MAX_CHARACTERS and max(map(len, parts)) > MAX_CHARACTERS:
         return None
     is_too_many = len(issns) > _MAX_ISSNS or len(people) > MAX_ALL_AUTHORS
-    if is_too_many or not date or (record.others and not people):
-        return None
-    if work.subtitle:
-        title = whole_title(title, work.subtitle)
-    if may_be_marked(title):
+    if is_too_many or (record.others and not people):
         return None
     orcids = [forms.orcid(p.ORCID) for p in people] if any(map(_orcid_of, people)) else []
     said = Description(
@@ -172,7 +166,7 @@ def _any_description(record: Record, work: Describing[Any]) -> tuple[Description
         online_date=online,
     )
     statements = statements_of(issns, authors.orcids, updates)
-    if work.update_to and not said.retracted:
-        amends = amends_another(record.doi, work.update_to, work.updated_by)
-        statements |= {f"{record.doi}\t{AMENDS}": ""} if amends else {}
+    may_amend = work.update_to and not said.retracted
+    if may_amend and amends_another(record.doi, work.update_to, work.updated_by):
+        return said, statements | {f"{record.doi}\t{AMENDS}": ""}
     return said, statements

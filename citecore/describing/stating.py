@@ -1,6 +1,6 @@
 """From what has been read of a record to its statements. See `citecore.statements`."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 from citecore.ids import forms
@@ -9,9 +9,14 @@ from citecore.statements import HAS, ISSN, ORCID, UPDATE, Statements
 
 
 def statements_of(
-    issns: Sequence[str], orcids: Iterable[str], updates: Mapping[str, list[Update]] | None = None
+    issns: Sequence[str], orcids: Sequence[str], updates: Mapping[str, list[Update]] | None = None
 ) -> Statements:
-    """`issns` are as they are written, and `orcids` in their bare form or empty."""
+    """Return statements that other works may share, so they must not be changed.
+
+    `issns` are as they are written, and `orcids` in their bare form or empty.
+    """
+    if not (updates or any(orcids)):
+        return _of_serial(*issns)
     statements = _of_serial(*issns).copy()
     for orcid in filter(None, orcids):
         statements[f"{ORCID}{orcid}\t{HAS}"] = ""

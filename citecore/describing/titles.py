@@ -43,7 +43,7 @@ _NOT_LETTERS = re.compile(r"[\W_]+")
 
 def whole_title(title: object, subtitle: object) -> str:
     """Return a record's title with its subtitle, unless the title has that already."""
-    main, rest = _as_text(title), _as_text(subtitle)
+    main, rest = _as_text(title), _as_text(subtitle) if subtitle else ""
     if not (main and rest):
         return main or rest
     main_words, rest_words = (f" {_NOT_LETTERS.sub(' ', t).strip().lower()} " for t in (main, rest))
