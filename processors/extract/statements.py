@@ -5,7 +5,7 @@ either registry. It is kept also if there are none, so that no older version can
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import msgspec
 
@@ -153,14 +153,10 @@ def _tell(
     owner: str, before: Mapping[str, str | None], now: Statements, changes: ExtractOutput
 ) -> None:
     """Send each difference between two sets of statements."""
-    changed = now.items()
+    changed: Mapping[str, str | None] = now
     if before:
-        changes.statements += _events(owner, ((head, None) for head in before if head not in now))
-        changed = {head: said for head, said in changed if before.get(head) != said}.items()
-    changes.statements += _events(owner, changed)
-
-
-def _events(owner: str, values: Iterable[tuple[str, str | None]]) -> Iterator[Statement]:
-    for head, value in values:
+        dropped: dict[str, str | None] = {head: None for head in before if head not in now}
+        changed = dropped | {head: said for head, said in now.items() if before.get(head) != said}
+    for head, value in changed.items():
         subject, _, kind = head.partition("\t")
-        yield Statement(subject, kind, owner, value)
+        changes.statements.append(Statement(subject, kind, owner, value))

@@ -47,6 +47,7 @@ class Events(msgspec.Struct, array_like=True):
     stated: list[Stated] = []
     """Of DataCite records. A Crossref work carries its own."""
     statements: list[Statement] = []
+    """About retractions and the like. The owner's shard files any other itself."""
     holdings: list[Change] = []
     questions: list[Question | Asking] = []
     retellings: list[Retell] = []
@@ -66,14 +67,19 @@ class Events(msgspec.Struct, array_like=True):
     def weight(self) -> int:
         """Return about how much memory the stages need for these events, in citations."""
         subjects = len(self.targets) + sum(len(each.questions) for each in self.reference_lists)
-        entries = list(chain.from_iterable(work.citations.values() for work in self.works))
-        in_doubt = [each.reference for work in self.works for each in work.open_matches]
-        size = sum(map(len, filter(None, entries + in_doubt)))
-        citations = max(len(entries), size // BYTES_A_CITATION)
+        entries = [work.citations.values() for work in self.works if work.citations]
+        size = sum(map(len, filter(None, chain.from_iterable(entries))))
+        size += sum([len(each.reference) for work in self.works for each in work.open_matches])
+        citations = max(sum(map(len, entries)), size // BYTES_A_CITATION)
         retold = _CITATIONS_A_RETELLING * (len(self.retellings) + len(self.match_retellings))
         stated = (*self.stated, *(work.stated for work in self.works))
-        statements = sum(len(s.statements) + len(s.relations or b"") // 32 for s in stated if s)
+        statements = sum(map(_weight_of, filter(None, stated)))
         return len(self) + citations + statements + _CITATIONS_A_SUBJECT * subjects + retold
+
+
+def _weight_of(stated: Stated) -> int:
+    """Four statements take the memory of a citation, and so do 32 bytes of encoded relations."""
+    return len(stated.statements) // 4 + len(stated.relations or b"") // 32
 
 
 _doi = attrgetter("doi")

@@ -8,6 +8,7 @@ import msgspec
 from citecore.aliases import Alias, Recall
 from citecore.join import Retell
 from citecore.keys import skeleton_changes
+from citecore.statements import UPDATE
 from citecore.storage.rocks import Database
 from citestream.runners.embedded.shuffle import Events
 from processors.extract import stage as extract
@@ -61,11 +62,13 @@ class Stages:
         out.holdings += (holding.as_change() for holding in extracted.holdings)
         out.questions += extracted.questions
         out.notifications += (*extracted.claims, *stated)
-        out.statements += extracted.statements
+        # Only a notice is made of several owners' statements. Any other row has one writer.
+        out.statements += [each for each in extracted.statements if each.kind == UPDATE]
 
         registrations = (*events.registrations, *extracted.registrations)
         news = self._update.register([r for r in registrations if r.doi.startswith(self._prefix)])
         self._update.describe(extracted.descriptions)
+        self._update.file_statements([s for s in extracted.statements if s.kind != UPDATE])
         self._update.file_statements(events.statements)
         self._update.note_recalls([*aliases, *events.recalls])
         self._update.cite(
