@@ -18,7 +18,7 @@ from citecore.errors import StateError
 from citecore.runtime.closing import Closable
 from citecore.storage.files import sync_directory
 from citecore.storage.frozen import INGEST_SUFFIX, frozen
-from citecore.storage.rocks_options import is_dense, options
+from citecore.storage.rocks_options import is_dense, options, options_for_one_scan
 from citecore.storage.sorted_files import SortedFile, fill, write_sorted_file
 from citecore.storage.tables import Table
 
@@ -112,7 +112,8 @@ class Database(Closable):
             names = names | set(rocksdict.Rdict.list_cf(str(self.path), options()))
         dense = is_dense(self.path)
         families = {n: options(scanned=n == self._scanned, dense=dense) for n in names | {_META}}
-        self._is_read_only, access = read_only, rocksdict.AccessType
+        self._is_read_only = read_only
+        access = rocksdict.AccessType
         mode = access.read_only(False) if read_only else access.read_write()
         self._root = rocksdict.Rdict(str(self.path), options(), families, mode)
         self._families = {name: self._root.get_column_family(name) for name in families}
@@ -150,9 +151,8 @@ class Database(Closable):
         """As `scan`, in lists that start short and grow."""
         if name not in self._families:
             return
-        passing = rocksdict.ReadOptions()
-        passing.fill_cache(name != self._scanned)  # type: ignore[call-arg]
-        rows = cast(Iterator[Row], self._families[name].items(from_key=start, read_opt=passing))
+        items = self._families[name].items(from_key=start, read_opt=self._scan_options(name))
+        rows = cast(Iterator[Row], items)
         length, last = 16, start
         while page := list(islice(rows, length)):
             last = page[-1][0]
@@ -165,6 +165,12 @@ class Database(Closable):
             cursor = self._families[name].iter()
             cursor.seek(last + b"\0")
             cursor.status()
+
+    def _scan_options(self, name: str) -> rocksdict.ReadOptions:
+        """The large table's blocks stay out of the cache, where they would push out all others."""
+        chosen = rocksdict.ReadOptions()
+        chosen.fill_cache(name != self._scanned)  # type: ignore[call-arg]
+        return chosen
 
     def read_sorted(self, name: str, keys: list[bytes]) -> list[bytes | None]:
         """The committed rows of keys in ascending order, by a scan as far as they lie densely."""
@@ -186,7 +192,7 @@ class Database(Closable):
 
         The values can be read only until the next prefix is asked for.
         """
-        cursor, ahead = self._families[name].iter(), b""
+        cursor, ahead = self._families[name].iter(self._scan_options(name)), b""
 
         def values(prefix: bytes) -> Iterator[bytes]:
             while cursor.valid() and cursor.key().startswith(prefix):
@@ -247,6 +253,11 @@ class Database(Closable):
         """Rewrite a table, so that scans no longer step over its deleted rows."""
         with storage_errors(self.path):
             self._families[name].compact_range(None, None)
+
+    def compact_rarely(self, name: str) -> None:
+        """Until `close`, rewrite the scanned table less often. Reading it by key gets slower."""
+        with storage_errors(self.path):
+            self._families[name].set_options(options_for_one_scan())
 
     def commit(self, *, sync: bool = True, ingest_above: int = 20_000) -> None:
         """Write the changes of all tables, all or nothing.

@@ -21,6 +21,8 @@ class Tuning:
     sorted_runs: int = 32
     """A scanned table is compacted at this many runs, and any other at half as many. More runs
     mean fewer rewrites, for slower point reads."""
+    sorted_runs_for_one_scan: int = 128
+    """The same for a table that is only filled and then scanned."""
     databases: int = 64
     """Each keeps at most this share of the open files that the process may have."""
     wal_bytes: int = 64 << 20
@@ -49,6 +51,16 @@ def mark_as_dense(directory: Path) -> None:
 
 def is_dense(directory: Path) -> bool:
     return (directory / _DENSE).exists()
+
+
+def options_for_one_scan() -> dict[str, str]:
+    """Return the changes to an open scanned table's options that let it have more sorted runs."""
+    runs = TUNING.sorted_runs_for_one_scan
+    return {
+        "level0_file_num_compaction_trigger": str(runs),
+        "level0_slowdown_writes_trigger": str(runs * 3),
+        "level0_stop_writes_trigger": str(runs * 5),
+    }
 
 
 def options(*, scanned: bool = False, dense: bool = False) -> rocksdict.Options:

@@ -22,8 +22,10 @@ def _no_rows(start: bytes, stop: bytes) -> Iterator[tuple[bytes, bytes]]:
 class Table:
     """Stored rows, overlaid with `changes`, in which None deletes."""
 
-    def __init__(self, read_stored: ReadMany = _nothing_stored, scan: Scan = _no_rows) -> None:
-        self.stored = read_stored
+    def __init__(self, read_stored: ReadMany | None = None, scan: Scan = _no_rows) -> None:
+        """Without `read_stored`, no row is stored."""
+        self._may_have_stored_rows = read_stored is not None
+        self.stored = read_stored or _nothing_stored
         """Reads rows as they are without `changes`."""
         self.scan_stored = scan
         self.changes: dict[bytes, bytes | None] = {}
@@ -31,7 +33,7 @@ class Table:
 
     def may_have_rows(self) -> bool:
         """False if the table is known to be empty, so that no key need be made to ask it."""
-        return bool(self.changes) or self.stored is not _nothing_stored
+        return bool(self.changes) or self._may_have_stored_rows
 
     def get_many(self, keys: list[bytes]) -> list[bytes | None]:
         if not keys:

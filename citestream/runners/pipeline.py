@@ -108,6 +108,8 @@ def _attempt(job: Job, sources: Sources, outputs: Outputs, drops: bool) -> Summa
             if drops and not is_arxiv:
                 index.keep_only(index.datacite_prefixes())
 
+        if not job.state:
+            index.store.database.compact_rarely("citations")
         if drops and is_arxiv:
             index.keep_only_arxiv(
                 whole_index=bool(outputs.crossref_index or outputs.datacite_index)
