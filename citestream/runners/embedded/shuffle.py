@@ -29,7 +29,7 @@ from processors.match.join.events import Citer, Holder, JoinEvent, home_of
 from sinks.store.census import ByProvenance
 
 BYTES_A_CITATION = 512
-_CITATIONS_A_SUBJECT = 4
+_CITATIONS_A_SUBJECT = 6
 """What a target or an unidentified reference weighs, with the rows and events of its keys."""
 _CITATIONS_A_RETELLING = 1000
 
