@@ -8,6 +8,7 @@ no writer touches, and opens that:
 2. Open every file, and note each log's length. An open file stays readable once it is deleted.
 3. If step 1 gives another result now, a flush or compaction came in between: start again.
 4. Copy the manifest and the logs up to their lengths, and link to the open table files.
+5. If a table file that could not be kept open was deleted before it had a link, start again.
 
 RocksDB opens a table file by its path, at any time and also in the reader's workers. So each link
 must lead to a name that outlives the writer's: the descriptor's, where the system has such names,
@@ -57,20 +58,32 @@ def frozen(path: Path) -> Iterator[Path]:
     if (path / _FROZEN_MARK).exists():  # another process has frozen it for us
         yield path
         return
-    with _OpenFiles(path) as files, ExitStack() as cleanup:
-        lengths = _consistent_lengths(path, files)
-        folder = cleanup.enter_context(scratch())
-        (copy := folder / "db").mkdir()
-        lasting = _LastingNames(files, folder, cleanup)
-        for name, length in sorted(lengths.items(), reverse=True):  # the newest go soonest
-            if length is None:
-                (copy / name).symlink_to(lasting.of(name))
-            else:
-                files.copy(name, length, copy / name)
-            if name.startswith("MANIFEST"):
-                (copy / "CURRENT").write_text(f"{name}\n")
-        (copy / _FROZEN_MARK).touch()
-        yield copy
+    with _OpenFiles(path) as files:
+        for lengths in _consistent_lengths(path, files):
+            with ExitStack() as cleanup:
+                copy = _private_directory(files, lengths, cleanup)
+                if all((copy / name).exists() for name in lengths):
+                    yield copy
+                    return
+    raise StateError(f"{path} is gone, or its files are being replaced without a pause")
+
+
+def _private_directory(
+    files: "_OpenFiles", lengths: dict[str, int | None], cleanup: ExitStack
+) -> Path:
+    """Step 4. `cleanup` removes the directory."""
+    folder = cleanup.enter_context(scratch())
+    (copy := folder / "db").mkdir()
+    lasting = _LastingNames(files, folder, cleanup)
+    for name, length in sorted(lengths.items(), reverse=True):  # the newest go soonest
+        if length is None:
+            (copy / name).symlink_to(lasting.of(name))
+        else:
+            files.copy(name, length, copy / name)
+        if name.startswith("MANIFEST"):
+            (copy / "CURRENT").write_text(f"{name}\n")
+    (copy / _FROZEN_MARK).touch()
+    return copy
 
 
 class _Shape(NamedTuple):
@@ -87,8 +100,11 @@ def _shape(path: Path) -> _Shape:
     return _Shape(manifest, size, frozenset(file.name for file in path.glob("[0-9]*.log")))
 
 
-def _consistent_lengths(path: Path, files: "_OpenFiles") -> dict[str, int | None]:
-    """The files of one moment: how much of each to copy, or None for one that never changes."""
+def _consistent_lengths(path: Path, files: "_OpenFiles") -> Iterator[dict[str, int | None]]:
+    """Steps 1 to 3, again and again until the time is up.
+
+    Each item has the files of one moment: how much of each to copy, or None if it never changes.
+    """
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while (path / "CURRENT").exists() and time.monotonic() < deadline:
         with suppress(FileNotFoundError):
@@ -100,8 +116,7 @@ def _consistent_lengths(path: Path, files: "_OpenFiles") -> dict[str, int | None
             tables = [n for n in os.listdir(path) if n.endswith((".sst", INGEST_SUFFIX))]  # noqa: PTH208
             lengths |= dict.fromkeys(filter(files.hold, tables))
             if _shape(path) == shape:
-                return lengths
-    raise StateError(f"{path} is gone, or its files are being replaced without a pause")
+                yield lengths
 
 
 class _OpenFiles(Closable):

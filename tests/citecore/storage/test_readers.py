@@ -9,6 +9,7 @@ import pytest
 import rocksdict
 
 from benchmarks.opens import torn_opens
+from citecore.storage import frozen
 from citecore.storage.rocks import Database
 from tests.support import corpus
 from tests.support.cli import eventually, run, start
@@ -71,6 +72,30 @@ def test_a_state_with_more_files_than_a_process_may_open(tmp_path, hard):
     flags = ["--output-crossref", tmp_path / "out", "--save-datacite-index", tmp_path / "index"]
     run("export", "--state", state, *flags, **limited)
     assert citers(tmp_path / "out") == {"10.5555/a1": {"10.5555/b1": "publisher"}}
+
+
+@pytest.mark.parametrize("compactions", [1, 3])
+def test_a_compaction_between_listing_and_linking_files_that_are_not_held_open(
+    tmp_path, monkeypatch, compactions
+):
+    def write(row):
+        writer.table("rows").changes.update({b"a": row, b"z": row})
+        writer.commit()
+        writer.flush()
+
+    def scratch_after_a_compaction(*where):
+        if left:
+            write(b"%d" % left.pop())
+            writer.compact("rows")
+        return scratch(*where)
+
+    left, scratch = list(range(compactions)), frozen.scratch
+    with Database(tmp_path, ["rows"]) as writer:
+        write(b"first")
+        monkeypatch.setattr(frozen, "open_file_limit", lambda: 0)
+        monkeypatch.setattr(frozen, "scratch", scratch_after_a_compaction)
+        with Database(tmp_path, read_only=True) as reader:
+            assert dict(reader.scan("rows")) == {b"a": b"0", b"z": b"0"}
 
 
 def test_a_first_load_that_is_under_way_is_named_and_replaces_no_good_file(tmp_path):
