@@ -15,7 +15,7 @@ from sinks.export.outputs import Outputs, is_parquet
 
 log = logging.getLogger(__name__)
 
-STATE, FEED, MATCH, SPILL = 1.6, 8.9, 2.1, 0.75
+STATE, FEED, MATCH, SPILL = 1.8, 8.9, 1.2, 0.75
 GZIPPED_BYTES_A_CITATION = 155
 _OUTPUTS = {"crossref": 5.0, "failed": 0.55, "datacite": 0.1, "arxiv": 0.05, "arxiv-failed": 0.01}
 _COMPRESSED = 0.17
