@@ -64,7 +64,7 @@ def test_loads_into_a_counted_state(
 ):
     """With 4 workers, a small batch has fewer shards than there are workers that hold it."""
     monkeypatch.setattr(chunks, "CHUNK_BYTES", 30_000)
-    monkeypatch.setattr(batches, "_WEIGHT_A_SHARD", 800)
+    monkeypatch.setattr(batches, "_WEIGHT_A_SHARD", 1100)
     state, lost = tmp_path / "state", 0
     for records in LOADS:
         options = {"workers": workers, "batch_size": batch_size, "state": state, "match": True}
