@@ -34,6 +34,8 @@ class Tuning:
 
 TUNING = Tuning()
 _DENSE = "DENSE"
+_SLOW_WRITES_AT, _STOP_WRITES_AT = 3, 5
+"""In multiples of the sorted runs at which a scanned table is compacted."""
 
 
 @cache
@@ -58,8 +60,8 @@ def options_for_one_scan() -> dict[str, str]:
     runs = TUNING.sorted_runs_for_one_scan
     return {
         "level0_file_num_compaction_trigger": str(runs),
-        "level0_slowdown_writes_trigger": str(runs * 3),
-        "level0_stop_writes_trigger": str(runs * 5),
+        "level0_slowdown_writes_trigger": str(runs * _SLOW_WRITES_AT),
+        "level0_stop_writes_trigger": str(runs * _STOP_WRITES_AT),
     }
 
 
@@ -98,6 +100,6 @@ def options(*, scanned: bool = False, dense: bool = False) -> rocksdict.Options:
     if scanned:
         chosen.set_compaction_style(rocksdict.DBCompactionStyle.universal())
     chosen.set_level_zero_file_num_compaction_trigger(TUNING.sorted_runs // (1 if scanned else 2))
-    chosen.set_level_zero_slowdown_writes_trigger(TUNING.sorted_runs * 3)
-    chosen.set_level_zero_stop_writes_trigger(TUNING.sorted_runs * 5)
+    chosen.set_level_zero_slowdown_writes_trigger(TUNING.sorted_runs * _SLOW_WRITES_AT)
+    chosen.set_level_zero_stop_writes_trigger(TUNING.sorted_runs * _STOP_WRITES_AT)
     return chosen

@@ -1,6 +1,5 @@
 """The commands that write OpenCitations CSV."""
 
-import gc
 from typing import Any
 
 import click
@@ -73,7 +72,6 @@ def _add_command(source: Registry, summary: str) -> None:
     def command(inputs: tuple[str, ...], **settings: Any) -> None:
         from citestream.opencitations.conversion import Conversion
 
-        gc.set_threshold(200_000)  # both passes make millions of objects and no cycles
         click.echo(Conversion(source, **settings).run(inputs))
 
 

@@ -109,7 +109,7 @@ def _attempt(job: Job, sources: Sources, outputs: Outputs, drops: bool) -> Summa
                 index.keep_only(index.datacite_prefixes())
 
         if not job.state:
-            index.store.database.compact_rarely("citations")
+            index.compact_rarely()
         if drops and is_arxiv:
             index.keep_only_arxiv(
                 whole_index=bool(outputs.crossref_index or outputs.datacite_index)

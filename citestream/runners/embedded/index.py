@@ -120,6 +120,10 @@ class EmbeddedIndex(Destination, Closable):
         with self._batches.using(pool):
             yield
 
+    def compact_rarely(self) -> None:
+        """Rewrite the citations less often. For a temporary state, which one export scans."""
+        self._database.compact_rarely("citations")
+
     def keep_only(self, prefixes: frozenset[bytes]) -> None:
         """From now on, drop citations under other prefixes. For a temporary state only.
 
