@@ -16,9 +16,10 @@ import rocksdict
 
 from citecore.errors import StateError
 from citecore.runtime.closing import Closable
+from citecore.runtime.machine import usable_cores
 from citecore.storage.files import sync_directory
 from citecore.storage.frozen import INGEST_SUFFIX, frozen
-from citecore.storage.rocks_options import is_dense, options, options_for_one_scan
+from citecore.storage.rocks_options import database_options, is_dense, options, options_for_one_scan
 from citecore.storage.sorted_files import SortedFile, fill, write_sorted_file
 from citecore.storage.tables import Table
 
@@ -82,11 +83,14 @@ class Database(Closable):
         *,
         scanned: str | None = None,
         read_only: bool = False,
+        cores: int | None = None,
     ) -> None:
         """Open `path`; a writer creates it and `tables`. `scanned` names its one large table.
 
         A reader sees the commits up to this call, all of them whole, whatever a writer does.
+        A writer compacts on `cores`, by default on all that this process may use.
         """
+        self._cores = cores or usable_cores()
         self.path, self._scanned = path, scanned
         """For a reader, a private directory that stays as it is until `close`."""
         self._families: dict[str, rocksdict.Rdict] = {}
@@ -115,7 +119,7 @@ class Database(Closable):
         self._is_read_only = read_only
         access = rocksdict.AccessType
         mode = access.read_only(False) if read_only else access.read_write()
-        self._root = rocksdict.Rdict(str(self.path), options(), families, mode)
+        self._root = rocksdict.Rdict(str(self.path), database_options(self._cores), families, mode)
         self._families = {name: self._root.get_column_family(name) for name in families}
         self.meta = self.table(_META)
 

@@ -1,6 +1,5 @@
 """How RocksDB is tuned."""
 
-import os
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -23,6 +22,8 @@ class Tuning:
     mean fewer rewrites, for slower point reads."""
     sorted_runs_for_one_scan: int = 128
     """The same for a table that is only filled and then scanned."""
+    background_threads: int = 8
+    """The most that flush and compact, however many cores there are."""
     databases: int = 64
     """Each keeps at most this share of the open files that the process may have."""
     wal_bytes: int = 64 << 20
@@ -65,6 +66,14 @@ def options_for_one_scan() -> dict[str, str]:
     }
 
 
+def database_options(cores: int) -> rocksdict.Options:
+    """Options of a whole database, which flushes and compacts on about this many cores."""
+    chosen, threads = options(), max(2, min(cores, TUNING.background_threads))
+    chosen.set_max_background_jobs(threads)
+    chosen.set_max_subcompactions(threads)  # else one thread merges a large load's files
+    return chosen
+
+
 def options(*, scanned: bool = False, dense: bool = False) -> rocksdict.Options:
     """Options of a table that is read by key, or (`scanned`) mostly from end to end."""
     block_cache, buffers = _shared_memory()
@@ -95,8 +104,6 @@ def options(*, scanned: bool = False, dense: bool = False) -> rocksdict.Options:
     chosen.set_max_manifest_file_size(TUNING.manifest_bytes)
     chosen.set_max_log_file_size(TUNING.info_log_bytes)
     chosen.set_keep_log_file_num(2)
-    chosen.set_max_background_jobs(threads := max(2, min(8, os.cpu_count() or 2)))
-    chosen.set_max_subcompactions(threads)  # else one thread merges a large load's files
     if scanned:
         chosen.set_compaction_style(rocksdict.DBCompactionStyle.universal())
     chosen.set_level_zero_file_num_compaction_trigger(TUNING.sorted_runs // (1 if scanned else 2))

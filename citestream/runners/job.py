@@ -110,6 +110,7 @@ class Job:
             feed=feed,
             contributors=self.contributors,
             batch_size=self.batch_size,
+            cores=self.workers,
             clock=self.clock,
             heartbeat=heartbeat,
         )

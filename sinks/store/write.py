@@ -69,13 +69,14 @@ class CitationStore:
         more_tables: Iterable[str] = (),
         *,
         with_due: bool = False,
+        cores: int | None = None,
     ) -> None:
-        """`with_due` keeps a list of the cited works to ask doi.org about.
+        """`with_due` keeps a list of the cited works to ask doi.org about. `cores` compact.
 
         `feed` is None only for a store that no reader of a feed will ever see.
         """
         path.parent.mkdir(parents=True, exist_ok=True)
-        self.database = Database(path, (*TABLES, *more_tables), scanned="citations")
+        self.database = Database(path, (*TABLES, *more_tables), scanned="citations", cores=cores)
         self.index = self.database.table("index")
         self._counts = read_counts(self.database)
         self.kept = kept.KeptCounts(self.database, with_due=with_due)

@@ -69,10 +69,14 @@ class EmbeddedIndex(Destination, Closable):
         feed: FeedSettings | None = None,
         contributors: OrcidSettings | None = None,
         batch_size: int | None = None,
+        cores: int | None = None,
         clock: Clock | None = None,
         heartbeat: Heartbeat = no_heartbeat,
     ) -> None:
-        """Open or create the state. All shards together hold `batch_size` citations in memory."""
+        """Open or create the state.
+
+        All shards together hold `batch_size` citations in memory, and RocksDB compacts on `cores`.
+        """
         self.partitions = Partitions({0: partition_path(directory, 0)}, 1)
         self.clock, self.heartbeat = clock or Clock(), heartbeat
         with ExitStack() as stack:
@@ -81,7 +85,11 @@ class EmbeddedIndex(Destination, Closable):
             if match:  # which triples the state, and is slow enough to hide the cost
                 mark_as_dense(self.partitions.paths[0])
             self.store = CitationStore(
-                self.partitions.paths[0], opened or SkippedFeed(directory), _TABLES, with_due=True
+                self.partitions.paths[0],
+                opened or SkippedFeed(directory),
+                _TABLES,
+                with_due=True,
+                cores=cores,
             )
             self._database = database = stack.enter_context(self.store.database)
             self._chain = None
