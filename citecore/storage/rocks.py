@@ -31,6 +31,8 @@ _HANDED_OVER_ROWS = 1000
 """The most changes to a table that are not worth a sorted file."""
 _KEYS_A_GET = 512
 """RocksDB takes longer for each key of a longer list."""
+_ROWS_A_GET = 4
+"""About how many rows a scan reads in the time that reading one by its key takes."""
 
 
 @contextmanager
@@ -180,10 +182,15 @@ class Database(Closable):
         """The committed rows of keys in ascending order, by a scan as far as they lie densely."""
         if not keys:
             return []
-        rows = list(islice(self.scan(name, keys[0], keys[-1] + b"\0"), 4 * len(keys)))
-        covered = bisect_right(keys, rows[-1][0]) if len(rows) == 4 * len(keys) else len(keys)
-        rest = self.table(name).stored(keys[covered:]) if covered < len(keys) else []
-        return [*map(dict(rows).get, keys[:covered]), *rest]
+        found: list[bytes | None] = []
+        scanned = 0
+        for page in filter(None, self.scan_pages(name, keys[0], keys[-1] + b"\0")):
+            found += map(dict(page).get, keys[len(found) : bisect_right(keys, page[-1][0])])
+            scanned += len(page)
+            # The scan has a head start, so that a gap among the first keys does not end it.
+            if scanned > _ROWS_A_GET * len(found) + len(keys) // 4:
+                return found + self.table(name).stored(keys[len(found) :])
+        return found + [None] * (len(keys) - len(found))
 
     def prefixes_in_use(self, name: str, prefixes: Iterable[bytes]) -> set[bytes]:
         """Return those of `prefixes` with which some committed key starts."""
