@@ -31,7 +31,7 @@ _HANDED_OVER_ROWS = 1000
 """The most changes to a table that are not worth a sorted file."""
 _KEYS_A_GET = 512
 """RocksDB takes longer for each key of a longer list."""
-_ROWS_A_GET = 4
+ROWS_A_GET = 4
 """About how many rows a scan reads in the time that reading one by its key takes."""
 
 
@@ -188,7 +188,7 @@ class Database(Closable):
             found += map(dict(page).get, keys[len(found) : bisect_right(keys, page[-1][0])])
             scanned += len(page)
             # The scan has a head start, so that a gap among the first keys does not end it.
-            if scanned > _ROWS_A_GET * len(found) + len(keys) // 4:
+            if scanned > ROWS_A_GET * len(found) + len(keys) // 4:
                 return found + self.table(name).stored(keys[len(found) :])
         return found + [None] * (len(keys) - len(found))
 

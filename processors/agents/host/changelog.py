@@ -22,7 +22,7 @@ from citecore.kafka.parts import whole_value
 from citecore.kafka.reading import read_pages
 from citecore.kafka.settings import Kafka
 from citecore.kafka.topics import Topics
-from citecore.storage.rocks import Database
+from citecore.storage.rocks import ROWS_A_GET, Database
 from citecore.storage.tables import Table
 
 log = logging.getLogger(__name__)
@@ -85,7 +85,7 @@ class LocalTable:
         self.close = self._database.close
         offset, count = map(int, (self.rows.get(_COUNTED) or b"-1 0").split())
         self._count = count if offset == applied_offset(self.rows) else None
-        """Of the committed rows. None if a release that does not count has written this copy."""
+        """Of the committed rows. None if a long recovery or an earlier release has not counted."""
 
     def recover(self, topics: Topics, is_wanted: Callable[[], bool], *, to_the_end: bool) -> bool:
         """Apply what the changelog has and this copy lacks. False if `is_wanted` cut that short.
@@ -96,6 +96,8 @@ class LocalTable:
         start = applied_offset(self.rows) + 1
         if start > (end := topics.ends(name)[name, self._partition]):
             raise lost_messages(topics.kafka.name(name), self._partition, start - 1)
+        if self._count is not None and (end - start) * ROWS_A_GET > self._count:
+            self._count = None  # one scan at the end takes less time than a read of each key
         stop = end if to_the_end or start == end else None
         for last, rows in changelog_pages(topics.kafka, self._stage, self._partition, start, stop):
             if rows:
@@ -112,10 +114,10 @@ class LocalTable:
         nothing is read. Otherwise the whole changelog is, for its keys: the cleaner removes a row
         before its tombstone, so that finds every such row, however slowly it goes.
         """
-        if self._count is not None and self._count == self._last_batch().get(_ROW_COUNT):
-            return True
+        if self._count is None and not self._count_anew(is_wanted):
+            return False
         name, applied = f"{self._stage}'s partition {self._partition}", applied_offset(self.rows)
-        if applied < 0:
+        if applied < 0 or self._count == self._last_batch().get(_ROW_COUNT):
             return True
         log.info("Checking the table of %s against its whole changelog", name)
         folder, kept, dropped = self._database.path.with_suffix(".keys"), 0, 0
@@ -167,6 +169,16 @@ class LocalTable:
         self._database.commit(sync=False)
         self._count = count
         self._was_absent.clear()
+
+    def _count_anew(self, is_wanted: Callable[[], bool]) -> bool:
+        """Count the committed rows by a scan. False if `is_wanted` cut that short."""
+        count = -sum(row is not None for row in self._read_stored(list(_UNCOUNTED)))
+        for page in self._database.scan_pages("default", b"", b"\xff"):
+            count += len(page)
+            if not is_wanted():
+                return False
+        self.store(applied_offset(self.rows), count)
+        return True
 
     def _read_and_remember(self, keys: list[bytes]) -> list[bytes | None]:
         if len(self._was_absent) > _REMEMBERED_KEYS:  # batches that change nothing are not stored

@@ -191,6 +191,23 @@ def test_only_a_copy_that_has_missed_a_tombstone_reads_the_changelog_anew(replic
         assert starts.count(0) == reads, name
 
 
+def test_only_a_long_recovery_counts_by_a_scan(replicas, monkeypatch):
+    many = {b"row %d" % number: b"first" for number in range(400)}
+    replicas.write("a", many)
+    replicas.write("b", LATER)
+    scans, scan_pages = [], Database.scan_pages
+
+    def noting(database, name, start, stop):
+        scans.append(start)
+        return scan_pages(database, name, start, stop)
+
+    monkeypatch.setattr(Database, "scan_pages", noting)
+    for name, whole_scans in (("a", 0), ("new", 1), ("new", 0)):
+        scans.clear()
+        assert replicas.rows(name) == {key: row for key, row in (many | LATER).items() if row}
+        assert scans.count(b"") == whole_scans, name
+
+
 def test_a_matcher_that_returns_publishes_no_dropped_reference(local_broker, deployment):
     def citing(version, *numbers):
         return work("10.5555/c", *(text(articles.in_text(n)) for n in numbers), indexed=version)
