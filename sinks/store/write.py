@@ -71,9 +71,10 @@ class CitationStore:
         with_due: bool = False,
         cores: int | None = None,
     ) -> None:
-        """`with_due` keeps a list of the cited works to ask doi.org about. `cores` compact.
+        """`with_due` keeps a list of the cited works to ask doi.org about.
 
         `feed` is None only for a store that no reader of a feed will ever see.
+        `cores` is how many RocksDB may compact on, as for `Database`.
         """
         path.parent.mkdir(parents=True, exist_ok=True)
         self.database = Database(path, (*TABLES, *more_tables), scanned="citations", cores=cores)

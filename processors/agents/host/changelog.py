@@ -111,7 +111,7 @@ class LocalTable:
         """Drop the rows whose tombstones this copy has missed. False if `is_wanted` cut that short.
 
         The copy must be at the changelog's end. If it has as many rows as the last batch says,
-        nothing is read. Otherwise the whole changelog is, for its keys: the cleaner removes a row
+        it is exact. Otherwise the whole changelog is read, for its keys: the cleaner removes a row
         before its tombstone, so that finds every such row, however slowly it goes.
         """
         if self._count is None and not self._count_anew(is_wanted):
