@@ -12,7 +12,7 @@ told who holds the key, now and whenever that changes.
 So a usual key costs one read, and adding or removing a member costs the same in any set.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from operator import itemgetter
 from typing import Literal, NamedTuple
@@ -32,6 +32,8 @@ LAST = "\U0010ffff"
 
 Members = dict[str, bytes]
 Role = Literal["holders", "askers"]
+Pair = tuple[str, str]
+"""A key and a member."""
 Change = tuple[str, str, bytes | None]
 """A key, a member, and the member's value. None removes the member."""
 
@@ -125,19 +127,27 @@ class KeyJoin:
         self._allowance -= len(askers)
         return askers
 
-    def remove_askers(self, keys: Iterable[str]) -> list[tuple[str, str]]:
+    def remove_askers(self, keys: Iterable[str]) -> list[Pair]:
         """Remove and return each key with each of its `askers`: for a key that is answered once."""
         rows = self.read(keys)
         pairs = [(key, asker) for key, row in rows.items() for asker in self.askers(key, row)]
         self._change("askers", rows, [(key, asker, None) for key, asker in pairs])
         return pairs
 
-    def value_of(self, key: str, row: KeyRow, role: Role, member: str) -> bytes | None:
-        """Return a member's value, or None if it is no member."""
-        if isinstance(members := getattr(row, role), dict):
-            return members.get(member)
-        stored = self._table.get(self._member_prefix(key, role) + member.encode())
-        return stored and stored[1:]
+    def values_of(
+        self, rows: Mapping[str, KeyRow], role: Role, pairs: Iterable[Pair]
+    ) -> dict[Pair, bytes]:
+        """Return the value of each pair whose member is in its key's set. `rows` is from `read`."""
+        values, in_large = {}, []
+        for key, member in pairs:
+            members = getattr(rows[key], role) if key in rows else {}
+            if isinstance(members, int):
+                in_large.append((key, member))
+            elif member in members:
+                values[key, member] = members[member]
+        member_rows = [self._member_prefix(key, role) + member.encode() for key, member in in_large]
+        stored = zip(in_large, self._table.get_many(member_rows), strict=True)
+        return values | {pair: value[1:] for pair, value in stored if value}
 
     def members(self, key: str, row: KeyRow, role: Role) -> Iterator[str]:
         """Return all members, however many they are."""

@@ -261,7 +261,7 @@ class Database(Closable):
         return files
 
     def compact(self, name: str) -> None:
-        """Rewrite a table, so that scans no longer step over its deleted rows."""
+        """Rewrite a table as one sorted run, without its deleted rows."""
         with storage_errors(self.path):
             self._families[name].compact_range(None, None)
 

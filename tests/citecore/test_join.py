@@ -37,7 +37,9 @@ def test_holders_are_a_set_at_any_size_and_leave_no_row_behind(database, seed):
             row = rows.get(key, KeyRow())
             assert sorted(keys.members(key, row, "holders")) == sorted(members)
             assert row.few_holders == (members if len(members) <= join.SMALL else None)
-            assert keys.value_of(key, row, "holders", "7") == members.get("7")
+        pairs = [(key, str(n)) for key in KEYS for n in range(24)]
+        values = {(key, member): value for key in KEYS for member, value in model[key].items()}
+        assert keys.values_of(rows, "holders", pairs) == values
     database.commit()
     assert not any(model.values()) and list(database.scan("default")) == []
 

@@ -86,6 +86,7 @@ def _copy_table(
     for counts in filter(None, (table.get(COUNTS_ROW) for table in own)):
         scratch.table(stage).put(COUNTS_ROW, counts)  # any will do to show that works are awaited
     scratch.commit(sync=False)
+    scratch.compact(stage)  # the files overlap, and a reader keeps those that it opened with
     return own
 
 

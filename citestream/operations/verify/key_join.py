@@ -1,11 +1,11 @@
 """Checking the key join: who holds each skeleton and alias, who asks, and what they were told."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from citecore import join
 from citecore.events import RULES_WITH_WINNERS
-from citecore.join import KeyJoin
+from citecore.join import KeyJoin, Pair
 from citecore.keys import ALIAS, SKELETON, alias_key, skeleton_key
 from citecore.registry import REGISTRY_OF_ROW
 from citecore.storage.tables import Table
@@ -39,10 +39,10 @@ def checks(tables: Tables) -> Iterator[tuple[Scan, Check]]:
         yield INDEX, _check_skeletons
 
 
-def _is_waiting(owner: KeyJoin, citing: str, keys: Collection[str]) -> bool:
-    """Whether the work will be told when any of these keys gets a holder."""
-    rows = owner.read(keys)
-    return all(k in rows and owner.value_of(k, rows[k], "askers", citing) is not None for k in keys)
+def _not_waiting(owner: KeyJoin, pairs: list[Pair]) -> set[str]:
+    """Return each work that would not be told if its key got a holder."""
+    waiting = owner.values_of(owner.read(key for key, _ in pairs), "askers", pairs)
+    return {citing for key, citing in pairs if (key, citing) not in waiting}
 
 
 def _holders_of(tables: Tables, keys: list[str]) -> list[list[str] | None]:
@@ -74,20 +74,19 @@ def _check_answers_to_owners(tables: Tables, page: ScannedPage) -> Iterator[Disc
 def _unanswered(tables: Tables, askers: list[_Asker]) -> Iterator[Discrepancy]:
     """Each work must have asked all that it needs, know the answers, and wait for new ones."""
     index = tables.stored("index", (doi.encode() for asker in askers for doi in asker.dois))
-    validator = Validator(Table(), tables.holders, tables.waiting)
-    for citing, row, keys, dois in askers:
-        open_dois = dois.difference(row.registered)
+    known = [(key, asker.doi) for asker in askers for key in asker.row.known]
+    open_dois = [(doi, a.doi) for a in askers for doi in a.dois.difference(a.row.registered)]
+    names = list({key for key, _ in known})
+    holders = dict(zip(names, _holders_of(tables, names), strict=True))
+    untold = {citing for doi, citing in open_dois if index[doi.encode()] in REGISTRY_OF_ROW}
+    if not tables.has_earlier_joins:
+        validator = Validator(Table(), tables.holders, tables.waiting)
+        untold |= _not_waiting(validator.keys, known) | _not_waiting(validator.dois, open_dois)
+    for citing, row, keys, _ in askers:
         if (
-            _holders_of(tables, [*row.known]) != [*row.known.values()]
+            citing in untold
             or not row.known.keys() >= keys
-            or any(index[doi.encode()] in REGISTRY_OF_ROW for doi in open_dois)
-            or not (
-                tables.has_earlier_joins
-                or (
-                    _is_waiting(validator.keys, citing, row.known)
-                    and _is_waiting(validator.dois, citing, open_dois)
-                )
-            )
+            or any(holders[key] != told for key, told in row.known.items())
         ):
             yield Discrepancy(citing, "unanswered")
 

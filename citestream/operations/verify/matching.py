@@ -1,11 +1,11 @@
 """Checking the match table: against the works, within itself, and by scoring every pair anew."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 from citecore.awaited import Awaited, Winner
 from citecore.events import RULES_WITH_WINNERS
-from citecore.join import KeyJoin, KeyRow, Role
+from citecore.join import KeyJoin, KeyRow, Pair, Role
 from citecore.registry import REGISTRY_OF_ROW
 from citestream.operations.verify.findings import Discrepancy, Findings
 from citestream.operations.verify.scans import WORKS, Check, Scan, ScannedPage, Totals
@@ -79,13 +79,17 @@ def _check_targets(tables: Tables, page: ScannedPage) -> Iterator[Discrepancy]:
     """Each target must know whether it is an alias, and be listed under its keys."""
     targets = {key[1:]: row for key, row in page.decoded(holder.decode_row).items()}
     works = tables.works.get_many([doi.encode() for doi in targets])
-    keys = _Keys(tables, (key for row in targets.values() for key in row.listed()))
+    listed = {doi: row.listed() for doi, row in targets.items()}
+    pairs = [(key, doi) for doi, own in listed.items() for key in own]
+    keys = _Keys(tables, (key for key, _ in pairs))
+    held = keys.values_of("holders", pairs)
     for (doi, row), work in zip(targets.items(), works, strict=True):
         prime = filing.own_prime(doi, decode_row(work)) if work else None
         if row.is_alias != bool(prime) or row.prime not in (None, prime):
             yield Discrepancy(doi, "untold")
-        for key, target in row.listed().items():
-            if not keys.has(key, "holders", doi, (target, holder.digest_of(target))):
+        for key, target in listed[doi].items():
+            is_held = held.get((key, doi)) in (target, holder.digest_of(target))
+            if not is_held and keys.can_check(key, "holders"):
                 yield Discrepancy(doi, "unlisted")
 
 
@@ -112,6 +116,7 @@ def _check_references(tables: Tables, page: ScannedPage) -> Iterator[Discrepancy
     listed = _still_listed(tables, list(rows))
     probed = {each: asker.all_keys(row) for each, row in rows.items()}
     keys = _Keys(tables, (key for own in probed.values() for key in own))
+    not_asking = keys.not_asking([(key, each) for each, own in probed.items() for key in own])
     index = tables.stored("index", (doi.encode() for row in rows.values() for doi in row.dois))
     citers = list({each.partition("\t")[0] for each in rows})
     works = zip(citers, tables.works.get_many([c.encode() for c in citers]), strict=True)
@@ -123,7 +128,7 @@ def _check_references(tables: Tables, page: ScannedPage) -> Iterator[Discrepancy
             each not in listed
             or row.unanswered
             or any(index[doi.encode()] in REGISTRY_OF_ROW for doi in row.dois)
-            or not all(keys.is_asked(key, each) for key in probed[each])
+            or each in not_asking
             or not _is_scored_right(tables, citing, row, keys.targets(probed[each]))
             or (told and (told.doi, told.match_type, told.agreed))
             != (row.choice and row.choice[:3])
@@ -159,14 +164,19 @@ class _Keys:
         self._join, self._is_earlier = KeyJoin(tables.match, KEY_ROWS), tables.has_earlier_joins
         self._rows = defaultdict(KeyRow, self._join.read(names))
 
-    def has(self, key: str, role: Role, member: str, values: Container[bytes | None]) -> bool:
-        """True also if the set is a large one that may not have been upgraded yet."""
-        row = self._rows[key]
-        is_unknown = self._is_earlier and isinstance(getattr(row, role), int)
-        return is_unknown or self._join.value_of(key, row, role, member) in values
+    def can_check(self, key: str, role: Role) -> bool:
+        """False if the set is a large one that may not have been upgraded yet."""
+        return not (self._is_earlier and isinstance(getattr(self._rows[key], role), int))
 
-    def is_asked(self, key: str, by: str) -> bool:
-        return any(self.has(key, "askers", name, [b""]) for name in (NO_ISSN + by, by))
+    def values_of(self, role: Role, pairs: Iterable[Pair]) -> dict[Pair, bytes]:
+        return self._join.values_of(self._rows, role, pairs)
+
+    def not_asking(self, pairs: list[Pair]) -> set[str]:
+        """Return each reference that is not among a key's askers, under either of its names."""
+        for prefix in (NO_ISSN, ""):
+            found = self.values_of("askers", ((key, prefix + each) for key, each in pairs))
+            pairs = [(key, each) for key, each in pairs if found.get((key, prefix + each)) != b""]
+        return {each for key, each in pairs if self.can_check(key, "askers")}
 
     def members(self, key: str, role: Role) -> Iterator[str]:
         return self._join.members(key, self._rows[key], role)

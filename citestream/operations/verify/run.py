@@ -31,7 +31,7 @@ def verified(
     first = with_slots(states)[0]
     with (
         scratch(temp_dir) as folder,
-        Database(folder / "db", _SCRATCH_TABLES, scanned="queued") as database,
+        Database(folder / "db", _SCRATCH_TABLES, scanned="queued", cores=workers) as database,
     ):
         findings = Findings(database)
         if read_manifest(first)["role"] == "embedded":
