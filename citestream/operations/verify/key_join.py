@@ -78,13 +78,13 @@ def _unanswered(tables: Tables, askers: list[_Asker]) -> Iterator[Discrepancy]:
     open_dois = [(doi, a.doi) for a in askers for doi in a.dois.difference(a.row.registered)]
     names = list({key for key, _ in known})
     holders = dict(zip(names, _holders_of(tables, names), strict=True))
-    untold = {citing for doi, citing in open_dois if index[doi.encode()] in REGISTRY_OF_ROW}
+    uninformed = {citing for doi, citing in open_dois if index[doi.encode()] in REGISTRY_OF_ROW}
     if not tables.has_earlier_joins:
         validator = Validator(Table(), tables.holders, tables.waiting)
-        untold |= _not_waiting(validator.keys, known) | _not_waiting(validator.dois, open_dois)
+        uninformed |= _not_waiting(validator.keys, known) | _not_waiting(validator.dois, open_dois)
     for citing, row, keys, _ in askers:
         if (
-            citing in untold
+            citing in uninformed
             or not row.known.keys() >= keys
             or any(holders[key] != told for key, told in row.known.items())
         ):

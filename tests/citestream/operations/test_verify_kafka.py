@@ -5,6 +5,9 @@ import shutil
 from confluent_kafka import Producer
 
 from citecore.kafka.reading import read
+from citecore.runtime.workers import Pool
+from citecore.storage.rocks import Database
+from citestream.operations.verify.changelogs import rebuild_tables
 from tests.support import corpus
 from tests.support.cli import run
 from tests.support.outputs import differing, embedded
@@ -44,6 +47,17 @@ def test_stale_events_and_stale_changelog_rows(deployment, tmp_path):
     run("replay", newer, *deployment.flags)
     assert "no fault" in run(*verify).stderr
     assert differing(deployment.export(), embedded(tmp_path / "expected", NEW)) == []
+
+
+def test_a_rebuilt_table_is_one_sorted_run(deployment, tmp_path):
+    deployment.start("extract")
+    deployment.replay(OLD)
+    deployment.settle()
+    ends = deployment.topics.ends("works", "extract-changelog")
+    with Database(tmp_path / "scratch", ["extract"], scanned="queued") as scratch, Pool(1) as pool:
+        rebuild_tables(deployment.topics, ["extract"], ends, scratch, pool)
+        assert len(list(scratch.scan("extract", b"10", b"11"))) >= len(OLD)
+        assert len(list(scratch.path.glob("*.sst"))) <= 2  # not one for each of four partitions
 
 
 def test_it_needs_the_broker_and_a_flow_at_rest(deployment, tmp_path):
